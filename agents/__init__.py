@@ -1,0 +1,1 @@
+"""Every policy: the paper's algorithm, baselines, the oracle and learned agents."""

@@ -1,0 +1,1 @@
+"""Reading users' traces, topologies and instances."""

@@ -1,0 +1,139 @@
+"""The rule for a step, written once. Both kinds of environment and whole-trace replay call it.
+
+Contents do not interact, so everything here concerns one content. Station K is the origin.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegym.compiled import inline, kernel
+from cachegym.instance import Floats
+
+# The rows of a content's state, each with one entry per station.
+HELD = 0  # 1 where there is a copy: the paper's W
+DISTANCE = 1  # what the cheapest source costs: d(W, v)
+SOURCE = 2  # which source that is
+COUNT = 3  # the requests so far, which stand for V
+POTENTIAL = 4  # p(k)
+UNIFORM_SAVING = 5  # what a copy here would save on a request from a uniformly random station
+STATE_ROWS = 6
+
+# How much of the state is kept up. Environments keep it all; a replay keeps what its policy reads.
+COSTS_ONLY, WITH_POTENTIALS, WITH_FEATURES = range(3)
+
+
+class Content(NamedTuple):
+    """The costs and the state of one content."""
+
+    retrieval: Floats  # (K, K)
+    origin: Floats  # (K,)
+    caching: Floats  # (K,)
+    size: float
+    state: Floats  # (STATE_ROWS, K)
+    history: Floats  # see cachegym.history
+
+
+@inline
+def initialize(content: Content) -> None:
+    """Line 1 of Algorithm 1, with initializePotentials: only the origin has the content."""
+    state, k = content.state, len(content.origin)
+    for station in range(k):
+        state[HELD, station] = state[COUNT, station] = state[POTENTIAL, station] = 0.0
+        state[DISTANCE, station] = content.origin[station]
+        state[SOURCE, station] = k
+
+
+@inline
+def arrive(content: Content, station: int, detail: int) -> None:
+    """A request arrives: lines 6 and 7 of Algorithm 1, with updatePotentials.
+
+    A request at a holder is counted too. Its distance is 0 for good, so it adds to no potential.
+    """
+    content.state[COUNT, station] += 1
+    if detail >= WITH_POTENTIALS:
+        _add_savings(content, station, 1.0, POTENTIAL)
+
+
+@inline
+def serve(
+    content: Content, station: int, cache: int, source: int, detail: int
+) -> tuple[float, float, int, int, bool]:
+    """Apply an action: cache, then retrieve.
+
+    Returns the caching and attrition costs, where a copy was made (K for nowhere), the source that
+    was used, and whether the action had to be repaired.
+    """
+    k = len(content.origin)
+    paid, repaired = 0.0, False
+    if cache < k:
+        if can_cache(content, cache):
+            paid = content.caching[cache]
+            _add_copy(content, cache, detail)
+        else:
+            cache, repaired = k, True
+    if source > k:
+        source, fetch = int(content.state[SOURCE, station]), content.state[DISTANCE, station]
+    elif source < k and can_serve(content, station, source):
+        fetch = content.retrieval[station, source]
+    else:
+        repaired |= source < k
+        source, fetch = k, content.origin[station]
+    return content.size * paid, content.size * fetch, cache, source, repaired
+
+
+@inline
+def can_cache(content: Content, station: int) -> bool:
+    """Whether a station can take a copy now."""
+    return content.state[HELD, station] == 0 and content.caching[station] < np.inf
+
+
+@inline
+def can_serve(content: Content, station: int, holder: int) -> bool:
+    """Whether `holder` has the content and `station` has a path to it."""
+    return content.state[HELD, holder] != 0 and content.retrieval[station, holder] < np.inf
+
+
+@kernel
+def _add_copy(content: Content, holder: int, detail: int) -> None:
+    """Line 10, and line 12's computeNewPotentials.
+
+    Among equally cheap sources a station prefers itself, then the lowest index.
+    """
+    state, k = content.state, len(content.origin)
+    state[HELD, holder] = 1
+    for station in range(k):
+        cost, present = content.retrieval[station, holder], state[DISTANCE, station]
+        wins_tie = station == holder or (
+            holder < state[SOURCE, station] and not state[HELD, station]
+        )
+        if cost < present or (cost == present and wins_tie):
+            state[DISTANCE, station], state[SOURCE, station] = cost, holder
+    if detail >= WITH_POTENTIALS:
+        for station in range(k):
+            state[POTENTIAL, station] = 0.0
+        for station in range(k):
+            if state[COUNT, station]:
+                _add_savings(content, station, state[COUNT, station], POTENTIAL)
+    if detail >= WITH_FEATURES:
+        compute_uniform_savings(content)
+
+
+@kernel
+def compute_uniform_savings(content: Content) -> None:
+    """Fill the UNIFORM_SAVING row."""
+    k = len(content.origin)
+    for station in range(k):
+        content.state[UNIFORM_SAVING, station] = 0.0
+    for station in range(k):
+        _add_savings(content, station, 1.0 / k, UNIFORM_SAVING)
+
+
+@inline
+def _add_savings(content: Content, station: int, weight: float, row: int) -> None:
+    """Add weight × [d(W, v) − d(k, v)]⁺ to every entry k of a row, for a request v at `station`."""
+    distance = content.state[DISTANCE, station]
+    if distance > 0:
+        totals, costs = content.state[row], content.retrieval[station]
+        for holder in range(len(totals)):
+            totals[holder] += weight * max(distance - costs[holder], 0.0)

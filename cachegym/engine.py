@@ -1,0 +1,148 @@
+"""The owner of a batch's arrays: it loads instances into them and grows them."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from cachegym import batch, limits
+from cachegym.batch import Batch
+from cachegym.dynamics import HELD, STATE_ROWS
+from cachegym.errors import InputError
+from cachegym.history import CONTENT_ENTRIES
+from cachegym.instance import Bools, Instance, tables
+from cachegym.observation import N_GLOBAL, PER_STATION, Observation
+from cachegym.randomness import policy_key, uniform
+from cachegym.source import Source
+
+_FIRST_CAPACITY = 32
+_ADVICE = "use fewer environments, stations or contents"
+
+
+class Engine:
+    """`count` episodes on the instances of one source."""
+
+    def __init__(self, source: Source, count: int, one_content: bool = False) -> None:
+        if not isinstance(one_content, bool):
+            raise InputError(f"one_content must be True or False, not {one_content!r}")
+        sample = source.draw(0)
+        self.source, self.count, self.one_content = source, count, one_content
+        self.n_stations = k = sample.n_stations
+        self.observation_length = k * PER_STATION + N_GLOBAL
+        self._shares_tables = count == 1 or source.fixed is not None
+        problem = [table[None] for table in tables(sample)]
+        if not self._shares_tables:
+            needed = count * sum(table.nbytes for table in problem)
+            limits.check_table(f"the instances of {count:,} environments", needed, _ADVICE)
+            problem = [table.repeat(count, axis=0) for table in problem]
+        self.arrays: batch.Arrays = (
+            *problem,
+            np.zeros((count, 0), np.int32),
+            np.zeros((count, 0, STATE_ROWS, k)),
+            np.zeros((count, 0, CONTENT_ENTRIES)),
+            np.zeros((count, k)),
+            np.zeros((count, batch.LEDGER_ENTRIES)),
+        )
+        self._reserve(sample)
+        self.instances = [sample] * count
+        self.episodes_begun = [0] * count
+
+    @property
+    def batch(self) -> Batch:
+        """The arrays by name."""
+        return Batch(*self.arrays)
+
+    def begin(self, episode: int, seed: int, out: Observation) -> None:
+        """Start an episode on the instance of `seed`, and write its first observation."""
+        instance = self.source.draw(seed)
+        if instance.n_stations != self.n_stations:
+            raise InputError(
+                f"the scenario drew {instance.n_stations} stations after {self.n_stations}; "
+                "an environment's spaces cannot change"
+            )
+        self._load(episode, instance)
+        self._reserve(instance)
+        key, only = policy_key(seed), -1
+        if self.one_content:
+            requested = np.flatnonzero(np.bincount(instance.request_contents))
+            only = int(requested[int(uniform(key + 1, 0) * len(requested))])
+        batch.begin(self.arrays, episode, instance.n_requests, key, only, out)
+        self.instances[episode] = instance
+        self.episodes_begun[episode] += 1
+
+    def add_slots(self) -> None:
+        """Make room for the state of more contents."""
+        arrays = self.batch
+        self._set_capacity(min(2 * arrays.states.shape[1], arrays.slots.shape[1]))
+
+    def require_reset(self) -> None:
+        """Refuse to go on before the first reset."""
+        if not self.episodes_begun[-1]:
+            raise ResetNeeded("call reset() first: the environment has no episode yet")
+
+    def observation(self, episode: int) -> Observation:
+        """The episode's present observation."""
+        out = np.empty(self.observation_length, np.float32)
+        batch.observe_again(self.arrays, episode, out)
+        return out
+
+    def masks(self, with_retrieval: bool, episode: int | None = None) -> Bools:
+        """The actions that need no repair: one row for each episode, or for just the given one."""
+        self.require_reset()
+        length = self.n_stations + 1 + with_retrieval * (self.n_stations + 2)
+        masks = np.ones((self.count if episode is None else 1, length), bool)
+        batch.fill_masks(self.arrays, episode or 0, masks)
+        return masks
+
+    def placement(self, episode: int) -> Bools:
+        """(M, K): where the episode's copies are."""
+        arrays = self.batch
+        slots = arrays.slots[episode, : self.instances[episode].n_contents]
+        placement = np.zeros((len(slots), self.n_stations), bool)
+        placement[slots > 0] = arrays.states[episode, slots[slots > 0] - 1, HELD]
+        return placement
+
+    def _load(self, episode: int, instance: Instance) -> None:
+        problem = tables(instance)
+        if self._shares_tables:
+            self.arrays = (*(table[None] for table in problem), *self.arrays[len(problem) :])
+            return
+        for place, table in enumerate(problem):
+            if len(table) > self.arrays[place].shape[1]:
+                longer = _lengthened(self.arrays[place], len(table), "the instances")
+                longer[:, self.arrays[place].shape[1] :] = self.arrays[place][:, -1:]
+                self.arrays = (*self.arrays[:place], longer, *self.arrays[place + 1 :])
+            # Costs that contents share are repeated if another episode's are not shared.
+            self.arrays[place][episode, : len(table) if len(table) > 1 else None] = table
+
+    def _reserve(self, instance: Instance) -> None:
+        arrays = self.batch
+        if instance.n_contents > arrays.slots.shape[1]:
+            slots = _lengthened(arrays.slots, instance.n_contents, "the index of contents")
+            self.arrays = tuple(arrays._replace(slots=slots))
+        # One step of a one-content episode passes over many requests, so it cannot grow in time.
+        capacity = min(
+            instance.n_contents, instance.n_requests if self.one_content else _FIRST_CAPACITY
+        )
+        if capacity > arrays.states.shape[1]:
+            self._set_capacity(capacity)
+
+    def _set_capacity(self, capacity: int) -> None:
+        arrays, what = self.batch, f"the state of {capacity:,} contents"
+        self.arrays = tuple(
+            arrays._replace(
+                states=_lengthened(arrays.states, capacity, what),
+                histories=_lengthened(arrays.histories, capacity, what),
+            )
+        )
+
+
+def _lengthened(array: NDArray[Any], length: int, what: str) -> NDArray[Any]:
+    """A copy whose second axis goes on with zeros."""
+    shape = (len(array), length, *array.shape[2:])
+    limits.check_table(what, math.prod(shape) * array.itemsize, _ADVICE)
+    longer = np.zeros(shape, array.dtype)
+    longer[:, : array.shape[1]] = array
+    return longer

@@ -1,0 +1,200 @@
+"""One caching problem: the costs, the contents and the requests in their order."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cachegym import validation
+from cachegym.errors import InputError
+
+Floats = NDArray[np.float64]
+Ids = NDArray[np.int32]
+Bools = NDArray[np.bool_]
+
+FIELDS = (
+    "retrieval_cost",
+    "origin_cost",
+    "caching_cost",
+    "sizes",
+    "request_stations",
+    "request_contents",
+    "names",
+    "content_names",
+    "positions",
+    "links",
+    "notes",
+)
+
+
+class Instance:
+    """An immutable caching problem with K stations, M contents and n requests.
+
+    Costs are per unit size. Each array is copied, checked, and kept read-only in the shape that it
+    was given in, under the name of its argument.
+
+    Args:
+        retrieval_cost: (K, K) or (M, K, K), the paper's T. Entry [i, k] is what station i pays to
+            fetch from station k. The diagonal is zero; inf means no path.
+        origin_cost: scalar, (K,) or (M, K). What a station pays to fetch from the origin; finite.
+        caching_cost: scalar, (K,) or (M, K), the paper's f. inf means that it cannot cache.
+        sizes: (M,), positive.
+        request_stations: (n,), where each request arrives.
+        request_contents: (n,), what each request asks for.
+        names: K names of stations.
+        content_names: M names of contents.
+        positions: (K, 2), x and y of each station, for drawing.
+        links: (L, 2), the pairs of stations that are linked directly, for drawing.
+        notes: sentences on how the instance was made from its files.
+    """
+
+    retrieval_cost: Floats
+    origin_cost: Floats
+    caching_cost: Floats
+    sizes: Floats
+    request_stations: Ids
+    request_contents: Ids
+    names: tuple[str, ...] | None
+    content_names: tuple[str, ...] | None
+    positions: Floats | None
+    links: Ids | None
+    notes: tuple[str, ...]
+    n_stations: int
+    n_contents: int
+    n_requests: int
+    _fields: dict[str, Any]
+
+    def __init__(
+        self,
+        *,
+        retrieval_cost: ArrayLike,
+        origin_cost: ArrayLike,
+        caching_cost: ArrayLike,
+        sizes: ArrayLike,
+        request_stations: ArrayLike,
+        request_contents: ArrayLike,
+        names: Sequence[str] | None = None,
+        content_names: Sequence[str] | None = None,
+        positions: ArrayLike | None = None,
+        links: ArrayLike | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        given = locals()
+        self._adopt(validation.checked({name: given[name] for name in FIELDS}))
+
+    def _adopt(self, fields: dict[str, Any]) -> None:
+        vars(self).update(
+            _fields=fields,
+            n_stations=fields["retrieval_cost"].shape[-1],
+            n_contents=len(fields["sizes"]),
+            n_requests=len(fields["request_stations"]),
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        # Read-only views are made on first use, which keeps them out of the cost of a reset.
+        if name not in FIELDS:
+            raise AttributeError(f"'Instance' object has no attribute {name!r}")
+        value = self._fields[name]
+        vars(self)[name] = value = read_only(value) if isinstance(value, np.ndarray) else value
+        return value
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *FIELDS})
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(
+            f"an Instance is immutable; use replace({name}=...) for a changed copy"
+        )
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("an Instance is immutable")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (self._fields,)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Instance):
+            return NotImplemented
+        return all(
+            np.array_equal(mine, theirs) if isinstance(mine, np.ndarray) else _same(mine, theirs)
+            for mine, theirs in ((self._fields[name], other._fields[name]) for name in FIELDS)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.n_stations, self.n_contents, self.request_contents[:64].tobytes()))
+
+    def __repr__(self) -> str:
+        return (
+            f"Instance({self.n_stations:,} stations, {self.n_contents:,} contents, "
+            f"{self.n_requests:,} requests)"
+        )
+
+    def replace(self, **changes: Any) -> "Instance":
+        """A copy with some of the constructor's arguments changed."""
+        return Instance(**{**self._fields, **changes})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the instance to one file, in a versioned format that holds no pickle."""
+        from cachegym.data.saved import save_instance
+
+        save_instance(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Instance":
+        """Read a saved instance or a facility-location file."""
+        from cachegym.data.saved import load_instance
+
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"instance must be an Instance or the path of a file, not {path!r}")
+        return load_instance(path)
+
+
+def unchecked(fields: dict[str, Any]) -> Instance:
+    """An instance of arrays that are known to be valid, C-ordered and of the right dtypes."""
+    instance = Instance.__new__(Instance)
+    instance._adopt(fields)
+    return instance
+
+
+def tables(instance: Instance) -> tuple[Floats, Floats, Floats, Floats, Ids, Ids]:
+    """The instance for compiled code, which must not write to it.
+
+    These are retrieval (m, K, K), origin (m, K) and caching (m, K) costs, where each m is M or,
+    for costs that all contents share, 1; then the sizes and the requests' stations and contents.
+    """
+    fields, k = instance._fields, instance.n_stations
+    origin, caching = fields["origin_cost"], fields["caching_cost"]
+    return (
+        fields["retrieval_cost"].reshape(-1, k, k),
+        origin.reshape(-1, k) if origin.ndim else origin.repeat(k)[None],
+        caching.reshape(-1, k) if caching.ndim else caching.repeat(k)[None],
+        fields["sizes"],
+        fields["request_stations"],
+        fields["request_contents"],
+    )
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that cannot be written through."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _same(mine: object, theirs: object) -> bool:
+    return not isinstance(theirs, np.ndarray) and mine == theirs
+
+
+def _unpickle(fields: dict[str, Any]) -> Instance:
+    # Some transports hand back read-only buffers, for which numba would compile everything again.
+    return unchecked(
+        {
+            name: np.require(value, requirements="CWA") if isinstance(value, np.ndarray) else value
+            for name, value in fields.items()
+        }
+    )

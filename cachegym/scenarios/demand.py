@@ -1,0 +1,122 @@
+"""Synthetic request streams. In all of them a content's id says nothing about its popularity."""
+
+import functools
+
+import numpy as np
+from numpy.random import Generator
+
+from cachegym.compiled import inline, jit
+from cachegym.instance import Floats, Ids
+from cachegym.options import Options
+from cachegym.randomness import draw_key, uniform
+from cachegym.scenarios.parts import Demand, Network
+
+REQUESTS_PER_STATION = 100
+"""Sets n where neither the user nor the scenario does."""
+
+
+def independent_zipf(rng: Generator, network: Network, options: Options) -> Demand:
+    """Zipf popularity, with the contents ranked independently at each station."""
+    return _zipf(rng, network, options, rankings=len(network.distances))
+
+
+def shared_zipf(rng: Generator, network: Network, options: Options) -> Demand:
+    """Zipf popularity, with one ranking for all stations."""
+    return _zipf(rng, network, options, rankings=1)
+
+
+def regional(rng: Generator, network: Network, options: Options, reach: float = 8.0) -> Demand:
+    """Each content has a home station, and interest in it falls as exp(-path km / reach)."""
+    demand = shared_zipf(rng, network, options)
+    homes = (rng.random(options.contents) * len(network.distances)).astype(np.int32)
+    interest = np.cumsum(np.exp(-network.distances / reach), axis=1)
+    return demand._replace(stations=_near_home(draw_key(rng), homes[demand.contents], interest))
+
+
+def bursty(rng: Generator, network: Network, options: Options, fade: float = 0.03) -> Demand:
+    """Each content is released at a uniform time; its requests follow, on average `fade` later."""
+    demand = shared_zipf(rng, network, options)
+    releases = rng.random(options.contents)
+    times = releases[demand.contents] - fade * np.log1p(-rng.random(len(demand.contents)))
+    return demand._replace(contents=demand.contents[np.argsort(times, kind="stable")])
+
+
+def _zipf(rng: Generator, network: Network, options: Options, rankings: int) -> Demand:
+    k = len(network.distances)
+    n = options.requests or REQUESTS_PER_STATION * k
+    keep, alias = _alias_table(options.contents, options.zipf)
+    return Demand(*_draw_requests(draw_key(rng), k, n, rankings, keep, alias))
+
+
+@functools.lru_cache(maxsize=2)
+def _alias_table(contents: int, zipf: float) -> tuple[Floats, Ids]:
+    weights = np.arange(1.0, contents + 1) ** -zipf
+    return _pair_up(weights * (contents / weights.sum()))
+
+
+@jit
+def _pair_up(keep: Floats) -> tuple[Floats, Ids]:
+    """Walker's alias table for falling weights of mean 1, which draws a rank in constant time."""
+    alias = np.empty(len(keep), np.int32)
+    donor = 0
+    for rank in range(len(keep)):
+        alias[rank] = rank
+        if keep[rank] > 1:
+            donor = rank
+    first_light = donor + 1
+    for light in range(first_light, len(keep)):
+        alias[light] = donor
+        keep[donor] -= 1 - keep[light]
+        while keep[donor] < 1 and donor > 0:  # a donor that fell short takes from the next one
+            alias[donor] = donor - 1
+            keep[donor - 1] -= 1 - keep[donor]
+            donor -= 1
+    return keep, alias
+
+
+@inline
+def _below(key: int, counter: int, bound: int) -> int:
+    return int(uniform(key, counter) * bound)
+
+
+@jit
+def _draw_requests(
+    key: int, k: int, n: int, rankings: int, keep: Floats, alias: Ids
+) -> tuple[Ids, Ids, Floats]:
+    m = len(keep)
+    stations, contents, sizes = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(m)
+    for j in range(m):
+        sizes[j] = 10 + _below(key, j, 11)
+    # Requests are chained by ranking, so that only one ranking is in memory at a time.
+    latest, earlier = np.full(rankings, -1, np.int32), np.empty(n, np.int32)
+    for t in range(n):
+        stations[t] = _below(key + 1, t, k)
+        draw = uniform(key + 2, t) * m
+        rank = int(draw)
+        contents[t] = rank + (draw - rank >= keep[rank]) * (alias[rank] - rank)
+        ranking = stations[t] if rankings > 1 else 0
+        earlier[t], latest[ranking] = latest[ranking], t
+    content_at = np.empty(m, np.int32)
+    for ranking in range(rankings):
+        for rank in range(m):  # Fisher-Yates, inside out
+            other = _below(key + 3, ranking * m + rank, rank + 1)
+            content_at[rank] = content_at[other]
+            content_at[other] = rank
+        t = latest[ranking]
+        while t >= 0:
+            contents[t] = content_at[contents[t]]
+            t = earlier[t]
+    return stations, contents, sizes
+
+
+@jit
+def _near_home(key: int, homes: Ids, interest: Floats) -> Ids:
+    stations = np.empty(len(homes), np.int32)
+    for t in range(len(homes)):
+        cumulative = interest[homes[t]]
+        target = uniform(key, t) * cumulative[-1]
+        station = 0
+        while cumulative[station] <= target and station < len(cumulative) - 1:
+            station += 1
+        stations[t] = station
+    return stations

@@ -1,0 +1,61 @@
+"""A scenario, and what its three independent parts hand to one another."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from numpy.random import Generator
+
+from cachegym.instance import Floats, Ids
+from cachegym.options import Options
+
+
+class Network(NamedTuple):
+    """What a topology part returns."""
+
+    distances: Floats
+    """(K, K): the length of the shortest path in km, inf where there is none."""
+    positions: Floats | None = None
+    """(K, 2): x and y; longitude and latitude if `geographic`."""
+    links: Ids | None = None
+    """(L, 2): the pairs that are linked directly."""
+    names: tuple[str, ...] | None = None
+    geographic: bool = False
+    caching_cost: Floats | None = None
+    """(K,): prices that came with the sites, which the built-in price part uses as they are."""
+    origin_cost: Floats | None = None
+    """(K,): the same for the origin."""
+    notes: tuple[str, ...] = ()
+
+
+class Demand(NamedTuple):
+    """What a demand part returns."""
+
+    stations: Ids
+    """(n,)"""
+    contents: Ids
+    """(n,)"""
+    sizes: Floats
+    """(M,)"""
+    content_names: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+
+class Prices(NamedTuple):
+    """What a price part returns, in any of the shapes that `Instance` takes."""
+
+    retrieval_cost: Floats
+    origin_cost: Floats
+    caching_cost: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A recipe for instances. `dataclasses.replace` swaps one part and keeps the others' draws."""
+
+    topology: Callable[[Generator, Options], Network]
+    demand: Callable[[Generator, Network, Options], Demand]
+    prices: Callable[[Generator, Network, Demand, Options], Prices]
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """Values for the options that the user leaves out."""
+    description: str = ""

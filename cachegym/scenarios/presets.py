@@ -1,0 +1,62 @@
+"""The named scenarios. They are frozen: a change to what one draws needs a new name."""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+from cachegym.scenarios import adversary, demand
+from cachegym.scenarios.parts import Demand, Scenario
+from cachegym.scenarios.prices import spread_prices
+from cachegym.scenarios.topology import random_square
+
+
+def _preset(description: str, requests_by: Callable[..., Demand], **defaults: Any) -> Scenario:
+    return Scenario(
+        topology=random_square,
+        demand=requests_by,
+        prices=spread_prices,
+        defaults={"radius": 25.0, "caching_cost": 200.0, "prices": "content", **defaults},
+        description=description,
+    )
+
+
+# fmt: off
+SCENARIOS: Mapping[str, Scenario] = MappingProxyType({
+    "paper": _preset(
+        "The paper's simulation; what it leaves unstated is fitted to its reported savings",
+        demand.independent_zipf,
+        stations=10, contents=20, zipf=1.1, link_cost=0.1, origin_cost=50.0,
+    ),
+    "longtail": _preset(
+        "A large catalogue in which most contents never pay for a copy",
+        demand.shared_zipf,
+        stations=10, contents=1_000, requests=3_000, zipf=0.9, link_cost=0.1, origin_cost=20.0,
+    ),
+    "regional": _preset(
+        "Each content is wanted near its home station, and links are dear",
+        demand.regional,
+        stations=14, contents=100, requests=3_000, zipf=0.8, link_cost=1.0, origin_cost=50.0,
+        radius=22.0,
+    ),
+    "bursty": _preset(
+        "Contents are released over time and fade quickly",
+        demand.bursty,
+        stations=12, contents=200, requests=3_000, zipf=0.9, link_cost=0.4, origin_cost=30.0,
+    ),
+    "geant": _preset(
+        "The GÉANT backbone of 2012, where popular contents earn several copies",
+        demand.shared_zipf,
+        topology="topozoo/Geant2012",
+        contents=200, requests=10_000, zipf=0.8, link_cost=0.01, origin_cost=50.0,
+    ),
+    "adversary": Scenario(
+        topology=adversary.tree,
+        demand=adversary.phases,
+        prices=adversary.leaf_prices,
+        defaults={"height": 4},
+        description="The tree and phases of Theorem 3, on which every online policy does badly",
+    ),
+})
+# fmt: on
+
+SUITE = ("paper", "longtail", "regional", "bursty", "geant")

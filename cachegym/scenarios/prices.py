@@ -1,0 +1,38 @@
+"""The prices that every scenario of the suite uses."""
+
+import numpy as np
+from numpy.random import Generator
+
+from cachegym import limits
+from cachegym.options import Options
+from cachegym.scenarios.parts import Demand, Network, Prices
+
+
+def spread_prices(rng: Generator, network: Network, demand: Demand, options: Options) -> Prices:
+    """Retrieval by the km, one origin cost, and caching costs from 0.5 to 1.5 times their mean."""
+    k, m = len(network.distances), len(demand.sizes)
+    if network.caching_cost is not None:
+        caching = network.caching_cost
+    elif options.prices == "flat":
+        caching = np.array(options.caching_cost)
+    else:
+        if options.prices != "station":
+            check_price_table(k, m)
+        caching = rng.random(k if options.prices == "station" else (m, k))
+        caching += 0.5
+        caching *= options.caching_cost
+    if options.link_cost:
+        retrieval = network.distances * options.link_cost
+    else:  # 0 × inf would be NaN
+        retrieval = np.where(np.isinf(network.distances), np.inf, 0.0)
+    origin = np.array(options.origin_cost) if network.origin_cost is None else network.origin_cost
+    return Prices(retrieval, origin, caching)
+
+
+def check_price_table(stations: int, contents: int) -> None:
+    """Refuse prices by content and station that would not fit."""
+    limits.check_table(
+        f"caching costs for {contents:,} contents at {stations:,} stations",
+        8 * stations * contents,
+        'set prices to "station" for one price per station',
+    )

@@ -1,0 +1,91 @@
+"""The paper's random topology."""
+
+import numpy as np
+from numpy.random import Generator
+
+from cachegym.compiled import jit, kernel
+from cachegym.errors import InputError
+from cachegym.instance import Floats, Ids
+from cachegym.options import Options
+from cachegym.randomness import draw_key, uniform
+from cachegym.scenarios.parts import Network
+
+SIDE_KM = 50.0
+_MOST_DRAWS = 1_000
+_MOST_PAIRS = 2 * 10**9
+
+
+def random_square(rng: Generator, options: Options) -> Network:
+    """Stations uniform in a 50 km square, linked below the radius, redrawn until connected."""
+    k = options.stations
+    draws = min(_MOST_DRAWS, _MOST_PAIRS // k**2)
+    connected, distances, positions, links = _draw(draw_key(rng), k, options.radius, draws)
+    if not connected:
+        raise InputError(
+            f"radius {options.radius:g} km left {k} stations in a {SIDE_KM:g} km square "
+            f"unconnected in all {draws:,} draws; raise radius or stations"
+        )
+    return Network(distances, positions, links)
+
+
+@jit
+def _draw(key: int, k: int, radius: float, draws: int) -> tuple[bool, Floats, Floats, Ids]:
+    positions = np.empty((k, 2))
+    queue = np.empty(k, np.int32)
+    distances = np.zeros((k, k))
+    for draw in range(draws):
+        for i in range(k):
+            positions[i, 0] = SIDE_KM * uniform(key, 2 * (draw * k + i))
+            positions[i, 1] = SIDE_KM * uniform(key, 2 * (draw * k + i) + 1)
+        if _connected(positions, radius, queue):
+            break
+    else:
+        return False, distances, positions, np.empty((0, 2), np.int32)
+    links = np.empty((k * (k - 1) // 2, 2), np.int32)
+    count = 0
+    for i in range(k):
+        for j in range(i + 1, k):
+            length = _length(positions, i, j)
+            distances[i, j] = distances[j, i] = length if length < radius else np.inf
+            if length < radius:
+                links[count, 0], links[count, 1] = i, j
+                count += 1
+    shorten_paths(distances)
+    return True, distances, positions, links[:count]
+
+
+@kernel
+def _length(positions: Floats, i: int, j: int) -> float:
+    dx, dy = positions[i, 0] - positions[j, 0], positions[i, 1] - positions[j, 1]
+    return np.sqrt(dx * dx + dy * dy)
+
+
+@kernel
+def _connected(positions: Floats, radius: float, queue: Ids) -> bool:
+    """Breadth-first search; the stations reached are moved to the front of `queue`."""
+    for i in range(len(queue)):
+        queue[i] = i
+    head, reached = 0, 1
+    while head < reached:
+        for place in range(reached, len(queue)):
+            if _length(positions, queue[head], queue[place]) < radius:
+                queue[reached], queue[place] = queue[place], queue[reached]
+                reached += 1
+        head += 1
+    return reached == len(queue)
+
+
+@kernel
+def shorten_paths(distances: Floats) -> None:
+    """Floyd-Warshall in place: link lengths (inf for no link) become shortest-path lengths.
+
+    A call to networkx would cost many times as much as the rest of a reset.
+    """
+    k = len(distances)
+    for via in range(k):
+        onward = distances[via]
+        for i in range(k):
+            row, first_leg = distances[i], distances[i, via]
+            if i != via and first_leg < np.inf:
+                for j in range(k):
+                    row[j] = min(row[j], first_leg + onward[j])

@@ -1,0 +1,126 @@
+"""From options to instances: files are read once, and then each seed gives one instance."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cachegym import limits, validation
+from cachegym.errors import InputError, unknown
+from cachegym.importing import import_attribute
+from cachegym.instance import Instance, unchecked
+from cachegym.options import Options, checked_options
+from cachegym.randomness import check_seed
+from cachegym.scenarios import SCENARIOS, Scenario
+from cachegym.scenarios.prices import check_price_table, spread_prices
+
+# Far apart in the generator's stream, so that no part's draws depend on how many another made.
+_DEMAND_OFFSET = 0x9E3779B97F4A7C15F39CC0605CEDC835
+_PRICE_OFFSET = 0x3C6EF372FE94F82BE73980C0B9DB906B
+
+
+def make_instance(seed: int = 0, **options: Any) -> Instance:
+    """The instance that `reset(seed=seed)` plays in an environment made with the same options."""
+    return Source(options).draw(seed)
+
+
+class Source:
+    """The instances of one set of options. It can be pickled, and then needs no file."""
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        given = checked_options(options)
+        self.fixed: Instance | None = None
+        """The one instance, where the options name one."""
+        if "instance" in given:
+            _refuse(given, set(given) - {"instance"}, "an instance is used as it is")
+            instance = given["instance"]
+            self.fixed = instance if isinstance(instance, Instance) else Instance.load(instance)
+            return
+        scenario = _find_scenario(given.pop("scenario", "paper"))
+        self._built_in = any(scenario is preset for preset in SCENARIOS.values())
+        self._proven = False
+        if scenario is SCENARIOS["adversary"]:
+            _refuse(given, set(given) - {"height"}, "the adversary scenario is set by height alone")
+        elif self._built_in:
+            _refuse(given, {"height"}, "it belongs to the adversary scenario")
+        self._options = Options(**{**checked_options(scenario.defaults), **given})
+        self._scenario = self._with_files(scenario, given)
+
+    def _with_files(self, scenario: Scenario, given: dict[str, Any]) -> Scenario:
+        """The scenario with the user's topology and trace in place of its own parts."""
+        options = self._options
+        if options.trace is None:
+            _refuse(given, {"columns"}, "it describes a trace, and none is given")
+        else:
+            _refuse(given, {"zipf"}, "the trace sets the popularity")
+        stations = options.stations or 1
+        if options.topology is not None:
+            from cachegym.data.topologies import topology_part
+
+            part = topology_part(options, given)
+            stations = len(part.network.distances)
+            if given.get("stations", stations) != stations:
+                _refuse(given, {"stations"}, f"the topology has {stations} stations")
+            scenario = dataclasses.replace(scenario, topology=part)
+        limits.check_size(stations, options.contents or 1, options.requests or 1)
+        if options.trace is not None:
+            from cachegym.data.episodes import trace_part
+
+            return dataclasses.replace(scenario, demand=trace_part(options, given))
+        if scenario.prices is spread_prices and options.prices == "content":
+            check_price_table(stations, options.contents or 1)
+        return scenario
+
+    def draw(self, seed: int) -> Instance:
+        """The instance of one seed."""
+        seed = check_seed(seed)
+        if self.fixed is not None:
+            return self.fixed
+        scenario, options = self._scenario, self._options
+        bits = np.random.PCG64(seed)
+        rng, start = np.random.Generator(bits), bits.state
+        network = scenario.topology(rng, options)
+        if not self._built_in:
+            network = network._replace(distances=validation.checked_distances(network.distances))
+        bits.state = start
+        bits.advance(_DEMAND_OFFSET)
+        demand = scenario.demand(rng, network, options)
+        bits.state = start
+        bits.advance(_PRICE_OFFSET)
+        prices = scenario.prices(rng, network, demand, options)
+        fields = {
+            "retrieval_cost": prices.retrieval_cost,
+            "origin_cost": prices.origin_cost,
+            "caching_cost": prices.caching_cost,
+            "sizes": demand.sizes,
+            "request_stations": demand.stations,
+            "request_contents": demand.contents,
+            "names": network.names,
+            "content_names": demand.content_names,
+            "positions": network.positions,
+            "links": network.links,
+            "notes": network.notes + demand.notes,
+        }
+        # Built-in parts return fresh or never-changed arrays of the final dtypes, and what is
+        # valid for one seed is valid for all. So they are checked once, which keeps resets cheap.
+        if not self._proven:
+            fields = validation.checked(fields, copy=not self._built_in)
+            self._proven = self._built_in and options.trace is None
+        return unchecked(fields)
+
+
+def _find_scenario(scenario: object) -> Scenario:
+    if isinstance(scenario, str) and ":" in scenario:
+        scenario = import_attribute(scenario)
+    if isinstance(scenario, Scenario):
+        return scenario
+    if not isinstance(scenario, str) or scenario not in SCENARIOS:
+        raise unknown("scenario", scenario, SCENARIOS)
+    return SCENARIOS[scenario]
+
+
+def _refuse(given: Mapping[str, Any], names: set[str], reason: str) -> None:
+    """An option that would have no effect is an error, or a user would publish the wrong setting."""
+    if clashing := sorted(names & given.keys()):
+        raise InputError(f"option {clashing[0]} does not apply here: {reason}")

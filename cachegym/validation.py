@@ -1,0 +1,133 @@
+"""The checks that stand between an Instance's arguments and compiled code."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachegym import limits
+from cachegym.errors import InputError
+
+
+def checked(given: dict[str, Any], *, copy: bool = True) -> dict[str, Any]:
+    """An Instance's arguments as float64, int32 and tuples, or an error that names the bad entry."""
+    arrays = {
+        name: _numbers(name, value)
+        for name, value in given.items()
+        if name not in ("names", "content_names", "notes")
+        and not (value is None and name in ("positions", "links"))
+    }
+    k, m = _check_shapes(arrays)
+    fields: dict[str, Any] = {"positions": None, "links": None}
+    for name, array in arrays.items():
+        bound = {"request_stations": k, "request_contents": m, "links": k}.get(name)
+        if bound is None:
+            limits.check_table(name, 8 * array.size)
+        else:
+            _check_ids(name, array, bound)
+        dtype = np.float64 if bound is None else np.int32
+        fields[name] = np.array(array, dtype=dtype, order="C", copy=copy or None)
+    _check_values(fields)
+    fields["names"] = _texts("names", given["names"], k)
+    fields["content_names"] = _texts("content_names", given["content_names"], m)
+    fields["notes"] = _texts("notes", given["notes"], None) or ()
+    return fields
+
+
+def _numbers(name: str, value: object) -> NDArray[Any]:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and value is not None:
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers ({error})") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype.name} values")
+    return array.reshape(0, 2) if name == "links" and not array.size else array
+
+
+def _check_shapes(arrays: dict[str, NDArray[Any]]) -> tuple[int, int]:
+    for name in ("sizes", "request_stations", "request_contents"):
+        if arrays[name].ndim != 1:
+            raise InputError(f"{name} must be one-dimensional, not of shape {arrays[name].shape}")
+        if not arrays[name].size:
+            raise InputError(f"{name} is empty; an instance needs a content and a request")
+    retrieval = arrays["retrieval_cost"]
+    if retrieval.ndim < 2 or not 0 < retrieval.shape[-1] == retrieval.shape[-2]:
+        raise InputError(
+            f"retrieval_cost must have shape (K, K) or (M, K, K), not {retrieval.shape}"
+        )
+    k, m, n = retrieval.shape[-1], len(arrays["sizes"]), len(arrays["request_stations"])
+    limits.check_size(k, m, n)
+    shapes: dict[str, list[tuple[int, ...]]] = {
+        "retrieval_cost": [(k, k), (m, k, k)],
+        "origin_cost": [(), (k,), (m, k)],
+        "caching_cost": [(), (k,), (m, k)],
+        "request_contents": [(n,)],
+        "positions": [(k, 2)],
+        "links": [(arrays["links"].size // 2 if "links" in arrays else 0, 2)],
+    }
+    for name, allowed in shapes.items():
+        if name in arrays and arrays[name].shape not in allowed:
+            raise InputError(
+                f"{name} has shape {arrays[name].shape}; with {k} stations, {m} contents and "
+                f"{n} requests it must be {' or '.join(str(s or 'a scalar') for s in allowed)}"
+            )
+    return k, m
+
+
+def _check_ids(name: str, ids: NDArray[Any], count: int) -> None:
+    if ids.dtype.kind == "f":
+        _require(name, ids, ids == np.floor(ids), "ids are whole numbers")
+    if ids.size and not 0 <= ids.min() <= ids.max() < count:
+        _require(name, ids, (ids >= 0) & (ids < count), f"ids run from 0 to {count - 1}")
+
+
+def _check_values(fields: dict[str, Any]) -> None:
+    for name in ("retrieval_cost", "origin_cost", "caching_cost", "sizes"):
+        values = fields[name]
+        if not values.min() > 0:
+            if name == "sizes":
+                _require(name, values, values > 0, "sizes must be positive numbers")
+            _require(name, values, values >= 0, "costs cannot be negative or NaN")
+        if values.max() > limits.MAX_VALUE:
+            allowed, rule = values <= limits.MAX_VALUE, f"it must be at most {limits.MAX_VALUE:g}"
+            if name in ("retrieval_cost", "caching_cost"):
+                _require(name, values, allowed | np.isinf(values), f"{rule}, or inf")
+            else:
+                _require(name, values, allowed, f"{rule}, and finite")
+    retrieval = fields["retrieval_cost"]
+    if np.diagonal(retrieval, axis1=-2, axis2=-1).any():
+        allowed = (retrieval == 0) | ~np.eye(retrieval.shape[-1], dtype=bool)
+        _require("retrieval_cost", retrieval, allowed, "the diagonal must be zero")
+    if (positions := fields["positions"]) is not None:
+        _require("positions", positions, np.isfinite(positions), "positions must be finite")
+
+
+def _require(name: str, values: NDArray[Any], allowed: NDArray[np.bool_], rule: str) -> None:
+    if not allowed.all():
+        index = np.unravel_index(np.argmin(allowed), values.shape)
+        where = f"[{', '.join(str(i) for i in index)}]" if index else ""
+        raise InputError(f"{name}{where} is {values[index]}; {rule}")
+
+
+def _texts(name: str, values: object, count: int | None) -> tuple[str, ...] | None:
+    if values is None:
+        return None
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list of strings, not {values!r}")
+    texts = tuple(map(str, values))
+    if count is not None and len(texts) != count:
+        raise InputError(f"{name} has {len(texts)} entries; it must have {count}")
+    return texts
+
+
+def checked_distances(distances: object) -> NDArray[np.float64]:
+    """The distances that a user's topology part returned, fit for the other parts to read."""
+    name = "the topology part's distances"
+    array = np.asarray(_numbers(name, distances), dtype=np.float64, order="C")
+    if array.ndim != 2 or not 0 < array.shape[0] == array.shape[1]:
+        raise InputError(f"{name} must have shape (K, K), not {array.shape}")
+    _require(name, array, array >= 0, "lengths cannot be negative or NaN")
+    return array

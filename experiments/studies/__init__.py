@@ -1,0 +1,1 @@
+"""Grids of options, policies and seeds."""
