@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from cachegym.agents.oracle import Solution, solve
     from cachegym.agents.policy import Policy
     from cachegym.agents.registry import make_policy, register_policy
-    from cachegym.agents.running import Result, run
+    from cachegym.agents.result import Result
+    from cachegym.agents.running import run
     from cachegym.experiments.comparison import Comparison, compare
     from cachegym.observation import features
     from cachegym.source import make_instance
@@ -43,7 +44,7 @@ __all__ = [
 _LAZY = {
     "Comparison": "experiments.comparison",
     "Policy": "agents.policy",
-    "Result": "agents.running",
+    "Result": "agents.result",
     "Solution": "agents.oracle",
     "compare": "experiments.comparison",
     "features": "observation",

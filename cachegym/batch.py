@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachegym.compiled import inline, kernel
+from cachegym.compiled import inline, kernel, prefetch
 from cachegym.dynamics import WITH_FEATURES, Content, can_cache, can_serve, serve
 from cachegym.history import STREAM_ENTRIES, introduce, receive
 from cachegym.instance import Bools, Floats, Ids
@@ -15,6 +15,7 @@ from cachegym.observation import Observation, observe, observe_end
 (
     TIME,  # the request to be answered next; HORIZON once the episode is over
     HORIZON,
+    CATALOGUE,  # M
     STATION,  # of that request
     CONTENT,
     SLOTS_USED,
@@ -23,8 +24,8 @@ from cachegym.observation import Observation, observe, observe_end
     TOTAL_COST,
     LAST_CACHED,  # what the last step did
     LAST_SOURCE,
-) = range(STREAM_ENTRIES, STREAM_ENTRIES + 10)
-LEDGER_ENTRIES = STREAM_ENTRIES + 10
+) = range(STREAM_ENTRIES, STREAM_ENTRIES + 11)
+LEDGER_ENTRIES = STREAM_ENTRIES + 11
 
 Arrays = tuple[NDArray[Any], ...]
 """The fields of a Batch as a plain tuple, which numba takes from Python far more quickly."""
@@ -61,7 +62,12 @@ def is_over(ledger: Floats) -> bool:
 @inline
 def current_content(batch: Batch, episode: int) -> Content:
     """The content that the episode's pending request asks for."""
-    b, j = shared(batch.sizes, episode), int(batch.ledgers[episode, CONTENT])
+    return _content(batch, episode, int(batch.ledgers[episode, CONTENT]))
+
+
+@inline
+def _content(batch: Batch, episode: int, j: int) -> Content:
+    b = shared(batch.sizes, episode)
     retrieval, origin, caching = batch.retrieval[b], batch.origin[b], batch.caching[b]
     slot = batch.slots[episode, j] - 1
     return Content(
@@ -101,7 +107,13 @@ def _advance(batch: Batch, episode: int, out: Observation) -> None:
 
 @kernel
 def begin(
-    arrays: Arrays, episode: int, horizon: int, key: int, only: int, out: Observation
+    arrays: Arrays,
+    episode: int,
+    horizon: int,
+    catalogue: int,
+    key: int,
+    only: int,
+    out: Observation,
 ) -> None:
     """Start an episode on the instance that has been loaded for it."""
     batch = Batch(*arrays)
@@ -112,7 +124,7 @@ def begin(
         batch.slots[episode, j] = 0
     batch.blank_savings[episode, 0] = np.nan
     ledger[TIME], ledger[HORIZON], ledger[KEY], ledger[ONLY_CONTENT] = -1, horizon, key, only
-    ledger[LAST_SOURCE] = -1
+    ledger[CATALOGUE], ledger[LAST_SOURCE] = catalogue, -1
     _advance(batch, episode, out)
 
 
@@ -138,6 +150,42 @@ def step(
     return caching, attrition, cached, used, repaired, ledger[TOTAL_COST], is_over(ledger), full
 
 
+@inline
+def _look_ahead(batch: Batch, episode: int) -> None:
+    """Start loading what later episodes of this sweep will read.
+
+    A large batch does not fit the processor's cache, and without this most of a step is spent
+    waiting. Each stage needs what the one before it fetched.
+    """
+    if episode + 6 >= len(batch.ledgers):
+        return
+    _fetch(batch.ledgers[episode + 6])
+    soon, sooner = episode + 4, episode + 2
+    b, time = shared(batch.sizes, soon), _next_time(batch.ledgers[soon])
+    _fetch(batch.stations[b, time : time + 1])
+    _fetch(batch.contents[b, time : time + 1])
+    _fetch(batch.slots[soon, :32])
+    b, time = shared(batch.sizes, sooner), _next_time(batch.ledgers[sooner])
+    j = batch.contents[b, time]
+    content = _content(batch, sooner, j)
+    _fetch(content.state)
+    _fetch(content.history)
+    _fetch(content.caching)
+    _fetch(content.origin)
+    _fetch(content.retrieval[batch.stations[b, time]])
+
+
+@inline
+def _next_time(ledger: Floats) -> int:
+    return int(min(ledger[TIME] + 1, ledger[HORIZON] - 1))
+
+
+@inline
+def _fetch(array: NDArray[Any]) -> None:
+    for offset in range(0, min(array.nbytes, 512) + 56, 64):
+        prefetch(np.int64(array.ctypes.data) + offset)
+
+
 @kernel
 def step_all(
     arrays: Arrays,
@@ -151,6 +199,7 @@ def step_all(
     batch = Batch(*arrays)
     cheapest, any_full = batch.origin.shape[2] + 1, False
     for b in range(len(actions)):
+        _look_ahead(batch, b)
         if not is_over(batch.ledgers[b]):
             source = actions[b, 1] if actions.shape[1] > 1 else cheapest
             (

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
+from llvmlite import ir
+from numba.extending import intrinsic, is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,6 +29,19 @@ def kernel(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a part of a kernel, to be inlined into its callers."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+@intrinsic
+def prefetch(typing_context: Any, address: Any) -> Any:
+    """Hint to the processor that the memory at an integer address will be read soon."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, word = builder.inttoptr(arguments[0], ir.IntType(8).as_pointer()), ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], shape)
+        builder.call(hint, [pointer, word(0), word(3), word(1)])
+
+    return numba.types.void(address), emit
 
 
 def _compile(function: F, **options: bool) -> F:

@@ -83,6 +83,22 @@ def serve(
 
 
 @inline
+def quote(content: Content, station: int, cache: int, source: int) -> float:
+    """What `serve` would charge for an action, without applying it."""
+    k = len(content.origin)
+    paid, fetch = 0.0, content.state[DISTANCE, station] if source > k else content.origin[station]
+    if cache < k and can_cache(content, cache):
+        paid = content.caching[cache]
+        if source > k:
+            fetch = min(fetch, content.retrieval[station, cache])
+        elif source == cache and content.retrieval[station, cache] < np.inf:
+            fetch = content.retrieval[station, cache]
+    if source < k and can_serve(content, station, source):
+        fetch = content.retrieval[station, source]
+    return content.size * paid + content.size * fetch
+
+
+@inline
 def can_cache(content: Content, station: int) -> bool:
     """Whether a station can take a copy now."""
     return content.state[HELD, station] == 0 and content.caching[station] < np.inf

@@ -14,6 +14,7 @@ from cachegym.errors import InputError
 from cachegym.history import CONTENT_ENTRIES
 from cachegym.instance import Bools, Instance, tables
 from cachegym.observation import N_GLOBAL, PER_STATION, Observation
+from cachegym.options import flag
 from cachegym.randomness import policy_key, uniform
 from cachegym.source import Source
 
@@ -25,8 +26,7 @@ class Engine:
     """`count` episodes on the instances of one source."""
 
     def __init__(self, source: Source, count: int, one_content: bool = False) -> None:
-        if not isinstance(one_content, bool):
-            raise InputError(f"one_content must be True or False, not {one_content!r}")
+        flag("one_content", one_content)
         sample = source.draw(0)
         self.source, self.count, self.one_content = source, count, one_content
         self.n_stations = k = sample.n_stations
@@ -68,7 +68,7 @@ class Engine:
         if self.one_content:
             requested = np.flatnonzero(np.bincount(instance.request_contents))
             only = int(requested[int(uniform(key + 1, 0) * len(requested))])
-        batch.begin(self.arrays, episode, instance.n_requests, key, only, out)
+        batch.begin(self.arrays, episode, instance.n_requests, instance.n_contents, key, only, out)
         self.instances[episode] = instance
         self.episodes_begun[episode] += 1
 

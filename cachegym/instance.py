@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cachegym import validation
-from cachegym.errors import InputError
+from cachegym import options, validation
 
 Floats = NDArray[np.float64]
 Ids = NDArray[np.int32]
@@ -142,16 +141,19 @@ class Instance:
         """Write the instance to one file, in a versioned format that holds no pickle."""
         from cachegym.data.saved import save_instance
 
-        save_instance(self, path)
+        save_instance(self, options.path("path", path))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Instance":
         """Read a saved instance or a facility-location file."""
         from cachegym.data.saved import load_instance
 
-        if not isinstance(path, str | os.PathLike):
-            raise InputError(f"instance must be an Instance or the path of a file, not {path!r}")
-        return load_instance(path)
+        return load_instance(options.path("instance", path))
+
+
+def as_instance(instance: Instance | str | os.PathLike[str]) -> Instance:
+    """The instance itself, or the one in a file."""
+    return instance if isinstance(instance, Instance) else Instance.load(instance)
 
 
 def unchecked(fields: dict[str, Any]) -> Instance:

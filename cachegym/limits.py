@@ -7,6 +7,11 @@ MAX_CONTENTS = 20_000_000
 MAX_REQUESTS = 200_000_000
 MAX_TABLE_BYTES = 4 * 2**30
 """For any one table: a cost matrix, a placement, or the state of the contents in play."""
+MAX_LINE_BYTES = 2**20
+MAX_UNPACKED_BYTES = 4 * 2**30
+"""For what a compressed file expands to."""
+MAX_WHOLE_FILE_BYTES = 256 * 2**20
+"""For topologies and facility-location files, which are not read in pieces."""
 MAX_VALUE = 1e100
 """For a finite cost or size, so that no total can overflow."""
 

@@ -96,16 +96,16 @@ def observe(
     )
     copies = 0.0
     for holder in range(k):
-        at, per_copy = np.uint64(holder * PER_STATION), _per(content.caching[holder])
-        out[at] = _fold(state[POTENTIAL, holder] * per_copy)
-        out[at + np.uint64(1)] = _fold(max(nearest - costs[holder], 0.0) * per_copy)
-        out[at + np.uint64(2)] = _fold(state[UNIFORM_SAVING, holder] * per_copy)
-        out[at + np.uint64(3)] = _fold(content.caching[holder] * per_price)
-        out[at + np.uint64(4)] = _fold(costs[holder] * per_origin)
-        out[at + np.uint64(5)] = state[COUNT, holder] * per_request
-        out[at + np.uint64(6)] = state[HELD, holder]
-        out[at + np.uint64(7)] = can_cache(content, holder)
-        out[at + np.uint64(8)] = holder == station
+        at, per_copy = np.uint32(holder) * np.int64(PER_STATION), _per(content.caching[holder])
+        out[at] = state[POTENTIAL, holder] * per_copy
+        out[at + 1] = max(nearest - costs[holder], 0.0) * per_copy
+        out[at + 2] = state[UNIFORM_SAVING, holder] * per_copy
+        out[at + 3] = content.caching[holder] * per_price
+        out[at + 4] = costs[holder] * per_origin
+        out[at + 5] = state[COUNT, holder] * per_request
+        out[at + 6] = state[HELD, holder]
+        out[at + 7] = can_cache(content, holder)
+        out[at + 8] = holder == station
         copies += state[HELD, holder]
     age, repeats = time - history[FIRST_TIME], time + 1 - stream[SEEN]
     locality = (k * stream[REPEAT_SHARES] / repeats - 1) / (k - 1) if repeats and k > 1 else 0.0
@@ -123,7 +123,8 @@ def observe(
     tail[10] = max(locality, 0.0)
     tail[11] = nearest * per_origin
     tail[12] = copies / (copies + 1)
-    tail[13] = _fold(content.size * (time + 1) / stream[SIZE_SUM])
+    tail[13] = content.size * (time + 1) / stream[SIZE_SUM]
+    _fold(out)
 
 
 @inline
@@ -141,9 +142,11 @@ def _per(cost: float) -> float:
 
 
 @inline
-def _fold(ratio: float) -> float:
-    """A ratio as it is up to 1, and 2 − 1 / ratio above: bounded, smooth and reversible."""
-    return ratio if ratio <= 1 else 2 - 1 / ratio
+def _fold(out: Observation) -> None:
+    """Leave ratios as they are up to 1, and make them 2 − 1 / ratio above: bounded and reversible."""
+    one = np.float32(1)
+    for index in range(len(out)):
+        out[index] = out[index] if out[index] <= one else one + one - one / out[index]
 
 
 @inline

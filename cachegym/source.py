@@ -9,8 +9,8 @@ import numpy as np
 from cachegym import limits, validation
 from cachegym.errors import InputError, unknown
 from cachegym.importing import import_attribute
-from cachegym.instance import Instance, unchecked
-from cachegym.options import Options, checked_options
+from cachegym.instance import Instance, as_instance, unchecked
+from cachegym.options import Options, checked_options, refuse
 from cachegym.randomness import check_seed
 from cachegym.scenarios import SCENARIOS, Scenario
 from cachegym.scenarios.prices import check_price_table, spread_prices
@@ -18,6 +18,8 @@ from cachegym.scenarios.prices import check_price_table, spread_prices
 # Far apart in the generator's stream, so that no part's draws depend on how many another made.
 _DEMAND_OFFSET = 0x9E3779B97F4A7C15F39CC0605CEDC835
 _PRICE_OFFSET = 0x3C6EF372FE94F82BE73980C0B9DB906B
+
+_TRACE_OPTIONS = {"columns", "split", "train_share", "header", "delimiter", "time_format"}
 
 
 def make_instance(seed: int = 0, **options: Any) -> Instance:
@@ -33,17 +35,16 @@ class Source:
         self.fixed: Instance | None = None
         """The one instance, where the options name one."""
         if "instance" in given:
-            _refuse(given, set(given) - {"instance"}, "an instance is used as it is")
-            instance = given["instance"]
-            self.fixed = instance if isinstance(instance, Instance) else Instance.load(instance)
+            refuse(given, set(given) - {"instance"}, "an instance is used as it is")
+            self.fixed = as_instance(given["instance"])
             return
         scenario = _find_scenario(given.pop("scenario", "paper"))
         self._built_in = any(scenario is preset for preset in SCENARIOS.values())
         self._proven = False
         if scenario is SCENARIOS["adversary"]:
-            _refuse(given, set(given) - {"height"}, "the adversary scenario is set by height alone")
+            refuse(given, set(given) - {"height"}, "the adversary scenario is set by height alone")
         elif self._built_in:
-            _refuse(given, {"height"}, "it belongs to the adversary scenario")
+            refuse(given, {"height"}, "it belongs to the adversary scenario")
         self._options = Options(**{**checked_options(scenario.defaults), **given})
         self._scenario = self._with_files(scenario, given)
 
@@ -51,17 +52,21 @@ class Source:
         """The scenario with the user's topology and trace in place of its own parts."""
         options = self._options
         if options.trace is None:
-            _refuse(given, {"columns"}, "it describes a trace, and none is given")
+            refuse(given, _TRACE_OPTIONS, "it describes a trace, and none is given")
         else:
-            _refuse(given, {"zipf"}, "the trace sets the popularity")
+            refuse(given, {"zipf"}, "the trace sets the popularity")
         stations = options.stations or 1
-        if options.topology is not None:
+        if options.topology is None:
+            refuse(given, {"neighbors"}, "it links a table of sites, and none is given")
+            if options.trace is None:
+                refuse(given, {"decimal", "encoding"}, "it describes a file, and none is given")
+        else:
             from cachegym.data.topologies import topology_part
 
             part = topology_part(options, given)
             stations = len(part.network.distances)
             if given.get("stations", stations) != stations:
-                _refuse(given, {"stations"}, f"the topology has {stations} stations")
+                refuse(given, {"stations"}, f"the topology has {stations} stations")
             scenario = dataclasses.replace(scenario, topology=part)
         limits.check_size(stations, options.contents or 1, options.requests or 1)
         if options.trace is not None:
@@ -118,9 +123,3 @@ def _find_scenario(scenario: object) -> Scenario:
     if not isinstance(scenario, str) or scenario not in SCENARIOS:
         raise unknown("scenario", scenario, SCENARIOS)
     return SCENARIOS[scenario]
-
-
-def _refuse(given: Mapping[str, Any], names: set[str], reason: str) -> None:
-    """An option that would have no effect is an error, or a user would publish the wrong setting."""
-    if clashing := sorted(names & given.keys()):
-        raise InputError(f"option {clashing[0]} does not apply here: {reason}")

@@ -16,11 +16,14 @@ class Network(NamedTuple):
     distances: Floats
     """(K, K): the length of the shortest path in km, inf where there is none."""
     positions: Floats | None = None
-    """(K, 2): x and y; longitude and latitude if `geographic`."""
+    """(K, 2): x and y, for drawing."""
     links: Ids | None = None
     """(L, 2): the pairs that are linked directly."""
     names: tuple[str, ...] | None = None
-    geographic: bool = False
+    ids: tuple[str, ...] | None = None
+    """Second names that a trace may use in their place."""
+    coordinates: Floats | None = None
+    """(K, 2): latitude and longitude in degrees, NaN where they are not known."""
     caching_cost: Floats | None = None
     """(K,): prices that came with the sites, which the built-in price part uses as they are."""
     origin_cost: Floats | None = None

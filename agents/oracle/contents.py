@@ -1,0 +1,106 @@
+"""The optimum content by content: dual ascent, then a compiled search, then OR-Tools."""
+
+import time
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachegym.agents.demand import Counts
+from cachegym.agents.oracle.ascent import ascend
+from cachegym.agents.oracle.facility import TOLERANCE, build, cost_of, place
+from cachegym.agents.oracle.program import solve_program
+from cachegym.agents.oracle.search import Search
+from cachegym.batch import shared
+from cachegym.compiled import jit
+from cachegym.instance import Bools, Floats, Ids, Instance, tables
+
+_SLICE = 2 * 10**7
+"""Elementary steps between looks at the clock: some hundredths of a second."""
+SLICES_BEFORE_OR_TOOLS = 500
+_MOST_PAIRS_FOR_OR_TOOLS = 200_000
+
+Costs = tuple[Floats, Ids, Floats, Floats]
+
+
+def solve_contents(
+    instance: Instance, counts: Counts, deadline: float
+) -> tuple[Bools, float, bool]:
+    """The best placement, a lower bound, and whether the placement is proven.
+
+    Every content gets its dual ascent even past the deadline, so the placement is always usable.
+    """
+    retrieval, origin, caching, sizes, _, _ = tables(instance)
+    costs = (
+        retrieval,
+        np.argsort(retrieval, axis=-1, kind="stable").astype(np.int32),
+        origin,
+        caching,
+    )
+    m = instance.n_contents
+    placement, lower, upper = np.zeros((m, instance.n_stations), bool), np.zeros(m), np.zeros(m)
+    done = 0
+    while done < m:
+        done = _ascend_all(costs, tuple(counts), done, placement, lower, upper)
+    # Each unproven content has an equal share of the time left, and what one leaves over goes to
+    # the others, so the smallest gaps come first.
+    while (unproven := np.flatnonzero(lower < upper)).size and time.monotonic() < deadline:
+        unproven = unproven[np.argsort(1 - lower[unproven] / upper[unproven], kind="stable")]
+        for place_in_line, j in enumerate(unproven):
+            now = time.monotonic()
+            if now < deadline:
+                until = now + (deadline - now) / (len(unproven) - place_in_line)
+                _close_gap(costs, counts, int(j), until, placement[j], lower, upper)
+    return placement, float(sizes @ lower), not unproven.size
+
+
+@jit
+def _ascend_all(
+    costs: Costs,
+    counts: tuple[NDArray[np.int64], Ids, Floats],
+    first: int,
+    placement: Bools,
+    lower: Floats,
+    upper: Floats,
+) -> int:
+    """Dual ascent for a slice's worth of contents from `first` on. Returns the next one."""
+    retrieval, by_cost, origin, caching = costs
+    starts, stations, weights = counts
+    j, work = first, 0
+    while j < len(placement) and work < _SLICE:
+        start, end, r = starts[j], starts[j + 1], shared(retrieval, j)
+        if start < end:
+            problem, sites = build(
+                retrieval[r], by_cost[r], origin[shared(origin, j)], caching[shared(caching, j)],
+                stations[start:end], weights[start:end],
+            )  # fmt: skip
+            _, bound, opened, upper[j] = ascend(problem)
+            lower[j] = upper[j] if bound >= upper[j] * (1 - TOLERANCE) else bound
+            place(problem, sites, opened, placement[j])
+        j, work = j + 1, work + (end - start) * placement.shape[1] + 1
+    return j
+
+
+def _close_gap(
+    costs: Costs, counts: Counts, j: int, deadline: float, row: Bools, lower: Floats, upper: Floats
+) -> None:
+    entries = slice(counts.starts[j], counts.starts[j + 1])
+    own_costs = (table[j if len(table) > 1 else 0] for table in costs)
+    problem, sites = build(*own_costs, counts.stations[entries], counts.weights[entries])  # type: ignore[call-arg]
+    values, bound, opened, _ = ascend(problem)
+    search, slices = Search(problem, values, bound, opened), 0
+    best, proven = opened, False
+    while not proven and (not slices or time.monotonic() < deadline):
+        search.advance(_SLICE)
+        proven, bound, slices = search.proven, search.bound, slices + 1
+        if not proven and slices >= SLICES_BEFORE_OR_TOOLS and slices % 50 == 0:
+            remainder, fixed_open, paid = search.remainder()
+            if remainder.starts[-1] <= _MOST_PAIRS_FOR_OR_TOOLS:
+                (chosen,), remainder_bound, proven = solve_program([remainder], [1.0], deadline)
+                bound = max(bound, min(search.cost, paid + remainder_bound))
+                if cost_of(problem, chosen | fixed_open) < search.cost:
+                    best = chosen | fixed_open
+                break
+    if (cost := cost_of(problem, best)) < upper[j]:
+        upper[j] = cost
+        place(problem, sites, best, row)
+    lower[j] = upper[j] if proven else max(lower[j], bound)

@@ -1,0 +1,36 @@
+"""What one policy did on one instance."""
+
+from dataclasses import dataclass, field
+
+from cachegym.compiled import inline
+from cachegym.instance import Bools, Floats
+
+CURVE_POINTS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The costs of one episode, and the copies that it ended with.
+
+    Attributes:
+        total_cost: minus the episode's return.
+        caching_cost: the part paid for copies.
+        attrition_cost: the part paid for retrieval.
+        placement: (M, K) bool.
+        cost_curve: the running cost after each fiftieth of the requests.
+        unbought_cost: for `estimate` policies, the cost of planned copies that the episode had no
+            step to buy. It is not in `total_cost`.
+    """
+
+    total_cost: float
+    caching_cost: float
+    attrition_cost: float
+    placement: Bools = field(repr=False)
+    cost_curve: Floats = field(repr=False)
+    unbought_cost: float = 0.0
+
+
+@inline
+def curve_point(time: int, horizon: int) -> int:
+    """The first point of the cost curve that includes request `time`."""
+    return int(time * CURVE_POINTS / horizon)

@@ -1,0 +1,62 @@
+"""How a trace's clients become stations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cachegym.data.geography import nearest
+from cachegym.data.traces import Trace
+from cachegym.errors import InputError
+from cachegym.instance import Ids
+from cachegym.scenarios.parts import Network
+
+
+def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
+    """The station of every request, and a sentence that states the rule."""
+    k, n = len(network.distances), len(trace.contents)
+    if trace.clients is None and trace.coordinates is None:
+        spread = (np.random.default_rng(0).random(n) * k).astype(np.int32)
+        return (
+            spread,
+            f"no station column, so requests are spread over the {k} stations at random, the same way for every seed",
+        )
+    clients = np.full(n, -1, np.int32) if trace.clients is None else trace.clients
+    named = _match(trace.client_names, network)
+    stations, rules = np.append(named, np.int32(-1))[clients], []
+    if trace.clients is not None:
+        rules.append(f"{np.sum(named >= 0):,} of {len(named):,} clients name a station")
+    if trace.coordinates is not None and network.coordinates is not None:
+        located = (stations < 0) & np.isfinite(trace.coordinates).all(axis=1)
+        stations[located] = nearest(network.coordinates, trace.coordinates[located])
+        rules.append(f"{np.sum(located):,} requests go to the station nearest to their coordinates")
+    if (left := stations < 0).any():
+        if clients[left].min() < 0:
+            raise InputError(
+                f"{trace.path}: some requests have no station, and cannot be placed by coordinates; "
+                "that needs their latitude and longitude, and a topology that has both"
+            )
+        others = np.flatnonzero(np.bincount(clients[left]))
+        unclaimed_first = np.argsort(np.isin(np.arange(k), named), kind="stable")
+        named[others] = np.resize(unclaimed_first, len(others))
+        stations[left] = named[clients[left]]
+        rules.append(
+            f"{len(others):,} are dealt to the {k} stations in turn, in the order of their first requests"
+        )
+    return stations, "; ".join(rules)
+
+
+def _match(clients: Sequence[str], network: Network) -> Ids:
+    """The station that each client names, or -1. Ids count only if every client is a name or an id."""
+    numbers = tuple(map(str, range(len(network.distances))))
+    by_name = _look_up(clients, network.names or numbers)
+    by_id = _look_up(clients, network.ids or (() if network.names else numbers))
+    either = np.where(by_name >= 0, by_name, by_id)
+    return either if (either >= 0).all() else by_name
+
+
+def _look_up(clients: Sequence[str], names: Sequence[str]) -> Ids:
+    exact = {name: station for station, name in enumerate(names)}
+    any_case = {name.casefold(): station for name, station in exact.items()}
+    return np.array(
+        [exact.get(name, any_case.get(name.casefold(), -1)) for name in clients], np.int32
+    )

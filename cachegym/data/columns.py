@@ -1,0 +1,113 @@
+"""Which column plays which role."""
+
+import re
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+
+from cachegym.data.table import Table
+from cachegym.errors import InputError, unknown
+
+Choice = list[str | int]
+Usual = Mapping[str, Sequence[str]]
+
+# In order of preference, and as `plain` leaves them.
+_PLACE = {"latitude": ["latitude", "lat"], "longitude": ["longitude", "lon", "lng", "long"]}
+TRACE_NAMES: Usual = {
+    "station": """station stationid stationname basestation bs bsid cell cellid site siteid node nodeid pop edge
+        client clientid clientip host hostname remotehost remoteaddr ip ipaddress cip srcip user userid ipid""".split(),
+    "content": """content contentid contentname object objectid objid url uri requesturi csuristem path item itemid video
+        videoid movieid file fileid filename key resource""".split(),
+    "size": """size bytes sizebytes contentsize objectsize objsize filesize contentlength bodybytessent bytessent
+        scbytes responsesize sizemb sizekb length""".split(),
+    "time": "timestamp datetime time ts epoch unixtime timelocal requesttime clocktime date t".split(),
+    **_PLACE,
+}
+NETWORK_NAMES: Usual = {
+    **_PLACE,
+    "id": "siteid stationid cellid nodeid id cell".split(),
+    "name": "name station site sitename stationname label node".split(),
+    "caching_cost": ["cachingcost", "cachecost", "price"],
+    "origin_cost": ["origincost"],
+    "source": "source from src u a node1 start".split(),
+    "target": "target to dst dest destination v b node2 end".split(),
+    "length": "km lengthkm distancekm dist distance length weight cost latency delay".split(),
+}
+
+
+def plain(name: object) -> str:
+    """A column's name without case, spaces, punctuation or a unit in brackets."""
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", str(name).casefold())
+
+
+def parse_columns(option: object) -> dict[str, Choice]:
+    """The `columns` option: a mapping, or text such as `station=2,content=version+os`."""
+    if isinstance(option, str):
+        pairs = [part.split("=", 1) for part in option.split(",") if part.strip()]
+        if any(len(pair) != 2 for pair in pairs):
+            raise InputError(f"columns must look like station=host,content=url, not {option!r}")
+        roles = [role.strip() for role, _ in pairs]
+        if repeated := [role for role in roles if roles.count(role) > 1]:
+            raise InputError(
+                f"columns gives {repeated[0]} twice; join columns with +, as in content=a+b"
+            )
+        option = {role: pair[1].split("+") for role, pair in zip(roles, pairs, strict=True)}
+    if option is None:
+        return {}
+    if not isinstance(option, Mapping):
+        raise InputError(f"columns must map roles to columns, not {option!r}")
+    chosen = {}
+    for role, value in option.items():
+        if role not in TRACE_NAMES:
+            raise unknown("role in columns", role, TRACE_NAMES)
+        parts = [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+        if any(isinstance(part, bool) or not isinstance(part, str | Integral) for part in parts):
+            raise InputError(f"columns: {role} takes names or positions from 0, not {value!r}")
+        if len(parts) > 1 and role not in ("station", "content", "time"):
+            raise InputError(f"columns: {role} takes one column, not {value!r}")
+        chosen[role] = [part.strip() if isinstance(part, str) else int(part) for part in parts]
+    return chosen
+
+
+def header_words(usual: Usual, chosen: Mapping[str, Choice]) -> set[str]:
+    """The names that mark a row as a header."""
+    words = {name for names in usual.values() for name in names if len(name) > 1}
+    given = {plain(part) for parts in chosen.values() for part in parts}
+    return words | {name for name in given if name and not name.isdigit()}
+
+
+def find_columns(table: Table, usual: Usual, chosen: Mapping[str, Choice]) -> dict[str, list[int]]:
+    """The positions for each role: those chosen, or else the one with a usual name."""
+    found = {
+        role: [] if _declined(table, parts) else [_position(table, role, part) for part in parts]
+        for role, parts in chosen.items()
+    }
+    taken = {position for positions in found.values() for position in positions}
+    free = {
+        plain(name): i for i, name in reversed(list(enumerate(table.columns))) if i not in taken
+    }
+    for role, names in usual.items():
+        if role not in found:
+            found[role] = [free[name] for name in names if name in free][:1]
+            if role == "time" and "date" in free and found[role] == [free.get("time")]:
+                found[role].insert(0, free["date"])
+    return {role: positions for role, positions in found.items() if positions}
+
+
+def _declined(table: Table, parts: Choice) -> bool:
+    return parts == ["none"] and "none" not in table.columns
+
+
+def _position(table: Table, role: str, part: str | int) -> int:
+    if isinstance(part, str):
+        if part in table.columns:
+            return table.columns.index(part)
+        alike = [i for i, name in enumerate(table.columns) if plain(name) == plain(part) != ""]
+        if part.isdecimal():
+            part = int(part)
+        elif len(alike) == 1:
+            return alike[0]
+    if isinstance(part, int) and 0 <= part < len(table.columns):
+        return part
+    raise table.error(
+        table.first_line, f"no column {part!r} for the {role}; see the columns option"
+    )

@@ -1,0 +1,91 @@
+"""Columns of times. Only their order matters, so numbers need no unit."""
+
+import itertools
+
+import polars as pl
+
+from cachegym.data.table import Table
+from cachegym.data.values import Column, Reading, number_readings
+from cachegym.errors import InputError
+
+_YEAR_FIRST = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d"]
+_UNAMBIGUOUS = [
+    "%d/%b/%Y",
+    "%d.%m.%Y",
+    "%d-%b-%Y",
+    "%d %B %Y",
+    "%B %d, %Y",
+    "%B %d %Y",
+    "%a, %d %b %Y",
+]
+_AMBIGUOUS = {"dmy": ["%d/%m/%Y", "%d-%m-%Y"], "mdy": ["%m/%d/%Y", "%m-%d-%Y"]}
+_CLOCKS = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S%.f %p", "%I:%M %p"]
+_ZONES = ["", "%#z", " %#z", " UTC", " GMT"]
+
+
+def time_column(table: Table, time_format: str | None, decimal: str | None) -> Column:
+    """Epoch numbers, ISO 8601, log-style and spreadsheet dates; or what `time_format` says."""
+    readings: dict[str, Reading] = {}
+    if time_format is None:
+        # Whole numbers come first, as a float64 would round nanoseconds.
+        readings["whole"] = lambda values: values.cast(pl.Int64, strict=False)
+        readings |= number_readings(decimal, grouped=False)
+    elif time_format not in _AMBIGUOUS:
+        if "%" not in time_format:
+            raise InputError(
+                f"time_format must be dmy, mdy or a strftime pattern, not {time_format!r}"
+            )
+        pattern = time_format.replace(".%f", "%.f")
+        return Column(
+            table, "time", {time_format: lambda values: _parse(values, pattern)}, "time_format"
+        )
+    readings |= {order: _Dates(order) for order in _AMBIGUOUS if time_format in (None, order)}
+    return Column(table, "time", readings, "time_format")
+
+
+class _Dates:
+    """Reads dates in one order of day and month, finding each pattern from the first value that needs it."""
+
+    def __init__(self, order: str) -> None:
+        self._order = order
+        self._patterns: list[str] = []
+
+    def __call__(self, values: pl.Series) -> pl.Series:
+        result = pl.Series([None], dtype=pl.Int64).new_from_index(0, len(values))
+        for attempt in itertools.count():
+            left = (result.is_null() & values.is_not_null()).arg_true()
+            if not len(left) or (
+                attempt == len(self._patterns) and not self._learn(values[left[0]])
+            ):
+                break
+            result = result.scatter(left, _parse(values.gather(left), self._patterns[attempt]))
+        return result
+
+    def _learn(self, value: str) -> bool:
+        bare = value.strip("[]")
+        if bare.replace(".", "", 1).replace(",", "", 1).isdigit() or len(bare) > 64:
+            return False
+        dates = _YEAR_FIRST if bare[:4].isdigit() else _UNAMBIGUOUS + _AMBIGUOUS[self._order]
+        clocks = [clock + zone for clock in [*_CLOCKS, "%H%M%S%.f"] for zone in _ZONES]
+        joints = [joint for joint in (" ", "T", ":", ", ") if joint in bare]
+        full = ("".join(parts) for parts in itertools.product(dates, joints, clocks))
+        for pattern in itertools.chain(dates, full, _CLOCKS, ["%a %b %e %H:%M:%S %Y"]):
+            if pattern not in self._patterns and _parse(pl.Series([value]), pattern)[0] is not None:
+                self._patterns.append(pattern)
+                return True
+        return False
+
+
+def _parse(values: pl.Series, pattern: str) -> pl.Series:
+    """Microseconds, in UTC if the pattern has a zone."""
+    if "%.f" in pattern and "," not in pattern:
+        values = values.str.replace(",", ".", literal=True)
+    values = values.str.strip_chars("[]")
+    try:
+        if pattern in _CLOCKS:
+            return values.str.to_time(pattern, strict=False).to_physical() // 1000
+        return values.str.to_datetime(pattern, time_unit="us", strict=False).to_physical()
+    except pl.exceptions.PolarsError as error:
+        raise InputError(
+            f"time_format {pattern!r} cannot be used: {str(error).splitlines()[0]}"
+        ) from None

@@ -1,0 +1,116 @@
+"""The `topology` option: a topohub key, a file or a networkx graph."""
+
+import functools
+import importlib.resources
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+from numpy.random import Generator
+
+from cachegym.data.columns import NETWORK_NAMES, find_columns, header_words
+from cachegym.data.delimited import open_delimited
+from cachegym.data.graphs import graph_network, parse_graph
+from cachegym.data.sites import edge_list_network, site_network
+from cachegym.data.text import TextFile
+from cachegym.errors import InputError, nearest_name
+from cachegym.options import Options, path, refuse
+from cachegym.scenarios.parts import Network
+
+_SITE_ROLES = ("latitude", "longitude", "id", "name", "caching_cost", "origin_cost")
+_LINK_ROLES = ("source", "target", "length")
+
+
+@dataclass(frozen=True)
+class FixedTopology:
+    """A topology part that gives the same network for every seed."""
+
+    network: Network
+
+    def __call__(self, rng: Generator, options: Options) -> Network:
+        return self.network
+
+
+def topology_part(options: Options, given: Mapping[str, Any]) -> FixedTopology:
+    """The topology part for `options.topology`."""
+    topology = options.topology
+    if isinstance(topology, nx.Graph):
+        name, network = "the graph", graph_network(topology, "the topology graph")
+    elif (file := path("topology", topology)).exists():
+        name, network = file.name, _read_file(file, options)
+    else:
+        name, network = str(topology), _topohub(str(topology))
+    if not network.notes[0].startswith("a table of sites"):
+        refuse(given, {"radius", "neighbors"}, "the topology has its own links")
+    elif options.neighbors:
+        refuse(given, {"radius"}, "sites are linked by neighbors or by radius, not both")
+    if network.caching_cost is not None:
+        refuse(given, {"prices"}, "the table of sites has its own prices")
+    return FixedTopology(network._replace(notes=tuple(f"{name}: {note}" for note in network.notes)))
+
+
+def _read_file(file: Path, options: Options) -> Network:
+    text = TextFile(file, options.encoding, whole=True)
+    content = text.read()
+    if parsed := parse_graph(content, file):
+        network = graph_network(parsed[1], file)
+        return network._replace(notes=(parsed[0], *text.notes, *network.notes))
+    if content.rstrip().endswith("}") and (graph := _networkx_edge_list(content)):
+        network = graph_network(graph, file)
+        return network._replace(notes=("a networkx edge list", *text.notes, *network.notes))
+    table = open_delimited(text, header_words(NETWORK_NAMES, {}))
+    roles = find_columns(table, NETWORK_NAMES, {})
+    if not table.has_header and len(table.columns) in (2, 3):
+        roles = {role: [i] for i, role in enumerate(_LINK_ROLES[: len(table.columns)])}
+    if {"latitude", "longitude"} <= roles.keys():
+        kind, used, read = "a table of sites", _SITE_ROLES, site_network
+    elif {"source", "target"} <= roles.keys():
+        kind, used, read = "an edge list", _LINK_ROLES, edge_list_network  # type: ignore[assignment]
+    else:
+        raise table.error(
+            table.first_line,
+            "not a topology: expected GraphML, GML, links as source, target and perhaps length, "
+            "or sites with latitude and longitude",
+        )
+    roles = {role: roles[role] for role in used if role in roles}
+    network = read(table, roles, options)
+    told = ", ".join(f"{role}={table.columns[at[0]]}" for role, at in roles.items())
+    return network._replace(
+        notes=(f"{kind} in {table.kind}; columns used: {told}", *table.notes, *network.notes)
+    )
+
+
+def _networkx_edge_list(content: str) -> nx.Graph | None:
+    """What `networkx.write_edgelist` writes: two nodes and a dict of attributes on each line."""
+    try:
+        return nx.parse_edgelist(
+            content.replace("np.float64", "").splitlines(), create_using=nx.MultiGraph
+        )
+    except (TypeError, ValueError):
+        return None
+
+
+@functools.lru_cache(maxsize=8)
+def _topohub(key: str) -> Network:
+    import topohub
+
+    if key not in (keys := _topohub_keys()):
+        raise InputError(
+            f"topology {key!r} is neither a file nor a topohub key; the nearest key is {nearest_name(key, keys)!r}"
+        )
+    graph = nx.node_link_graph(topohub.get(key), edges="edges")
+    places = dict(graph.nodes(data="pos"))
+    on_globe = all(
+        place and abs(place[0]) <= 180 and abs(place[1]) <= 90 for place in places.values()
+    )
+    if on_globe and not key.startswith("gabriel/"):
+        for node, (longitude, latitude) in places.items():
+            graph.nodes[node].update(latitude=latitude, longitude=longitude)
+    return graph_network(graph, key)
+
+
+def _topohub_keys() -> set[str]:
+    folder = Path(str(importlib.resources.files("topohub")), "data")
+    return {file.relative_to(folder).with_suffix("").as_posix() for file in folder.rglob("*.json")}
