@@ -8,7 +8,7 @@ from cachegym.history import FIRST_TIME, REQUESTS, persistence
 from cachegym.instance import Floats
 
 # Chosen by a coarse grid search on seeds from 1,000,000 up.
-SETTINGS = np.array([0.6, 100.0, 0.4, 1.0, 0.3])
+SETTINGS = np.array([0.6, 200.0, 0.6, 1.5, 0.1])
 
 
 @inline
@@ -28,7 +28,7 @@ def forecast(
     )
     # The content's future requests for each past one, if its rate is steady.
     growth = caution * (horizon - time - 1) / (time + warm_up)
-    if persistence(stream) < fading_below:
+    if time > warm_up and persistence(stream) < fading_below:
         # Contents here are requested only while young, so expect this one to fade exponentially.
         # Its first request only marks its release, and says nothing of its rate.
         lifetime = lifetime_scale * persistence(stream) * time / 2
