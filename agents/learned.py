@@ -10,7 +10,7 @@ import numpy as np
 from cachegym import __version__
 from cachegym.agents.policy import RulePolicy
 from cachegym.agents.rules import LEARNED, Rule
-from cachegym.agents.scorer import SHAPES
+from cachegym.agents.scorer import SHAPES, layers_of
 from cachegym.errors import InputError
 from cachegym.files import check_format, read_json, write_atomically
 from cachegym.instance import Floats
@@ -20,16 +20,14 @@ AGENT_FILE = "agent.json"
 SHIPPED_AGENT = Path(__file__).with_name("learned.json")
 
 
-def save_agent(weights: Floats, path: str | os.PathLike[str], settings: dict[str, Any]) -> None:
+def write_agent(weights: Floats, path: str | os.PathLike[str], settings: dict[str, Any]) -> None:
     """Write the scorer's flat weights, and the `settings` that say how they were made."""
-    ends = np.cumsum([np.prod(shape) for shape in SHAPES.values()])
-    layers = zip(SHAPES.items(), np.split(weights, ends[:-1]), strict=True)
     document = {
         "kind": "cachegym agent",
         "format": FORMAT,
         "version": __version__,
         "settings": settings,
-        "weights": {name: layer.reshape(shape).tolist() for (name, shape), layer in layers},
+        "weights": {name: layer.tolist() for name, layer in layers_of(weights).items()},
     }
     write_atomically(Path(path), json.dumps(document, allow_nan=False) + "\n")
 

@@ -21,8 +21,7 @@ def load_model(path: Path, allow_pickle: bool) -> Any:
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
-        policy = data["policy_class"]
-        origin = f"{policy.get('__module__')} {policy.get('algorithm')}".lower()
+        origin = str(data["policy_class"]["__module__"])
     except (OSError, zipfile.BadZipFile, KeyError, ValueError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: not a saved Stable-Baselines3 model ({error})") from None
     if not allow_pickle:

@@ -53,6 +53,15 @@ _POTENTIAL, _SAVING, _UNIFORM, _PRICE, _SHARE, _CAN_CACHE = (
 )
 
 
+def layers_of(weights: Floats) -> dict[str, Floats]:
+    """The flat weights by layer, each in its shape."""
+    layers = np.split(weights, [_HIDDEN_BIAS, _OUTPUT_WEIGHT, _OUTPUT_BIAS])
+    return {
+        name: layer.reshape(shape)
+        for (name, shape), layer in zip(SHAPES.items(), layers, strict=True)
+    }
+
+
 def initial_weights(rng: np.random.Generator) -> Floats:
     """A start that caches later than Algorithm 1 does, whatever the inputs."""
     weights = np.zeros(N_WEIGHTS)

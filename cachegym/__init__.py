@@ -1,15 +1,16 @@
 """The Gymnasium benchmark for collaborative edge caching."""
 
-import importlib
 import pkgutil
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 # Inside a checkout this folder hides the installed package, which also holds agents and experiments.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 import gymnasium
 
+from cachegym import scenarios
 from cachegym.errors import InputError
+from cachegym.importing import lazy_attributes
 from cachegym.instance import Instance
 
 if TYPE_CHECKING:
@@ -18,8 +19,10 @@ if TYPE_CHECKING:
     from cachegym.agents.registry import make_policy, register_policy
     from cachegym.agents.result import Result
     from cachegym.agents.running import run
-    from cachegym.experiments.comparison import Comparison, compare
+    from cachegym.experiments.comparing import compare
+    from cachegym.experiments.comparison import Comparison
     from cachegym.observation import features
+    from cachegym.paper_cost import objective
     from cachegym.source import make_instance
 
 __version__ = "1.0.0"
@@ -35,8 +38,10 @@ __all__ = [
     "features",
     "make_instance",
     "make_policy",
+    "objective",
     "register_policy",
     "run",
+    "scenarios",
     "solve",
 ]
 
@@ -46,21 +51,18 @@ _LAZY = {
     "Policy": "agents.policy",
     "Result": "agents.result",
     "Solution": "agents.oracle",
-    "compare": "experiments.comparison",
+    "compare": "experiments.comparing",
     "features": "observation",
     "make_instance": "source",
     "make_policy": "agents.registry",
     "register_policy": "agents.registry",
+    "objective": "paper_cost",
     "run": "agents.running",
     "solve": "agents.oracle",
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'cachegym' has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"cachegym.{_LAZY[name]}"), name)
-    return globals()[name]
+__getattr__ = lazy_attributes(__name__, _LAZY)
 
 
 def __dir__() -> list[str]:

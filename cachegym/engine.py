@@ -11,8 +11,8 @@ from cachegym import batch, limits
 from cachegym.batch import Batch
 from cachegym.dynamics import HELD, STATE_ROWS
 from cachegym.errors import InputError
-from cachegym.history import CONTENT_ENTRIES
-from cachegym.instance import Bools, Instance, tables
+from cachegym.history import CONTENT_ENTRIES, MEAN_PRICE
+from cachegym.instance import Bools, Floats, Instance, tables
 from cachegym.observation import N_GLOBAL, PER_STATION, Observation
 from cachegym.options import flag
 from cachegym.randomness import policy_key, uniform
@@ -95,6 +95,15 @@ class Engine:
         masks = np.ones((self.count if episode is None else 1, length), bool)
         batch.fill_masks(self.arrays, episode or 0, masks)
         return masks
+
+    def copy_costs(self) -> Floats:
+        """(B,): what a copy of each pending request's content costs on average, or 1 if nothing."""
+        arrays, episodes = self.batch, np.arange(self.count)
+        contents = arrays.ledgers[:, batch.CONTENT].astype(int)
+        prices = arrays.histories[episodes, arrays.slots[episodes, contents] - 1, MEAN_PRICE]
+        return arrays.sizes[episodes % len(arrays.sizes), contents] * np.where(
+            prices > 0, prices, 1
+        )
 
     def placement(self, episode: int) -> Bools:
         """(M, K): where the episode's copies are."""

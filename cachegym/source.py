@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cachegym import limits, validation
-from cachegym.errors import InputError, unknown
+from cachegym.errors import unknown
 from cachegym.importing import import_attribute
 from cachegym.instance import Instance, as_instance, unchecked
 from cachegym.options import Options, checked_options, refuse

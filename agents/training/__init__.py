@@ -1,1 +1,34 @@
-"""Training with Stable-Baselines3."""
+"""Training with Stable-Baselines3. These names need the `train` extra."""
+
+from typing import TYPE_CHECKING
+
+from cachegym.importing import lazy_attributes
+
+if TYPE_CHECKING:
+    from cachegym.agents.training.actor_critic import StationSharedPolicy
+    from cachegym.agents.training.dqn import StationSharedDQNPolicy
+    from cachegym.agents.training.networks import save_agent
+    from cachegym.agents.training.vec_env import CacheVecEnv
+    from cachegym.agents.training.wrappers import ScaledReward, VecScaledReward
+
+__all__ = [
+    "CacheVecEnv",
+    "ScaledReward",
+    "StationSharedDQNPolicy",
+    "StationSharedPolicy",
+    "VecScaledReward",
+    "save_agent",
+]
+
+__getattr__ = lazy_attributes(
+    __name__,
+    {
+        "CacheVecEnv": "vec_env",
+        "ScaledReward": "wrappers",
+        "StationSharedDQNPolicy": "dqn",
+        "StationSharedPolicy": "actor_critic",
+        "VecScaledReward": "wrappers",
+        "save_agent": "networks",
+    },
+    extra="train",
+)

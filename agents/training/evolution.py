@@ -12,7 +12,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from tqdm import trange
 
-from cachegym.agents.learned import SHIPPED_AGENT, save_agent
+from cachegym.agents.learned import SHIPPED_AGENT, write_agent
 from cachegym.agents.oracle import solve
 from cachegym.agents.replay import replay_rule
 from cachegym.agents.rules import LEARNED, Rule
@@ -34,26 +34,41 @@ def evolve(out: Path, generations: int, seed: int, jobs: int) -> float:
     weights = initial_weights(np.random.default_rng(seed))
     seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + _VALIDATION_SEEDS)
     validation = [make_instance(each, scenario=name) for name in SUITE for each in seeds]
-    validation += [draw_world(np.random.default_rng(each)) for each in range(seeds[0], seeds[0] + len(validation))]
+    validation += [
+        draw_world(np.random.default_rng(each))
+        for each in range(seeds[0], seeds[0] + len(validation))
+    ]
     log_optimum = np.mean([math.log(solve(instance).cost) for instance in validation])
     momentum, spread, best = np.zeros(N_WEIGHTS), np.zeros(N_WEIGHTS), math.inf
     with Parallel(jobs) as parallel, trange(1, generations + 1, unit="generation") as progress:
         for generation in progress:
-            tasks = (delayed(_gradient)(weights, (seed, generation, task)) for task in range(_TASKS))
+            tasks = (
+                delayed(_gradient)(weights, (seed, generation, task)) for task in range(_TASKS)
+            )
             gradient = np.mean(parallel(tasks), axis=0)
             # Adam, with weight decay and a learning rate that falls along a cosine.
             momentum += 0.1 * (gradient - momentum)
             spread += 0.01 * (gradient**2 - spread)
-            step = momentum / (1 - 0.9**generation) / (np.sqrt(spread / (1 - 0.99**generation)) + 1e-12)
+            step = (
+                momentum
+                / (1 - 0.9**generation)
+                / (np.sqrt(spread / (1 - 0.99**generation)) + 1e-12)
+            )
             rate = _LEARNING_RATE * (0.52 + 0.48 * math.cos(math.pi * generation / generations))
             weights = weights - rate * (step + _DECAY * weights)
             if generation % _VALIDATE_EVERY == 0 or generation == generations:
-                ratio = math.exp(np.mean([_log_cost(weights, each) for each in validation]) - log_optimum)
+                ratio = math.exp(
+                    np.mean([_log_cost(weights, each) for each in validation]) - log_optimum
+                )
                 progress.set_postfix(validation=f"{ratio:.4f}")
                 if ratio < best:
                     best = ratio
-                    settings = {"algorithm": "evolution strategies", "generations": generations, "seed": seed}
-                    save_agent(weights, out, {**settings, "validation_ratio": ratio})
+                    settings = {
+                        "algorithm": "evolution strategies",
+                        "generations": generations,
+                        "seed": seed,
+                    }
+                    write_agent(weights, out, {**settings, "validation_ratio": ratio})
     return best
 
 

@@ -10,7 +10,7 @@ import zstandard
 
 from cachegym import limits
 from cachegym.errors import InputError
-from cachegym.files import unreadable
+from cachegym.files import reading
 
 BLOCK_BYTES = 2**23
 _ZSTD_INPUT_BYTES = 2**11  # zstd can expand 32,000-fold, so it is fed little at a time
@@ -18,10 +18,8 @@ _ZSTD_INPUT_BYTES = 2**11  # zstd can expand 32,000-fold, so it is fed little at
 
 def blocks(path: Path) -> Iterator[bytes]:
     """The file's content, whatever its name says about compression."""
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is a folder or a pipe, not a file")
-        with open(path, "rb") as file:
+    with reading(path) as file:
+        try:
             magic = file.read(18)
             file.seek(0)
             if magic.startswith(b"\x1f\x8b"):
@@ -31,10 +29,10 @@ def blocks(path: Path) -> Iterator[bytes]:
                 yield from _limited(_unzstd(file), path)
             else:
                 yield from _read(file)
-    except (EOFError, zlib.error, gzip.BadGzipFile, zstandard.ZstdError) as error:
-        raise InputError(f"{path}: the compressed data is truncated or damaged ({error})") from None
-    except OSError as error:
-        raise unreadable(path, error) from None
+        except (EOFError, zlib.error, gzip.BadGzipFile, zstandard.ZstdError) as error:
+            raise InputError(
+                f"{path}: the compressed data is truncated or damaged ({error})"
+            ) from None
 
 
 def head(path: Path) -> bytes:

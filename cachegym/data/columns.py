@@ -13,24 +13,21 @@ Usual = Mapping[str, Sequence[str]]
 # In order of preference, and as `plain` leaves them.
 _PLACE = {"latitude": ["latitude", "lat"], "longitude": ["longitude", "lon", "lng", "long"]}
 TRACE_NAMES: Usual = {
-    "station": """station stationid stationname basestation bs bsid cell cellid site siteid node nodeid pop edge
-        client clientid clientip host hostname remotehost remoteaddr ip ipaddress cip srcip user userid ipid""".split(),
-    "content": """content contentid contentname object objectid objid url uri requesturi csuristem path item itemid video
-        videoid movieid file fileid filename key resource""".split(),
-    "size": """size bytes sizebytes contentsize objectsize objsize filesize contentlength bodybytessent bytessent
-        scbytes responsesize sizemb sizekb length""".split(),
-    "time": "timestamp datetime time ts epoch unixtime timelocal requesttime clocktime date t".split(),
+    "station": ["station", "stationid", "stationname", "basestation", "bs", "bsid", "cell", "cellid", "site", "siteid", "node", "nodeid", "pop", "edge", "client", "clientid", "clientip", "host", "hostname", "remotehost", "remoteaddr", "ip", "ipaddress", "cip", "srcip", "user", "userid", "ipid"],
+    "content": ["content", "contentid", "contentname", "object", "objectid", "objid", "url", "uri", "requesturi", "csuristem", "path", "item", "itemid", "video", "videoid", "movieid", "file", "fileid", "filename", "key", "resource"],
+    "size": ["size", "bytes", "sizebytes", "contentsize", "objectsize", "objsize", "filesize", "contentlength", "bodybytessent", "bytessent", "scbytes", "responsesize", "sizemb", "sizekb", "length"],
+    "time": ["timestamp", "datetime", "time", "ts", "epoch", "unixtime", "timelocal", "requesttime", "clocktime", "date", "t"],
     **_PLACE,
 }
 NETWORK_NAMES: Usual = {
     **_PLACE,
-    "id": "siteid stationid cellid nodeid id cell".split(),
-    "name": "name station site sitename stationname label node".split(),
+    "id": ["siteid", "stationid", "cellid", "nodeid", "id", "cell"],
+    "name": ["name", "station", "site", "sitename", "stationname", "label", "node"],
     "caching_cost": ["cachingcost", "cachecost", "price"],
     "origin_cost": ["origincost"],
-    "source": "source from src u a node1 start".split(),
-    "target": "target to dst dest destination v b node2 end".split(),
-    "length": "km lengthkm distancekm dist distance length weight cost latency delay".split(),
+    "source": ["source", "from", "src", "u", "a", "node1", "start"],
+    "target": ["target", "to", "dst", "dest", "destination", "v", "b", "node2", "end"],
+    "length": ["km", "lengthkm", "distancekm", "dist", "distance", "length", "weight", "cost", "latency", "delay"],
 }
 
 

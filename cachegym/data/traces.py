@@ -3,6 +3,7 @@
 import itertools
 import uuid
 import warnings
+import weakref
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,9 +22,11 @@ from cachegym.data.text import TextFile
 from cachegym.data.times import time_column
 from cachegym.data.values import Column, Numbers
 from cachegym.errors import InputError
+from cachegym.files import file_digest
 from cachegym.instance import Floats, Ids
 from cachegym.options import Options
 
+_SKIPPED = "row(s) with no station or content"
 _JOINT = "\x1f"  # between the parts of an id from several columns, so that a+bc differs from ab+c
 
 
@@ -41,9 +44,23 @@ class Trace:
     notes: tuple[str, ...]
 
 
+# The points of a sweep, or several environments, share one reading of a file.
+_in_use: weakref.WeakValueDictionary[object, Trace] = weakref.WeakValueDictionary()
+
+
 def read_trace(options: Options) -> Trace:
     """The trace that `options.trace` names."""
     chosen = parse_columns(options.columns)
+    how = options.header, options.delimiter, options.time_format, options.decimal, options.encoding
+    key = options.trace, file_digest(options.trace), repr(chosen), how
+    trace = _in_use[key] = _in_use.get(key) or _read(options, chosen)
+    for note in trace.notes:
+        if _SKIPPED in note:
+            warnings.warn(note, stacklevel=2)
+    return trace
+
+
+def _read(options: Options, chosen: dict[str, Choice]) -> Trace:
     table = _open(options, chosen)
     roles = _roles(table, chosen)
     used = ", ".join(
@@ -150,12 +167,10 @@ def _read_columns(
     if not kept:
         reason = f"all {skipped:,} rows lack a station or a content" if skipped else "it is empty"
         raise table.error(table.first_line, f"the trace has no requests: {reason}")
-    message = f"skipped {skipped:,} row(s) with no station or content"
+    message = f"skipped {skipped:,} {_SKIPPED}"
     notes.append(
         f"{message}, the first at {table.unit} {first_skipped}" if skipped else "skipped no rows"
     )
-    if skipped:
-        warnings.warn(f"{table.path}: {notes[-1]}", stacklevel=2)
     columns = {role: pl.concat(pieces) for role, pieces in ids.items()}
     columns |= {role: column.finish() for role, column in values.items()}
     if "latitude" in roles:

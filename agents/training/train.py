@@ -1,0 +1,161 @@
+"""`cachegym train`: a run that validates, checkpoints, and can be stopped and resumed."""
+
+import contextlib
+import math
+import signal
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+from torch.utils.tensorboard import SummaryWriter
+from tqdm import tqdm
+
+from cachegym.agents.learned import AGENT_FILE, write_agent
+from cachegym.agents.oracle import solve
+from cachegym.agents.replay import replay_rule
+from cachegym.agents.rules import LEARNED, POTENTIAL, Rule
+from cachegym.agents.training.checkpoints import read_checkpoint, restore, save_checkpoint
+from cachegym.agents.training.networks import scorer_of
+from cachegym.agents.training.recipes import make_model
+from cachegym.agents.training.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
+from cachegym.errors import InputError
+from cachegym.files import locked
+from cachegym.source import Source
+
+CHECKPOINT_FILE = "checkpoint.npz"
+_DEFAULTS = {"algorithm": "maskable-ppo", "steps": 1_000_000, "seed": 0, "options": {}}
+_VALIDATION_SEEDS, _VALIDATE_EVERY, _SECONDS_PER_OPTIMUM = 20, 16_384, 5.0
+_TAG = "validation/competitive_ratio"
+
+
+class Outcome(NamedTuple):
+    """How a run ended. The ratios are on the validation seeds."""
+
+    steps_done: int
+    ratio: float
+    potential_ratio: float
+    interrupted: bool
+
+
+def train(out: Path, resume: bool = False, **asked: Any) -> Outcome:
+    """Train into the folder `out`. `asked` has those of algorithm, steps, seed and options that are set."""
+    checkpoint = out / CHECKPOINT_FILE
+    if resume and not checkpoint.exists():
+        raise InputError(f"{out}: has no {CHECKPOINT_FILE} to resume from")
+    with locked(out):
+        if not resume and (checkpoint.exists() or (out / AGENT_FILE).exists()):
+            raise InputError(
+                f"{out}: holds a training run; continue it with --resume, or choose another --out"
+            )
+        about, arrays = read_checkpoint(checkpoint) if resume else ({"settings": _DEFAULTS}, {})
+        for name, value in asked.items() if resume else ():
+            if name != "steps" and value != about["settings"][name]:
+                raise InputError(
+                    f"{out}: was started with {name} {about['settings'][name]!r}, not {value!r}"
+                )
+        settings = {**about["settings"], **asked}
+        torch.set_num_threads(1)  # the network is too small to gain from more
+        model = make_model(settings["algorithm"], settings["seed"], settings["options"])
+        if resume:
+            restore(model, about, arrays)
+        # Seeding a model seeds its environments 0, 1, 2, ..., and those are evaluation seeds.
+        entropy = np.random.SeedSequence([settings["seed"], model.num_timesteps]).generate_state(1)
+        model.env.seed(FIRST_TRAINING_SEED * (1 + int(entropy[0])))
+        watcher = _Watcher(model, out, settings, about.get("best_ratio", math.inf))
+        with _stop_on_signal() as watcher.stop, watcher.progress:
+            watcher.record()
+            if (steps_left := settings["steps"] - model.num_timesteps) > 0:
+                model.learn(steps_left, callback=watcher, reset_num_timesteps=False)
+                watcher.record()
+        watcher.close()
+    return Outcome(
+        model.num_timesteps, watcher.best_ratio, watcher.potential_ratio, watcher.stop.is_set()
+    )
+
+
+class _Watcher(BaseCallback):
+    """Validates and checkpoints at intervals, and keeps the best agent so far."""
+
+    stop: threading.Event
+
+    def __init__(self, model: Any, out: Path, settings: dict[str, Any], best_ratio: float) -> None:
+        super().__init__()
+        self.model, self._out, self._settings, self.best_ratio = model, out, settings, best_ratio
+        source = Source(settings["options"])
+        count = _VALIDATION_SEEDS if source.fixed is None else 1
+        self._instances = [source.draw(FIRST_VALIDATION_SEED + i) for i in range(count)]
+        self._optimum = sum(
+            solve(each, _SECONDS_PER_OPTIMUM).lower_bound for each in self._instances
+        )
+        if not self._optimum:
+            raise InputError(
+                "with these options the optimum costs nothing, so there is no ratio to train for"
+            )
+        self.potential_ratio = self._ratio(Rule(POTENTIAL))
+        model.set_logger(configure(str(out / "tensorboard" / "agent"), ["tensorboard"]))
+        # One tag in two runs puts both curves on one chart.
+        self._curves = {
+            name: SummaryWriter(str(out / "tensorboard" / name)) for name in ("agent", "potential")
+        }
+        self._recorded_at = model.num_timesteps
+        self.progress = tqdm(
+            total=settings["steps"],
+            initial=model.num_timesteps,
+            unit="step",
+            unit_scale=True,
+            mininterval=0.5,
+        )
+
+    def record(self) -> None:
+        """Validate the present weights, and write the curves, the agent and the checkpoint."""
+        weights, steps = scorer_of(self.model).weights(), self.model.num_timesteps
+        ratio = self._ratio(Rule(LEARNED, weights))
+        self._curves["agent"].add_scalar(_TAG, ratio, steps)
+        self._curves["potential"].add_scalar(_TAG, self.potential_ratio, steps)
+        if ratio < self.best_ratio:
+            self.best_ratio = ratio
+            settings = {**self._settings, "saved_at_step": steps, "validation_ratio": ratio}
+            write_agent(weights, self._out / AGENT_FILE, settings)
+        progress = {"settings": self._settings, "best_ratio": self.best_ratio}
+        save_checkpoint(self.model, progress, self._out / CHECKPOINT_FILE)
+        self._recorded_at = steps
+        self.progress.set_postfix(
+            ratio=f"{ratio:.3f}",
+            best=f"{self.best_ratio:.3f}",
+            potential=f"{self.potential_ratio:.3f}",
+            refresh=False,
+        )
+
+    def close(self) -> None:
+        """Flush the curves."""
+        for writer in (*self._curves.values(), self.model.logger):
+            writer.close()
+
+    def _on_step(self) -> bool:
+        self.progress.update(min(self.num_timesteps, self.progress.total) - self.progress.n)
+        if self.num_timesteps - self._recorded_at >= _VALIDATE_EVERY:
+            self.record()
+        return not self.stop.is_set()
+
+    def _ratio(self, rule: Rule) -> float:
+        return sum(replay_rule(each, rule).total_cost for each in self._instances) / self._optimum
+
+
+@contextlib.contextmanager
+def _stop_on_signal() -> Iterator[threading.Event]:
+    """Turn Ctrl-C or SIGTERM into a request to stop between two updates."""
+    stop = threading.Event()
+    previous = {
+        number: signal.signal(number, lambda *_: stop.set())
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield stop
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,25 @@
+"""Whether an instance's costs are metric, which Theorem 2 needs."""
+
+import numpy as np
+
+from cachegym.instance import Instance, tables
+from cachegym.scenarios.topology import shorten_paths
+
+_ROUNDING = 1e-9
+
+
+def why_not_metric(instance: Instance) -> str | None:
+    """The first way in which the costs are not a metric on the stations and the origin, if any."""
+    retrieval, origin, *_ = tables(instance)
+    for j in range(max(len(retrieval), len(origin))):
+        costs, to_origin = retrieval[j % len(retrieval)], origin[j % len(origin)]
+        if j < len(retrieval):
+            if not np.allclose(costs, costs.T, rtol=_ROUNDING, atol=0):
+                return "fetching one way costs more than the other"
+            shortest = costs.copy()
+            shorten_paths(shortest)
+            if (shortest < costs * (1 - _ROUNDING)).any():
+                return "a detour through a third station is cheaper than a direct fetch"
+        if (costs + to_origin < to_origin[:, None] * (1 - _ROUNDING)).any():
+            return "a station would reach the origin more cheaply through another station"
+    return None

@@ -1,0 +1,52 @@
+"""An episode as a GIF."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from cachegym.agents.bound import BoundPolicy
+from cachegym.agents.policy import Policy
+from cachegym.env import RENDER_FPS, CollabCacheEnv
+from cachegym.errors import InputError
+from cachegym.files import replacing
+
+
+def write_gif(
+    policy: Policy,
+    options: dict[str, Any],
+    seed: int,
+    out: Path,
+    frames: int,
+    content: int | None,
+    all_contents: bool,
+) -> int:
+    """Play the episode of `seed`, drawing the first requests of one content or of all. Returns how many."""
+    if out.suffix.lower() != ".gif":
+        raise InputError(f"{out}: the output is a GIF, so its name must end in .gif")
+    if all_contents and content is not None:
+        raise InputError("give --content or --all-contents, not both")
+    env = CollabCacheEnv(render_mode="rgb_array", **options)
+    actor = BoundPolicy(policy, env)
+    observation, _ = env.reset(seed=seed)
+    requested = env.instance.request_contents
+    followed = np.bincount(requested).argmax() if content is None else content
+    times = set(np.flatnonzero(all_contents | (requested == followed))[:frames].tolist())
+    if not times:
+        raise InputError(f"content {content} is never requested in this episode")
+    images = []
+    for time in range(max(times) + 1):
+        observation, *_ = env.step(actor.predict(observation)[0])
+        if time in times:
+            images.append(Image.fromarray(env.render()).quantize(128, dither=Image.Dither.NONE))
+    with replacing(out) as file:
+        images[0].save(
+            file,
+            "GIF",
+            save_all=True,
+            append_images=images[1:],
+            duration=2_000 // RENDER_FPS,
+            loop=0,
+        )
+    return len(images)

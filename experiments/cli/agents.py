@@ -1,0 +1,110 @@
+"""train and watch."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cachegym.errors import missing_extra
+from cachegym.experiments.cli.shared import (
+    FILE,
+    FOLDER,
+    given,
+    pickle_flag,
+    scenario_flags,
+    seed_flag,
+)
+
+
+@click.command()
+@click.option(
+    "--out",
+    type=FOLDER,
+    default="runs/agent",
+    help="Where the agent, its checkpoint and its curves go.",
+)
+@click.option(
+    "--algorithm",
+    type=click.Choice(["maskable-ppo", "ppo", "dqn"], case_sensitive=False),
+    help="[default: maskable-ppo]",
+)
+@click.option(
+    "--steps", type=click.IntRange(1), help="Environment steps in all.  [default: 1000000]"
+)
+@click.option("--seed", type=click.IntRange(0, 2**32 - 1), help="The training seed.  [default: 0]")
+@click.option(
+    "--resume", is_flag=True, help="Go on from the checkpoint in --out, with its settings."
+)
+@scenario_flags
+def train(
+    out: Path,
+    algorithm: str | None,
+    steps: int | None,
+    seed: int | None,
+    resume: bool,
+    **options: Any,
+) -> int:
+    """Train an agent with Stable-Baselines3."""
+    try:
+        from cachegym.agents.training import train as training
+    except ImportError as error:
+        raise missing_extra("training", "train") from error
+
+    for name in ("trace", "topology", "instance"):  # so that a run can be resumed from any folder
+        if options[name] and os.path.exists(options[name]):
+            options[name] = os.path.abspath(options[name])
+    asked = given(
+        {"algorithm": algorithm, "steps": steps, "seed": seed, "options": given(options) or None}
+    )
+    outcome = training.train(out, resume, **asked)
+    click.echo(
+        f"After {outcome.steps_done:,} steps the best validation ratio is {outcome.ratio:.3f}; "
+        f"potential's is {outcome.potential_ratio:.3f}.\n"
+        f"Compare:  cachegym compare --policies {out},potential\n"
+        f"Curves:   tensorboard --logdir {out / 'tensorboard'}"
+    )
+    if outcome.interrupted:
+        click.echo(f"Stopped and saved. Go on:  cachegym train --resume --out {out}")
+    return 130 if outcome.interrupted else 0
+
+
+@click.command()
+@click.option("--policy", default="potential", help="A name, a saved agent or module:attribute.")
+@click.option("--out", type=FILE, default="episode.gif", help="The GIF to write.")
+@click.option(
+    "--frames", type=click.IntRange(1, 2_000), default=40, help="How many requests to show."
+)
+@click.option(
+    "--content",
+    type=click.IntRange(0),
+    help="The content to follow.  [default: the most requested]",
+)
+@click.option("--all-contents", is_flag=True, help="Show every request, not those of one content.")
+@seed_flag
+@pickle_flag
+@scenario_flags
+def watch(
+    policy: str,
+    out: Path,
+    frames: int,
+    content: int | None,
+    all_contents: bool,
+    seed: int,
+    allow_pickle: bool,
+    **options: Any,
+) -> None:
+    """Write a GIF of a policy at work."""
+    from cachegym.agents.registry import as_policy
+    from cachegym.experiments.animation import write_gif
+
+    shown = write_gif(
+        as_policy(policy, allow_pickle=allow_pickle),
+        options,
+        seed,
+        out,
+        frames,
+        content,
+        all_contents,
+    )
+    click.echo(f"Wrote {shown} frames to {out}")

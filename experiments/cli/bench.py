@@ -1,0 +1,38 @@
+"""bench."""
+
+from pathlib import Path
+
+import click
+
+from cachegym.experiments.cli.shared import FOLDER, json_flag, print_json, say
+
+ROWS = ("step", "vector", "replay", "solve", "solve-50", "benchmarks", "scale", "csv", "jobs")
+_DEFAULT_ROWS = ROWS[:6]
+
+
+@click.command()
+@click.option(
+    "--only",
+    type=click.Choice(ROWS),
+    multiple=True,
+    help="Measure this row; repeatable. By default, the first six.",
+)
+@click.option(
+    "--data",
+    type=FOLDER,
+    envvar="CACHEGYM_DATA",
+    help="A folder with ufl/capa.txt, ufl/MO1, ... and ufl/optima.csv.",
+)
+@json_flag
+def bench(only: tuple[str, ...], data: Path | None, as_json: bool) -> None:
+    """Measure speed beside peers, in one run."""
+    from cachegym.experiments.bench.table import measure, sheet
+
+    rows = []
+    for name in only or _DEFAULT_ROWS:
+        say(f"measuring {name}")
+        rows += measure(name, data)
+    if as_json:
+        print_json({"format": 1, "rows": [row._asdict() for row in rows]})
+    else:
+        click.echo(sheet(rows).text())

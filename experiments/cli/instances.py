@@ -1,0 +1,164 @@
+"""solve, inspect and list."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from cachegym.errors import InputError
+from cachegym.experiments.cli.shared import (
+    FILE,
+    given,
+    json_flag,
+    print_json,
+    scenario_flags,
+    seed_flag,
+)
+from cachegym.experiments.tables import Sheet
+from cachegym.instance import Instance
+from cachegym.metric import why_not_metric
+from cachegym.scenarios import SCENARIOS, SUITE
+from cachegym.source import make_instance
+
+
+@click.command()
+@click.argument("file", type=FILE, required=False)
+@click.option(
+    "--time-limit", type=float, help="Seconds after which to give the best placement and a bound."
+)
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "ilp"]),
+    default="auto",
+    help="ilp is the paper's whole program.",
+)
+@json_flag
+@seed_flag
+@scenario_flags
+def solve(
+    file: Path | None,
+    time_limit: float | None,
+    method: str,
+    as_json: bool,
+    seed: int,
+    **options: Any,
+) -> None:
+    """Find the offline optimum of a saved instance, a facility-location FILE or a scenario."""
+    from cachegym.agents import oracle
+
+    instance = make_instance(seed, **(_with_file(options, "instance", file) if file else options))
+    best = oracle.solve(instance, time_limit, method)
+    copies = np.argwhere(best.placement).tolist()
+    if as_json:
+        print_json(
+            {
+                "format": 1,
+                "cost": best.cost,
+                "lower_bound": best.lower_bound,
+                "optimal": best.optimal,
+                "copies": copies,
+            }
+        )
+        return
+    status = (
+        "proven optimal"
+        if best.optimal
+        else f"not proven optimal; the lower bound is {best.lower_bound:.12g}"
+    )
+    click.echo(f"cost {best.cost:.12g} with {len(copies):,} copies, {status}")
+
+
+@click.command()
+@click.argument("file", required=False)
+@click.option("--save", type=FILE, help="Also save the instance to this file.")
+@json_flag
+@seed_flag
+@scenario_flags
+def inspect(file: str | None, save: Path | None, as_json: bool, seed: int, **options: Any) -> None:
+    """Show how a trace, topology or instance FILE, or any options, are understood."""
+    instance = _of_any_kind(file, seed, options) if file else make_instance(seed, **options)
+    flaw = why_not_metric(instance)
+    counts = {
+        "stations": instance.n_stations,
+        "contents": instance.n_contents,
+        "requests": instance.n_requests,
+    }
+    if save:
+        instance.save(save)
+    if as_json:
+        print_json({"format": 1, **counts, "metric": flaw is None, "notes": instance.notes})
+        return
+    loads = np.bincount(instance.request_stations, minlength=instance.n_stations)
+    lines = [", ".join(f"{count:,} {name}" for name, count in counts.items()), *instance.notes]
+    lines.append(f"requests per station: {loads.min():,} to {loads.max():,}")
+    lines += [
+        f"{name}: {_span(getattr(instance, name))}"
+        for name in ("sizes", "retrieval_cost", "origin_cost", "caching_cost")
+    ]
+    lines.append(
+        "costs are metric, so Theorem 2 bounds potential"
+        if flaw is None
+        else f"costs are not metric, so no bound is claimed: {flaw}"
+    )
+    click.echo("\n".join(lines + [f"saved to {save}"] * bool(save)))
+
+
+@click.command("list")
+@json_flag
+def list_names(as_json: bool) -> None:
+    """List the scenarios and the policies."""
+    from cachegym.agents.registry import POLICIES, as_policy
+
+    scenarios = [[name, name in SUITE, each.description] for name, each in SCENARIOS.items()]
+    policies = [[name, as_policy(name).knows, each.description] for name, each in POLICIES.items()]
+    if as_json:
+        print_json(
+            {
+                "format": 1,
+                "scenarios": [
+                    dict(zip(("name", "suite", "description"), row, strict=True))
+                    for row in scenarios
+                ],
+                "policies": [
+                    dict(zip(("name", "knows", "description"), row, strict=True))
+                    for row in policies
+                ],
+            }
+        )
+        return
+    in_words = [[name, "yes" if suite else "no", text] for name, suite, text in scenarios]
+    click.echo(Sheet(["scenario", "in suite", "description"], in_words).text() + "\n")
+    click.echo(Sheet(["policy", "knows", "description"], policies).text())
+
+
+def _with_file(options: dict[str, Any], name: str, file: object) -> dict[str, Any]:
+    if options[name] is not None:
+        raise InputError(f"give FILE or --{name}, not both")
+    return {**options, name: file}
+
+
+def _of_any_kind(file: str, seed: int, options: dict[str, Any]) -> Instance:
+    """The file as the first kind that it reads as."""
+    from cachegym.data.kinds import likely_kinds
+
+    kinds = (
+        ["trace"] if given(options).keys() & {"columns", "topology"} else likely_kinds(Path(file))
+    )
+    errors = {}
+    for kind in kinds:
+        try:
+            return make_instance(seed, **_with_file(options, kind, file))
+        except InputError as error:
+            errors[str(error)] = f"as {'an' if kind == 'instance' else 'a'} {kind}: {error}"
+    raise InputError(next(iter(errors)) if len(errors) == 1 else "\n".join(errors.values()))
+
+
+def _span(values: Any) -> str:
+    finite = values[np.isfinite(values)]
+    span = (
+        f"{finite.min():.6g} to {finite.max():.6g}, mean {finite.mean():.6g}"
+        if finite.size
+        else "none finite"
+    )
+    return span + f"; {values.size - finite.size:,} infinite" * (finite.size < values.size)

@@ -1,0 +1,153 @@
+"""compare, sweep, report and reproduce."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cachegym.errors import InputError
+from cachegym.experiments.cli.shared import (
+    FILE,
+    FOLDER,
+    given,
+    json_flag,
+    pickle_flag,
+    print_json,
+    say,
+    scenario_flags,
+    stdout_kept_clean,
+    worker_flags,
+)
+from cachegym.experiments.studies.defaults import DEFAULT_SEEDS, DEFAULT_TIME_LIMIT
+from cachegym.scenarios import SUITE
+
+if TYPE_CHECKING:
+    from cachegym.experiments.studies.results import Results
+
+
+@click.command()
+@click.option(
+    "--policies",
+    metavar="A,B",
+    help="Names, saved agents or module:attribute; see `cachegym list`.",
+)
+@click.option(
+    "--seeds",
+    type=click.IntRange(1),
+    default=DEFAULT_SEEDS,
+    help="How many instances, from seed 0.",
+)
+@click.option("--suite", is_flag=True, help="Compare on all five scenarios of the suite.")
+@click.option(
+    "--time-limit",
+    type=float,
+    default=DEFAULT_TIME_LIMIT,
+    help="Seconds for each optimum; inf for no limit.",
+)
+@click.option("--out", type=FOLDER, help="Keep the runs and write a report here.")
+@json_flag
+@worker_flags
+@pickle_flag
+@scenario_flags
+def compare(
+    policies: str | None,
+    seeds: int,
+    suite: bool,
+    time_limit: float,
+    out: Path | None,
+    as_json: bool,
+    jobs: int,
+    scheduler: str | None,
+    allow_pickle: bool,
+    **options: Any,
+) -> int:
+    """Print the competitive ratios of policies."""
+    from cachegym.experiments.studies.execution import run_study
+    from cachegym.experiments.studies.study import Study
+    from cachegym.experiments.suite import SuiteTable
+
+    if suite and given(options):
+        raise InputError(
+            f"--suite runs its scenarios as they are, without --{next(iter(given(options))).replace('_', '-')}"
+        )
+    grid = {"scenario": list(SUITE)} if suite else None
+    with stdout_kept_clean():
+        study = Study(
+            policies, seeds, options, grid, time_limit=time_limit, allow_pickle=allow_pickle
+        )
+        results = run_study(study, out, jobs=jobs, scheduler=scheduler, progress="compare")
+    if tables := [table for _, table in results.comparisons()]:
+        table = SuiteTable(results) if suite else tables[0]
+        if as_json:
+            for note in dict.fromkeys(note for each in tables for note in each.notes):
+                say(note)
+            print_json(table.to_dict())
+        else:
+            click.echo(str(table))
+        if out:
+            _write_report(results, out)
+    return _exit_status(results)
+
+
+@click.command()
+@click.argument("study_file", type=FILE)
+@click.option(
+    "--out",
+    type=FOLDER,
+    required=True,
+    help="The study's folder; a second start goes on where it stopped.",
+)
+@worker_flags
+@pickle_flag
+def sweep(study_file: Path, out: Path, jobs: int, scheduler: str | None, allow_pickle: bool) -> int:
+    """Run a grid of options × policies × seeds from a TOML file."""
+    from cachegym.experiments.studies.execution import run_study
+    from cachegym.experiments.studies.store import RESULTS_FILE
+    from cachegym.experiments.studies.study_file import read_study
+
+    results = run_study(
+        read_study(study_file, allow_pickle), out, jobs=jobs, scheduler=scheduler, progress="sweep"
+    )
+    click.echo(
+        f"{len(results.runs):,} runs are in {out / RESULTS_FILE}. For a report: cachegym report {out}"
+    )
+    return _exit_status(results)
+
+
+@click.command()
+@click.argument("folder", type=FOLDER)
+def report(folder: Path) -> None:
+    """Write a study's HTML report, and its tables as CSV, Markdown and LaTeX."""
+    from cachegym.experiments.studies.results import Results
+
+    results = Results.read(folder)
+    _write_report(results, folder)
+    for problem in results.problems():
+        say(f"Warning: {problem}")
+
+
+@click.command()
+@click.option(
+    "--out", type=FOLDER, required=True, help="Where the figures, their data and claims.json go."
+)
+@click.option("--quick", is_flag=True, help="Use a tenth of the paper's runs.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="The first seed.")
+@worker_flags
+def reproduce(out: Path, quick: bool, seed: int, jobs: int, scheduler: str | None) -> None:
+    """Redo the paper's Figures 3 to 11, and check its claims."""
+    from cachegym.experiments.paper.reproduction import reproduce_paper
+
+    click.echo(reproduce_paper(out, quick, seed, jobs=jobs, scheduler=scheduler))
+
+
+def _write_report(results: "Results", folder: Path) -> None:
+    from cachegym.experiments.report.page import write_report
+
+    say(f"Wrote {write_report(results, folder)}")
+
+
+def _exit_status(results: "Results") -> int:
+    problems = results.problems()
+    for problem in problems:
+        say(f"Error: {problem}")
+    return int(bool(problems))

@@ -1,0 +1,66 @@
+"""Percentile bootstrap intervals over seeds. The resampling is fixed, so a table never changes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cachegym.instance import Floats
+
+RESAMPLES = 2_000
+
+
+class Estimate(NamedTuple):
+    """A value with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+    def text(self, form: str = ".3f") -> str:
+        """As in `1.559 [1.548, 1.571]`."""
+        return f"{self.value:{form}} [{self.low:{form}}, {self.high:{form}}]"
+
+
+def ratios(costs: ArrayLike, optima: ArrayLike) -> Floats:
+    """Cost over optimum. Where the optimum is 0, no cost gives 1 and any other gives inf."""
+    costs, optima = np.asarray(costs, float), np.asarray(optima, float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(costs == optima, 1.0, costs / optima)
+
+
+def ratio_of_totals(costs: ArrayLike, optima: ArrayLike) -> Estimate:
+    """The total cost over the total optimum; a seed's cost and optimum are resampled together."""
+    return _estimate(ratios(_totals(costs), _totals(optima)))
+
+
+def paired_difference(costs: ArrayLike, others: ArrayLike, optima: ArrayLike) -> Estimate:
+    """One policy's ratio less another's, on the same seeds."""
+    totals = _totals(optima)
+    with np.errstate(invalid="ignore"):
+        return _estimate(ratios(_totals(costs), totals) - ratios(_totals(others), totals))
+
+
+def mean(values: ArrayLike) -> Estimate:
+    """The mean."""
+    return _estimate(_totals(values) / np.size(values))
+
+
+def geometric_mean_ratio(scenarios: list[tuple[Floats, Floats]]) -> Estimate:
+    """The geometric mean of the ratios of (costs, optima) pairs that share their seeds."""
+    each = [ratios(_totals(costs), _totals(optima)) for costs, optima in scenarios]
+    return _estimate(np.exp(np.log(each).mean(axis=0)))
+
+
+def _totals(values: ArrayLike) -> Floats:
+    """The sum, and then the sum of each resample; equally long inputs are resampled alike."""
+    array, rng = np.asarray(values, float), np.random.default_rng(0)
+    totals = [array.sum(keepdims=True)]
+    for _ in range(RESAMPLES // 100):  # in parts, to bound the memory
+        totals.append(array[rng.integers(len(array), size=(100, len(array)))].sum(axis=1))
+    return np.concatenate(totals)
+
+
+def _estimate(statistics: Floats) -> Estimate:
+    low, high = np.quantile(statistics[1:], [0.025, 0.975], method="inverted_cdf")
+    return Estimate(float(statistics[0]), float(low), float(high))

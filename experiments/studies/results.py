@@ -1,0 +1,84 @@
+"""A study's runs, in order and by grid point."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cachegym.experiments.comparison import Comparison
+from cachegym.experiments.studies.runs import RUN_FIELDS, Key, Run, point_key
+from cachegym.experiments.studies.store import read_definition, read_runs
+from cachegym.experiments.tables import Sheet
+
+
+class Results(NamedTuple):
+    """What a study is, and the runs that it has so far."""
+
+    definition: dict[str, Any]
+    runs: dict[Key, Run]
+
+    @staticmethod
+    def read(folder: Path) -> "Results":
+        """The study in a folder, which may be unfinished."""
+        return Results(read_definition(folder), read_runs(folder))
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """The grid's points, with the last option changing fastest."""
+        grid = self.definition["grid"]
+        return [
+            dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())
+        ]
+
+    def at(self, point: dict[str, Any]) -> list[Run]:
+        """The runs of one point, by policy and then by seed."""
+        keys = itertools.product(
+            [point_key(point)], self.definition["policies"], self.definition["seeds"]
+        )
+        return [self.runs[key] for key in keys if key in self.runs]
+
+    def comparisons(self) -> Iterator[tuple[dict[str, Any], Comparison]]:
+        """The comparison at each point where some run has succeeded."""
+        for point, notes in zip(self.points, self.definition["notes"], strict=True):
+            runs = self.at(point)
+            if any(run.error is None for run in runs):
+                yield point, Comparison(runs, notes, self.definition["options"] | point)
+
+    def problems(self) -> list[str]:
+        """A sentence for each policy that raised, and one if runs are missing."""
+        every = [run for point in self.points for run in self.at(point)]
+        sentences = []
+        for policy in self.definition["policies"]:
+            if failed := [run for run in every if run.policy == policy and run.error]:
+                first = failed[0]
+                sentences.append(
+                    f"policy {policy!r} failed in {len(failed)} run(s), first on seed {first.seed}: {first.error}"
+                )
+        planned = (
+            len(self.points) * len(self.definition["policies"]) * len(self.definition["seeds"])
+        )
+        return sentences + [f"{planned - len(every):,} of {planned:,} runs are still to do"] * (
+            len(every) < planned
+        )
+
+    def sheet(self) -> Sheet:
+        """One row for each grid point, policy and seed."""
+        grid = list(self.definition["grid"])
+        fields = [field for field in RUN_FIELDS if field not in ("point", "cost_curve")]
+        # A grid column holds the option; what was paid or drawn gets a name of its own.
+        names = [_OWN_NAMES.get(field, field) for field in fields]
+        rows = [
+            [*point.values(), *(getattr(run, field) for field in fields)]
+            for point in self.points
+            for run in self.at(point)
+        ]
+        return Sheet(grid + names, rows)
+
+
+_OWN_NAMES = {
+    "caching_cost": "caching_paid",
+    "attrition_cost": "attrition_paid",
+    "stations": "n_stations",
+    "contents": "n_contents",
+    "requests": "n_requests",
+}

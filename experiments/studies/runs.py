@@ -1,0 +1,115 @@
+"""A run is one policy on one seed of one grid point."""
+
+import dataclasses
+import functools
+import json
+import traceback
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from cachegym.agents.offline import Offline
+from cachegym.agents.oracle import solve
+from cachegym.agents.plans import script_of
+from cachegym.agents.policy import Policy
+from cachegym.agents.replay import replay_script
+from cachegym.agents.running import play
+from cachegym.source import Source
+
+Key = tuple[str, str, int]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """A run's outcome. If the policy raised, `error` says what, and the costs are None."""
+
+    point: dict[str, Any]
+    policy: str
+    knows: str
+    seed: int
+    total_cost: float | None = None
+    optimum: float  # the lower bound, unless `optimal`
+    optimal: bool
+    caching_cost: float | None = None
+    attrition_cost: float | None = None
+    unbought_cost: float | None = None
+    copies: int | None = None
+    stations: int
+    contents: int
+    requests: int
+    error: str | None = None
+    cost_curve: list[float] | None = None
+
+    @property
+    def key(self) -> Key:
+        """What tells it from the study's other runs."""
+        return run_key(self.point, self.policy, self.seed)
+
+
+RUN_FIELDS = tuple(field.name for field in dataclasses.fields(Run))
+
+
+def run_key(point: dict[str, Any], policy: str, seed: int) -> Key:
+    """The key of a run."""
+    return point_key(point), policy, seed
+
+
+def point_key(point: dict[str, Any]) -> str:
+    """A grid point as text, in which 200 and 200.0 are the same."""
+    whole = {
+        name: int(value)
+        for name, value in point.items()
+        if isinstance(value, float) and value.is_integer()
+    }
+    return json.dumps(point | whole, sort_keys=True)
+
+
+class Setting(NamedTuple):
+    """All that a worker needs for the runs of one grid point."""
+
+    point: dict[str, Any]
+    source: Source
+    policies: dict[str, Policy]
+    time_limit: float | None
+    strict: bool  # whether a policy's exception is raised rather than recorded
+
+
+_solve_once = functools.lru_cache(maxsize=1)(solve)  # a fixed instance is the same for every seed
+
+
+def run_seed(setting: Setting, seed: int, names: list[str]) -> Iterator[Run]:
+    """The runs of the named policies on one instance."""
+    instance = setting.source.draw(seed)
+    best = (solve if setting.source.fixed is None else _solve_once)(instance, setting.time_limit)
+    for name in names:
+        policy, outcome = setting.policies[name], dict[str, Any]()
+        try:
+            if type(policy) is Offline and policy._collaborates:  # the oracle need not solve again
+                result = replay_script(instance, script_of(instance, best.placement)[0])
+            else:
+                result = play(policy, instance, seed)
+            outcome = {field: value for field, value in vars(result).items() if field in RUN_FIELDS}
+            outcome["copies"] = int(result.placement.sum())
+            outcome["cost_curve"] = [float(f"{cost:.6g}") for cost in result.cost_curve]
+        except (Exception, SystemExit) as error:
+            if setting.strict:
+                error.add_note(f"in policy {name!r} on seed {seed}")
+                raise
+            outcome = {"error": _describe(error)}
+        yield Run(
+            point=setting.point,
+            policy=name,
+            knows=policy.knows,
+            seed=seed,
+            optimum=best.lower_bound,
+            optimal=best.optimal,
+            stations=instance.n_stations,
+            contents=instance.n_contents,
+            requests=instance.n_requests,
+            **outcome,
+        )
+
+
+def _describe(error: BaseException) -> str:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} (in {place.name}, line {place.lineno})"

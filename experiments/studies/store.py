@@ -1,0 +1,118 @@
+"""A study's folder: `study.json` says what it is, and `runs.jsonl` grows by a line for each run."""
+
+import contextlib
+import json
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from cachegym import __version__
+from cachegym.errors import InputError
+from cachegym.experiments.studies.runs import RUN_FIELDS, Key, Run
+from cachegym.files import check_format, locked, read_json, reading, write_atomically
+
+FORMAT = 1
+STUDY_FILE, RUNS_FILE, RESULTS_FILE = "study.json", "runs.jsonl", "results.csv"
+_DEFINITION = ("policies", "seeds", "options", "grid", "time_limit", "inputs", "notes")
+
+
+def read_definition(folder: Path) -> dict[str, Any]:
+    """What the study in a folder is."""
+    path = folder / STUDY_FILE
+    if not path.exists():
+        raise InputError(f"{folder}: holds no study; write one with sweep or compare --out")
+    document = read_json(path)
+    check_format(document, path, "cachegym study", FORMAT)
+    if missing := [key for key in _DEFINITION if key not in document]:
+        raise InputError(f"{path}: lacks {missing[0]!r}")
+    return {key: document[key] for key in _DEFINITION}
+
+
+def read_runs(folder: Path) -> dict[Key, Run]:
+    """The stored runs. A later record replaces an earlier one, and a broken one counts as missing."""
+    path, runs, broken = folder / RUNS_FILE, {}, []
+    if not path.exists():
+        return {}
+    with reading(path) as file:
+        for number, line in enumerate(file, 1):
+            try:
+                record = json.loads(line)
+                check_format(record, path, "cachegym run", FORMAT)
+                run = Run(**{field: record[field] for field in RUN_FIELDS})
+                runs[run.key] = run
+            except InputError:
+                raise
+            except (ValueError, KeyError, TypeError, AttributeError):
+                if line.strip() and line.endswith(b"\n"):  # an unfinished last line is no surprise
+                    broken.append(number)
+    if broken:
+        warnings.warn(
+            f"{path}: passed over {len(broken)} damaged record(s), from line {broken[0]}",
+            stacklevel=2,
+        )
+    return runs
+
+
+@contextlib.contextmanager
+def claim(folder: Path, definition: dict[str, Any]) -> Iterator[Callable[[Run], None]]:
+    """Hold the folder for this study alone, and give the function that stores a run."""
+    with locked(folder):
+        if (folder / STUDY_FILE).exists():
+            if difference := _difference(read_definition(folder), definition):
+                raise InputError(
+                    f"{folder}: belongs to another study, with other {difference}; choose another folder"
+                )
+        elif clashing := [name for name in (RUNS_FILE, RESULTS_FILE) if (folder / name).exists()]:
+            raise InputError(
+                f"{folder}: has a {clashing[0]} that is not this study's; choose another folder"
+            )
+        header = {"kind": "cachegym study", "format": FORMAT, "version": __version__}
+        write_atomically(folder / STUDY_FILE, json.dumps(header | definition, indent=1) + "\n")
+        with open(folder / RUNS_FILE, "a+b") as file:
+            _end_on_whole_line(file)
+
+            def store(run: Run) -> None:
+                context = {
+                    "options": definition["options"] | run.point,
+                    "inputs": definition["inputs"],
+                }
+                file.write(
+                    json.dumps(header | {"kind": "cachegym run"} | context | vars(run)).encode()
+                    + b"\n"
+                )
+                file.flush()
+
+            yield store
+
+
+def _end_on_whole_line(file: Any) -> None:
+    """Cut off a record that a killed process left half-written."""
+    end = file.seek(0, os.SEEK_END)
+    while end:
+        start = file.seek(max(end - 2**16, 0))
+        end = start + file.read(end - start).rfind(b"\n") + 1
+        if end > start:
+            break
+    file.truncate(end)
+
+
+def _difference(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
+    """What keeps `new` from being the stored study, or that study with more policies, seeds or values."""
+    for key in ("options", "time_limit"):
+        if stored[key] != new[key]:
+            return f"{key} ({stored[key]})"
+    for key in ("policies", "seeds"):
+        if not set(stored[key]) <= set(new[key]):
+            return f"{key} (a study can gain some, but not lose any)"
+    if stored["grid"].keys() != new["grid"].keys() or any(
+        value not in new["grid"][name]
+        for name, values in stored["grid"].items()
+        for value in values
+    ):
+        return f"grid values ({stored['grid']})"
+    changed = [
+        name for name, digest in stored["inputs"].items() if new["inputs"].get(name) != digest
+    ]
+    return f"contents in {changed[0]}" if changed else None

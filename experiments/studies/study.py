@@ -1,0 +1,171 @@
+"""A study: a grid of options × policies × seeds."""
+
+import copy
+import itertools
+import json
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+from cachegym.agents.learned import AGENT_FILE
+from cachegym.agents.oracle import check_time_limit
+from cachegym.agents.policy import Policy
+from cachegym.agents.registry import POLICIES, as_policy
+from cachegym.errors import InputError
+from cachegym.experiments.studies.defaults import DEFAULT_POLICIES, DEFAULT_TIME_LIMIT
+from cachegym.files import file_digest
+from cachegym.options import checked_options, whole
+from cachegym.randomness import check_seed
+from cachegym.source import Source
+
+FILE_OPTIONS = ("topology", "trace", "instance")
+_MOST_RUNS = 5_000_000
+
+
+class Study:
+    """A checked study, with its files read and its policies made.
+
+    Attributes:
+        policies: by the name that tables show.
+        points: each grid point's own options, as JSON values; one empty point without a grid.
+        sources: the instances of each point.
+        definition: all that the results depend on, as JSON values.
+    """
+
+    def __init__(
+        self,
+        policies: Any,
+        seeds: int | Iterable[int],
+        options: Mapping[str, Any],
+        grid: Mapping[str, list[Any]] | None = None,
+        *,
+        time_limit: float | None = DEFAULT_TIME_LIMIT,
+        allow_pickle: bool = False,
+        folder: Path = Path(),
+    ) -> None:
+        """Relative paths are looked for in `folder` first."""
+        self._folder, self._inputs = folder, dict[str, str]()
+        self.seeds, self.time_limit = _seeds(seeds), check_time_limit(time_limit)
+        options = {name: value for name, value in options.items() if value is not None}
+        checked_options(options)
+        grid = _grid(grid or {}, options)
+        self.policies = self._policies(
+            DEFAULT_POLICIES if policies is None else policies, allow_pickle
+        )
+        runs = (
+            len(self.seeds)
+            * len(self.policies)
+            * np.prod([float(len(values)) for values in grid.values()])
+        )
+        if runs > _MOST_RUNS:
+            raise InputError(f"the study has {runs:,.0f} runs, past the limit of {_MOST_RUNS:,}")
+        points = [
+            dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())
+        ]
+        self.sources = [Source(self._located({**options, **point})) for point in points]
+        self.points: list[dict[str, Any]] = [as_json(point) for point in points]
+        self.definition: dict[str, Any] = {
+            "policies": list(self.policies),
+            "seeds": self.seeds,
+            "options": as_json(options),
+            "grid": as_json(grid),
+            "time_limit": self.time_limit,
+            "inputs": self._inputs,
+            "notes": [list(source.draw(self.seeds[0]).notes) for source in self.sources],
+        }
+
+    def _policies(self, specs: Any, allow_pickle: bool) -> dict[str, Policy]:
+        if isinstance(specs, str):
+            specs = [name.strip() for name in specs.split(",") if name.strip()]
+        if isinstance(specs, Mapping):
+            named = [(str(name), spec) for name, spec in specs.items()]
+        else:
+            listed = specs if isinstance(specs, Iterable) else [specs]
+            named = [
+                (os.fspath(spec) if isinstance(spec, str | os.PathLike) else "", spec)
+                for spec in listed
+            ]
+        if not named:
+            raise InputError("policies is empty; name at least one")
+        policies: dict[str, Policy] = {}
+        for name, spec in named:
+            if name in policies:
+                raise InputError(f"policies lists {name!r} twice")
+            policy = as_policy(self._located_policy(spec), allow_pickle=allow_pickle)
+            taken = policies.keys() | {given for given, _ in named}
+            numbered = (f"{policy.name}#{number}" for number in itertools.count(2))
+            name = name or next(
+                each for each in itertools.chain([policy.name], numbered) if each not in taken
+            )
+            if getattr(policy, "time_limit", 0) is None:
+                policy = copy.copy(policy)
+                policy.time_limit = self.time_limit  # type: ignore[attr-defined]
+            policies[name] = policy
+        return policies
+
+    def _located_policy(self, spec: Any) -> Any:
+        if not isinstance(spec, str | os.PathLike) or spec in POLICIES:
+            return spec
+        if os.fspath(spec).startswith("guarded:"):
+            return f"guarded:{self._located_policy(os.fspath(spec).removeprefix('guarded:'))}"
+        return self._file(spec)
+
+    def _located(self, options: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: self._file(value)
+            if name in FILE_OPTIONS and isinstance(value, str | os.PathLike)
+            else value
+            for name, value in options.items()
+        }
+
+    def _file(self, name: str | os.PathLike[str]) -> str | os.PathLike[str]:
+        """Where a file is, noting its hash. A name that is no file is left for others to make out."""
+        for path in (self._folder / os.path.expanduser(name), Path(name)):
+            file = path / AGENT_FILE if os.path.isdir(path) else path
+            if os.path.isfile(file):
+                if os.fspath(name) not in self._inputs:
+                    self._inputs[os.fspath(name)] = file_digest(file)
+                return path
+        return name
+
+
+def as_json(value: Any) -> Any:
+    """The value as JSON would give it back; an object that JSON cannot hold becomes its hash."""
+
+    def describe(other: Any) -> Any:
+        if isinstance(other, os.PathLike):
+            return os.fspath(other)
+        if isinstance(other, np.generic):
+            return other.item()
+        try:
+            return f"{type(other).__name__} {joblib.hash(other)}"
+        except Exception:  # it holds a lambda or the like
+            return type(other).__name__
+
+    return json.loads(json.dumps(value, default=describe))
+
+
+def _seeds(seeds: Any) -> list[int]:
+    if isinstance(seeds, str) or not isinstance(seeds, Iterable):
+        seeds = range(min(whole("seeds", seeds), _MOST_RUNS + 1))
+    listed = [check_seed(seed) for seed in itertools.islice(seeds, _MOST_RUNS + 1)]
+    if not listed or len(set(listed)) < len(listed):
+        raise InputError("seeds must be a count, or a list of different seeds")
+    return listed
+
+
+def _grid(grid: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, list[Any]]:
+    for name, values in grid.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"grid.{name} must be a list of values, not {values!r}")
+        for place, value in enumerate(values):
+            checked_options({name: value})
+            if value in values[:place]:
+                raise InputError(f"grid.{name} lists {value!r} twice")
+        if name in options:
+            raise InputError(f"{name} is both among the options and in the grid")
+    return dict(grid)

@@ -1,0 +1,40 @@
+"""Studies written in TOML."""
+
+import sys
+import tomllib
+from pathlib import Path
+
+from cachegym.data.text import TextFile
+from cachegym.errors import InputError, unknown
+from cachegym.experiments.studies.defaults import DEFAULT_SEEDS, DEFAULT_TIME_LIMIT
+from cachegym.experiments.studies.study import Study
+
+_KEYS = ("format", "policies", "seeds", "time_limit", "options", "grid")
+
+
+def read_study(path: Path, allow_pickle: bool = False) -> Study:
+    """The study in a file. Its paths and modules are looked for beside it first."""
+    text = TextFile(path, whole=True).read()
+    try:
+        document = tomllib.loads(text)
+        for key in document:
+            if key not in _KEYS:
+                raise unknown("key", key, _KEYS)
+        if document.get("format", 1) != 1:
+            raise InputError(f"has format {document['format']!r}, and this release reads 1")
+        for key in ("options", "grid"):
+            if not isinstance(document.setdefault(key, {}), dict):
+                raise InputError(f"{key} must be a table, headed [{key}]")
+        if str(path.resolve().parent) not in sys.path:
+            sys.path.append(str(path.resolve().parent))
+        return Study(
+            document.get("policies"),
+            document.get("seeds", DEFAULT_SEEDS),
+            document["options"],
+            document["grid"],
+            time_limit=document.get("time_limit", DEFAULT_TIME_LIMIT),
+            allow_pickle=allow_pickle,
+            folder=path.parent,
+        )
+    except (tomllib.TOMLDecodeError, InputError) as error:
+        raise InputError(f"{path}: {error}") from None
