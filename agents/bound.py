@@ -55,7 +55,7 @@ class BoundPolicy:
         for engine in self._engines:
             engine.require_reset()
             if isinstance(self.policy, RulePolicy):
-                decide_all(*self.policy.rule, engine.arrays, 0, actions[row : row + engine.count])
+                decide_all(self.policy.rule, engine, 0, actions[row : row + engine.count])
             row += engine.count
         for row, seat in enumerate(self._seats):
             actions[row] = seat.act(observation[row] if batched else observation)

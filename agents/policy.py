@@ -42,7 +42,7 @@ class RulePolicy(Policy):
 
     def act(self, view: View) -> tuple[int, int]:
         action = np.empty((1, 2), np.int64)
-        decide_all(*self.rule, view._engine.arrays, view._episode, action)
+        decide_all(self.rule, view._engine, view._episode, action)
         return int(action[0, 0]), int(action[0, 1])
 
 

@@ -21,10 +21,11 @@ from cachegym.batch import (
     current_content,
     is_over,
 )
-from cachegym.compiled import inline, jit, kernel
+from cachegym.compiled import inline, kernel
 from cachegym.dynamics import COSTS_ONLY, DISTANCE, WITH_FEATURES, WITH_POTENTIALS, Content
+from cachegym.engine import Engine
 from cachegym.instance import Floats
-from cachegym.observation import N_GLOBAL, PER_STATION, Observation, observe
+from cachegym.observation import Observation, observe
 
 POTENTIAL, SKI_RENTAL, NEVER, ALWAYS, RANDOM, MEYERSON, EAGER, FORECAST, LEARNED = range(9)
 
@@ -91,14 +92,24 @@ def _decide_other(
     return cache, k + 1
 
 
-@jit
-def decide_all(
-    rule: int, parameters: Floats, arrays: Arrays, first: int, actions: NDArray[np.int64]
+def decide_all(rule: Rule, engine: Engine, first: int, actions: NDArray[np.int64]) -> None:
+    """Fill (B, 2) `actions` for the engine's episodes from `first` on."""
+    observation = np.empty(engine.observation_length, np.float32)
+    _decide_all(*rule, engine.arrays, first, actions, observation, np.empty(WORKSPACE))
+
+
+@kernel
+def _decide_all(
+    rule: int,
+    parameters: Floats,
+    arrays: Arrays,
+    first: int,
+    actions: NDArray[np.int64],
+    observation: Observation,
+    workspace: Floats,
 ) -> None:
-    """Fill (B, 2) `actions` for the episodes of a batch from `first` on."""
     batch = Batch(*arrays)
     k = batch.origin.shape[2]
-    observation, workspace = np.empty(k * PER_STATION + N_GLOBAL, np.float32), np.empty(WORKSPACE)
     for row in range(len(actions)):
         ledger = batch.ledgers[first + row]
         actions[row, 0], actions[row, 1] = k, k + 1

@@ -27,7 +27,10 @@ def kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Compile a part of a kernel, to be inlined into its callers."""
+    """Compile a part of a kernel, to be inlined into its callers.
+
+    If it returns arrays, only kernels may call it: a `jit` caller would free what it never owned.
+    """
     return _compile(function, _nrt=False, forceinline=True)
 
 

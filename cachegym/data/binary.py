@@ -14,7 +14,9 @@ from cachegym.errors import InputError
 
 PARQUET_MAGIC = b"PAR1"
 _PARQUET_ROWS = 2**20
-_RECORD = np.dtype([("time", "<u4"), ("object", "<u8"), ("size", "<u4"), ("next_access", "<i8")])
+ORACLE_GENERAL = np.dtype(
+    [("time", "<u4"), ("object", "<u8"), ("size", "<u4"), ("next_access", "<i8")]
+)
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
@@ -69,7 +71,7 @@ def _damaged(path: Path, error: BaseException) -> InputError:
 
 def is_oracle_general(start: bytes) -> bool:
     """The format has no mark, but each record's next access is -1, never, or a plausible position."""
-    records = np.frombuffer(start, _RECORD, min(len(start) // _RECORD.itemsize, 1000))
+    records = np.frombuffer(start, ORACLE_GENERAL, min(len(start) // ORACLE_GENERAL.itemsize, 1000))
     following = records["next_access"]
     plausible = ((following >= -1) & (following < 2**40)) | (following == np.iinfo(np.int64).max)
     return bool(plausible.all() and following.any())
@@ -77,13 +79,13 @@ def is_oracle_general(start: bytes) -> bool:
 
 def open_oracle_general(path: Path) -> Table:
     """Little-endian records of u32 time, u64 id, u32 size and i64 next access."""
-    names = list(_RECORD.names or ())
+    names = list(ORACLE_GENERAL.names or ())
 
     def read(wanted: list[int]) -> Iterator[pl.DataFrame]:
         rest, count = b"", 0
         for block in blocks(path):
             data = rest + block
-            records = np.frombuffer(data, _RECORD, len(data) // _RECORD.itemsize)
+            records = np.frombuffer(data, ORACLE_GENERAL, len(data) // ORACLE_GENERAL.itemsize)
             frame = pl.DataFrame({str(i): np.array(records[names[i]]) for i in wanted})
             yield frame.with_row_index(LINE, count + 1)
             rest, count = data[records.nbytes :], count + len(records)

@@ -130,7 +130,7 @@ def report(folder: Path) -> None:
 @click.option(
     "--out", type=FOLDER, required=True, help="Where the figures, their data and claims.json go."
 )
-@click.option("--quick", is_flag=True, help="Use a tenth of the paper's runs.")
+@click.option("--quick", is_flag=True, help="Use 10 runs for each point.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="The first seed.")
 @worker_flags
 def reproduce(out: Path, quick: bool, seed: int, jobs: int, scheduler: str | None) -> None:

@@ -1,0 +1,127 @@
+"""Large problems, each in a process of its own so that its peak memory can be read."""
+
+import multiprocessing
+import sys
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from cachegym.agents.oracle import solve
+from cachegym.agents.running import run
+from cachegym.experiments.bench.timing import Row, at_least, duration, seconds
+from cachegym.experiments.studies.execution import run_study
+from cachegym.experiments.studies.study import Study
+from cachegym.source import make_instance
+
+
+def large_instance(requests: int = 10**7, contents: int = 10**6) -> list[Row]:
+    """Drawing an instance, `potential` and a proven optimum; then the same on a tenth of each size."""
+    _draw_run_and_solve(20_000, 20)  # fills the compile cache
+    time, memory = _apart(_draw_run_and_solve, requests, contents)
+    work = f"potential and optimum: {requests:,} requests, {contents:,} contents, 100 stations"
+    rows = [_within(work, time, memory, 120)]
+    for name, sizes in (
+        ("requests", (requests // 10, contents)),
+        ("contents", (requests, contents // 10)),
+    ):
+        smaller, _ = _apart(_draw_run_and_solve, *sizes)
+        ratio = time / smaller
+        rows.append(
+            Row(
+                "the same",
+                duration(time),
+                f"a tenth of the {name}",
+                duration(smaller),
+                ratio,
+                "time ≤ 12×",
+                ratio <= 12,
+            )
+        )
+    return rows
+
+
+def large_csv(rows: int = 10**7) -> Row:
+    """Loading an unsorted CSV file with ISO times, text ids and sizes."""
+    with tempfile.TemporaryDirectory() as folder:
+        _apart(_write_csv, path := Path(folder, "trace.csv"), rows)
+        size = path.stat().st_size
+        time, memory = _apart(_load_csv, path)
+    return _within(f"loading {rows:,} rows of CSV ({size / 1e6:.0f} MB)", time, memory, 20)
+
+
+def two_jobs(seeds: int = 2_500) -> Row:
+    """A stored sweep of the default policies on one process and on two."""
+
+    def sweep(jobs: int, count: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            study = Study(None, count, {}, {"scenario": ["regional", "geant"]})
+            return seconds(lambda: run_study(study, Path(folder), jobs=jobs))
+
+    sweep(1, 5)  # fills the compile cache
+    serial, parallel = sweep(1, seeds), sweep(2, seeds)
+    return at_least(
+        "a sweep with --jobs 2",
+        duration(parallel),
+        "one job",
+        duration(serial),
+        serial / parallel,
+        1.6,
+    )
+
+
+def _within(work: str, time: float, memory: int, most_seconds: float) -> Row:
+    met = time < most_seconds and memory < 2e9
+    return Row(
+        work,
+        f"{duration(time)}, {memory / 1e9:.2f} GB",
+        "",
+        "",
+        None,
+        f"< {most_seconds:g} s, 2 GB",
+        met,
+    )
+
+
+def _apart(work: Callable[..., object], *arguments: Any) -> tuple[float, int]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measured, work, *arguments).result()
+
+
+def _measured(work: Callable[..., object], *arguments: Any) -> tuple[float, int]:
+    import resource
+
+    time = seconds(lambda: work(*arguments))
+    return time, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
+def _draw_run_and_solve(requests: int, contents: int) -> None:
+    instance = make_instance(stations=100, requests=requests, contents=contents, prices="station")
+    run("potential", instance)
+    solve(instance)  # with no time limit, it returns only once it has a proof
+
+
+def _write_csv(path: Path, rows: int) -> None:
+    rng = np.random.default_rng(0)
+    numbers = pl.DataFrame(
+        {
+            name: rng.integers(most, size=rows)
+            for name, most in (("time", 10**10), ("client", 10**5), ("video", 10**6))
+        }
+    )
+    numbers.lazy().select(
+        pl.from_epoch(pl.col("time") + 17 * 10**11, "ms"),
+        pl.format("client-{}", "client").alias("client"),
+        pl.format("/videos/{}.mp4", "video").alias("url"),
+        (pl.col("video") * 7 + 1).alias("bytes"),
+    ).sink_csv(path)
+
+
+def _load_csv(path: Path) -> None:
+    make_instance(trace=path)

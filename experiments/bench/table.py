@@ -1,0 +1,39 @@
+"""The benchmark's rows by name, and their table."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from cachegym.experiments.bench import scale, simulation, solving
+from cachegym.experiments.bench.timing import Row
+from cachegym.experiments.tables import Sheet
+
+
+def measure(name: str, data: Path | None) -> list[Row]:
+    """The row or rows of one name."""
+    large = {"stations": 50, "requests": 15_000, "link_cost": 0.3}
+    measurements: dict[str, Callable[[], Row | list[Row]]] = {
+        "step": simulation.single_steps,
+        "vector": simulation.vector_steps,
+        "replay": simulation.replay,
+        "solve": lambda: solving.on_scenario("solve on paper", 30, 100),
+        "solve-50": lambda: solving.on_scenario("solve at K = 50, n = 15,000", 3, 20, **large),
+        "benchmarks": lambda: solving.on_benchmarks(data),
+        "scale": scale.large_instance,
+        "csv": scale.large_csv,
+        "jobs": scale.two_jobs,
+    }
+    measured = measurements[name]()
+    return measured if isinstance(measured, list) else [measured]
+
+
+def sheet(rows: list[Row]) -> Sheet:
+    """The rows for people."""
+    cells = [
+        [*row[:4], _times(row.ratio), row.target, {True: "yes", False: "NO", None: ""}[row.met]]
+        for row in rows
+    ]
+    return Sheet(["work", "cachegym", "beside", "peer", "ratio", "target", "met"], cells)
+
+
+def _times(ratio: float | None) -> str:
+    return "" if ratio is None else f"{ratio:,.{2 if ratio < 20 else 0}f}×"

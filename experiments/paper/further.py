@@ -1,0 +1,120 @@
+"""Two figures that the paper does not have. Each function draws one, and returns its data."""
+
+import itertools
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from scipy.stats import binomtest
+
+from cachegym.experiments.paper import design
+from cachegym.experiments.paper.measurements import Measurements
+from cachegym.experiments.plotting import log_axis, plot_band
+from cachegym.experiments.statistics import Estimate
+from cachegym.experiments.tables import Sheet
+from cachegym.instance import Bools
+from cachegym.scenarios import SCENARIOS
+
+
+def percentage(wins: Bools) -> Estimate:
+    """The share of True, with its Clopper-Pearson interval."""
+    low, high = binomtest(int(wins.sum()), len(wins)).proportion_ci()
+    return Estimate(100 * float(wins.mean()), 100 * float(low), 100 * float(high))
+
+
+def map_figure(figure: Figure, data: Measurements) -> Sheet:
+    """Where online beats the misinformed offline scheme, over caching cost and origin cost."""
+    prices, origins = design.MAP.values()
+    defaults, rows = SCENARIOS["paper"].defaults, []
+    for axes, schemes, number in zip(
+        figure.subplots(1, 2), (design.MARGIN, design.RANKING), (8, 11), strict=True
+    ):
+        shares = np.empty((len(origins), len(prices)))
+        for (row, origin), (column, price) in itertools.product(
+            enumerate(origins), enumerate(prices)
+        ):
+            point = {"caching_cost": price, "origin_cost": origin}
+            online, offline = (data.costs("map", point, policy) for policy in schemes[:2])
+            share = percentage(online < offline)
+            shares[row, column] = share.value
+            rows.append([schemes.offline, price, origin, len(online), *share])
+            axes.text(
+                column,
+                row,
+                f"{share.value:.0f}",
+                ha="center",
+                va="center",
+                color="white" if share.value > 55 else "black",
+            )
+        image = axes.imshow(shares, origin="lower", vmin=0, vmax=100, cmap="Blues", aspect="auto")
+        corner = (
+            prices.index(defaults["caching_cost"]) - 0.5,
+            origins.index(defaults["origin_cost"]) - 0.5,
+        )
+        axes.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor="#d55e00", linewidth=2))
+        axes.set_xticks(range(len(prices)), [f"{price:g}" for price in prices])
+        axes.set_yticks(range(len(origins)), [f"{origin:g}" for origin in origins])
+        axes.set(
+            xlabel="average caching cost",
+            ylabel="origin cost",
+            title=f"{design.CONDITIONS[schemes]}, as in Figure {number}",
+        )
+        axes.grid(visible=False)
+    figure.colorbar(image, ax=figure.axes, label="demand sets on which online is cheaper (%)")
+    return Sheet(
+        [
+            "offline_policy",
+            "caching_cost",
+            "origin_cost",
+            "runs",
+            "online_wins_percent",
+            "low",
+            "high",
+        ],
+        rows,
+    )
+
+
+def adversary_figure(figure: Figure, data: Measurements) -> Sheet:
+    """Measured ratios on Theorem 3's tree, between the bounds of Theorems 2 and 3."""
+    axes, rows = figure.subplots(), []
+    tables = {point["height"]: table for point, table in data.adversary.comparisons()}
+    lengths = [table.instance["requests"] for table in tables.values()]
+    bounds = {
+        "Theorem 2: 4·log₂(n + 1) + 2": ("--", [4 * math.log2(n + 1) + 2 for n in lengths]),
+        "Theorem 3's growth: log₂ n / log₂ log₂ n": (
+            ":",
+            [math.log2(n) / math.log2(math.log2(n)) for n in lengths],
+        ),
+    }
+    for label, (dashes, values) in bounds.items():
+        axes.plot(lengths, values, dashes, color="#333333", label=label)
+    for number, name in enumerate(design.ADVERSARY_POLICIES):
+        estimates = [
+            Estimate(table[name].ratio, *table[name].ratio_ci) for table in tables.values()
+        ]
+        plot_band(axes, lengths, estimates, number, name)
+        for place, height in enumerate(tables):
+            limits = (values[place] for _, values in bounds.values())
+            rows.append([height, lengths[place], name, *estimates[place], *limits])
+    log_axis(axes, "x")
+    log_axis(axes, "y")
+    axes.set(
+        xlabel=f"requests n (tree heights {min(tables)} to {max(tables)})",
+        ylabel="total cost over the optimum",
+    )
+    figure.legend(loc="outside right center")
+    return Sheet(
+        [
+            "height",
+            "requests",
+            "policy",
+            "ratio",
+            "low",
+            "high",
+            "upper_bound",
+            "lower_bound_growth",
+        ],
+        rows,
+    )

@@ -1,0 +1,91 @@
+"""The report's tables, for one grid point."""
+
+from cachegym.experiments.comparison import Comparison, cost_form
+from cachegym.experiments.statistics import paired_difference
+from cachegym.experiments.tables import Formatted, Sheet
+
+BASELINE = "potential"
+
+
+def ranked(table: Comparison) -> list[str]:
+    """The policies' names, best first."""
+    return [each.name for each in sorted(table, key=lambda each: each.ratio)]
+
+
+def leaderboard(table: Comparison) -> Sheet:
+    """Ratios with their intervals."""
+    form = cost_form(table.optima.mean())
+    rows = [
+        [
+            each.name,
+            each.knows,
+            Formatted(each.mean_cost, form),
+            *(Formatted(value, ".3f") for value in (each.ratio, *each.ratio_ci, each.worst_ratio)),
+            "optimum" if table.optimal else "lower bound",
+        ]
+        for each in map(table.__getitem__, ranked(table))
+    ]
+    return Sheet(
+        [
+            "policy",
+            "knows",
+            "mean cost",
+            "ratio",
+            "95% low",
+            "95% high",
+            "worst ratio",
+            "divided by",
+        ],
+        rows,
+    )
+
+
+def paired(table: Comparison) -> Sheet:
+    """Each policy's ratio less the baseline's; no rows if the baseline did not run."""
+    rows = []
+    for name in ranked(table) if BASELINE in table.costs else ():
+        if name != BASELINE:
+            costs, baseline = table.costs[name], table.costs[BASELINE]
+            difference = (
+                Formatted(value, "+.3f")
+                for value in paired_difference(costs, baseline, table.optima)
+            )
+            rows.append(
+                [
+                    name,
+                    table[name].knows,
+                    *difference,
+                    int((costs < baseline).sum()),
+                    int((costs > baseline).sum()),
+                ]
+            )
+    return Sheet(
+        [
+            "policy",
+            "knows",
+            "difference in ratio",
+            "95% low",
+            "95% high",
+            "seeds cheaper",
+            "seeds dearer",
+        ],
+        rows,
+    )
+
+
+def cost_split(table: Comparison) -> Sheet:
+    """Mean caching and attrition costs."""
+    form, rows = cost_form(table.optima.mean()), []
+    for name in ranked(table):
+        caching, attrition, copies = (
+            table._column(name, field).mean()
+            for field in ("caching_cost", "attrition_cost", "copies")
+        )
+        share = caching / (caching + attrition) if caching else 0.0
+        numbers = zip((caching, attrition, share, copies), (form, form, ".1%", ",.1f"), strict=True)
+        rows.append(
+            [name, table[name].knows, *(Formatted(float(value), spec) for value, spec in numbers)]
+        )
+    return Sheet(
+        ["policy", "knows", "caching cost", "attrition cost", "caching share", "copies"], rows
+    )
