@@ -62,8 +62,8 @@ class Engine:
                 f"the scenario drew {instance.n_stations} stations after {self.n_stations}; "
                 "an environment's spaces cannot change"
             )
-        self._load(episode, instance)
         self._reserve(instance)
+        self._load(episode, instance)
         key, only = policy_key(seed), -1
         if self.one_content:
             requested = np.flatnonzero(np.bincount(instance.request_contents))
@@ -118,13 +118,16 @@ class Engine:
         if self._shares_tables:
             self.arrays = (*(table[None] for table in problem), *self.arrays[len(problem) :])
             return
+        longest = (self.batch.slots.shape[1],) * 4 + (instance.n_requests,) * 2
         for place, table in enumerate(problem):
-            if len(table) > self.arrays[place].shape[1]:
-                longer = _lengthened(self.arrays[place], len(table), "the instances")
-                longer[:, self.arrays[place].shape[1] :] = self.arrays[place][:, -1:]
-                self.arrays = (*self.arrays[:place], longer, *self.arrays[place + 1 :])
-            # Costs that contents share are repeated if another episode's are not shared.
-            self.arrays[place][episode, : len(table) if len(table) > 1 else None] = table
+            held = self.arrays[place]
+            # Costs that contents share keep one row, until some episode's costs are not shared.
+            shared = place < 3 and len(table) == held.shape[1] == 1
+            if held.shape[1] < longest[place] and not shared:
+                longer = _lengthened(held, longest[place], "the instances")
+                longer[:, held.shape[1] :] = held[:, -1:]
+                self.arrays = (*self.arrays[:place], held := longer, *self.arrays[place + 1 :])
+            held[episode, : len(table) if len(table) > 1 else None] = table
 
     def _reserve(self, instance: Instance) -> None:
         arrays = self.batch

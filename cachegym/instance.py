@@ -182,10 +182,8 @@ def tables(instance: Instance) -> tuple[Floats, Floats, Floats, Floats, Ids, Ids
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """A view that cannot be written through."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
+    """A view that cannot be written through, nor made writable again."""
+    return np.asarray(memoryview(array).toreadonly())  # type: ignore[arg-type]
 
 
 def _same(mine: object, theirs: object) -> bool:

@@ -92,7 +92,7 @@ class CollabCacheVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
                 observations[episode] = self._engine.observation(episode)
         self._over = [episode for episode in self._over if not chosen[episode]]
         first = first_info(self._engine.n_stations)
-        infos = {key: np.full(self.num_envs, value) for key, value in first.items()}
+        infos = {key: chosen * value for key, value in first.items()}
         return observations, _marked(infos, chosen)
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, Infos]:

@@ -18,7 +18,7 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
-_NUMERIC = re.compile(r"[-+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?|inf|nan)%?( \[.*\]| ±.*)?|\[[^\]]*\d\]|")
+_NUMERIC = re.compile(r"(inf|nan|[-+\d.,e%± \[\]])*")
 
 
 class Sheet(NamedTuple):

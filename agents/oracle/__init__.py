@@ -47,6 +47,13 @@ def solve(instance: Instance, time_limit: float | None = None, method: str = "au
     placement, bound, optimal = plan(instance, counts, check_time_limit(time_limit), method)
     # Summed as the environment sums it, so that the oracle's ratio is 1 to the last bit.
     played = replay_script(instance, script_of(instance, placement)[0])
+    if method == "ilp" and not optimal:  # SCIP may have had no time to find anything sensible
+        quick, quick_bound, _ = plan(instance, counts, 0)
+        other = replay_script(instance, script_of(instance, quick)[0])
+        played, bound = (
+            min(played, other, key=lambda each: each.total_cost),
+            max(bound, quick_bound),
+        )
     cost = played.total_cost
     return Solution(cost, cost if optimal else min(bound, cost), optimal, played.placement)
 

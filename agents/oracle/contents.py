@@ -16,7 +16,7 @@ from cachegym.instance import Bools, Floats, Ids, Instance, tables
 
 _SLICE = 2 * 10**7
 """Elementary steps between looks at the clock: some hundredths of a second."""
-SLICES_BEFORE_OR_TOOLS = 500
+_SLICES_BEFORE_OR_TOOLS = 500
 _MOST_PAIRS_FOR_OR_TOOLS = 200_000
 
 Costs = tuple[Floats, Ids, Floats, Floats]
@@ -92,7 +92,7 @@ def _close_gap(
     while not proven and (not slices or time.monotonic() < deadline):
         search.advance(_SLICE)
         proven, bound, slices = search.proven, search.bound, slices + 1
-        if not proven and slices >= SLICES_BEFORE_OR_TOOLS and slices % 50 == 0:
+        if not proven and slices % _SLICES_BEFORE_OR_TOOLS == 0:
             remainder, fixed_open, paid = search.remainder()
             if remainder.starts[-1] <= _MOST_PAIRS_FOR_OR_TOOLS:
                 (chosen,), remainder_bound, proven = solve_program([remainder], [1.0], deadline)

@@ -1,6 +1,7 @@
 """Columns of times. Only their order matters, so numbers need no unit."""
 
 import itertools
+import re
 
 import polars as pl
 
@@ -66,11 +67,22 @@ class _Dates:
         if bare.replace(".", "", 1).replace(",", "", 1).isdigit() or len(bare) > 64:
             return False
         dates = _YEAR_FIRST if bare[:4].isdigit() else _UNAMBIGUOUS + _AMBIGUOUS[self._order]
-        clocks = [clock + zone for clock in [*_CLOCKS, "%H%M%S%.f"] for zone in _ZONES]
+        twelve_hours = re.search(r"(?i)[ap]m\b", bare) is not None
+        times = (
+            [clock for clock in _CLOCKS if ("%p" in clock) == twelve_hours]
+            if ":" in bare
+            else ["%H%M%S%.f"]
+        )
+        clocks = [clock + zone for clock in times for zone in _ZONES]
         joints = [joint for joint in (" ", "T", ":", ", ") if joint in bare]
         full = ("".join(parts) for parts in itertools.product(dates, joints, clocks))
         for pattern in itertools.chain(dates, full, _CLOCKS, ["%a %b %e %H:%M:%S %Y"]):
-            if pattern not in self._patterns and _parse(pl.Series([value]), pattern)[0] is not None:
+            plausible = set(re.sub(r"%[#.]?\w", "", pattern)) <= set(bare)  # spares most attempts
+            if (
+                plausible
+                and pattern not in self._patterns
+                and _parse(pl.Series([value]), pattern)[0] is not None
+            ):
                 self._patterns.append(pattern)
                 return True
         return False

@@ -10,7 +10,7 @@ import click
 from cachegym import __version__
 from cachegym.errors import InputError
 from cachegym.experiments.cli import agents, bench, instances, studies
-from cachegym.experiments.cli.shared import announce_compiling
+from cachegym.experiments.cli.shared import announcing_compiles
 
 
 @click.group(
@@ -23,7 +23,6 @@ from cachegym.experiments.cli.shared import announce_compiling
 @click.version_option(__version__, prog_name="cachegym")
 def cli() -> None:
     """The Gymnasium benchmark for collaborative edge caching. Start with: cachegym compare"""
-    announce_compiling()
 
 
 # Each command imports its heavy libraries only when it runs.
@@ -36,7 +35,7 @@ for _module in (agents, bench, instances, studies):
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. The exit status is 2 for bad input, 1 if a policy failed, and 130 after Ctrl-C."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), announcing_compiles():
             warnings.showwarning = _show_warning
             sys.exit(cli.main(arguments, prog_name="cachegym", standalone_mode=False) or 0)
     except click.ClickException as error:

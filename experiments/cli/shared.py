@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import click
+from numba.core import event
+from tqdm import tqdm
 
 from cachegym.options import Options
 
@@ -69,9 +71,8 @@ def stdout_kept_clean() -> Iterator[None]:
         yield
 
 
-def announce_compiling() -> None:
-    """Explain the wait of a first run, once numba starts to compile."""
-    from numba.core import event
+def announcing_compiles() -> contextlib.AbstractContextManager[Any]:
+    """Explain the wait of a first run, if numba starts to compile."""
 
     class Once(event.Listener):
         told = False
@@ -79,9 +80,9 @@ def announce_compiling() -> None:
         def on_start(self, _: Any) -> None:
             if not Once.told:
                 Once.told = True
-                say("Compiling, which takes some seconds on the first run.")
+                tqdm.write("Compiling; only the first run has this wait.", file=sys.stderr)
 
         def on_end(self, _: Any) -> None:
             pass
 
-    event.register("numba:compile", Once())
+    return event.install_listener("numba:compile", Once())

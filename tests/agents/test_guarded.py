@@ -1,0 +1,74 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import cachegym
+from support.instances import awkward_instance
+from support.playing import FULL, play
+
+
+class Hostile(cachegym.Policy):
+    """Buys the dearest copy that it can and asks the dearest source, or else anything at all."""
+
+    def act(self, view):
+        if self.rng.random() < 0.3:
+            return self.rng.integers([view.n_stations + 1, view.n_stations + 2])
+        prices = np.where(view.holders | np.isinf(view.caching_cost), -1, view.caching_cost)
+        return prices.argmax(), view.retrieval_cost[view.station].argmax()
+
+
+@pytest.mark.parametrize("inner", ["always", "never", "random", "learned", Hostile()])
+def test_guard_keeps_its_bound_after_every_request(inner):
+    rng, worst_unguarded = np.random.default_rng(0), 0
+    instances = [
+        cachegym.make_instance(height, scenario="adversary", height=height) for height in (2, 3, 4)
+    ]
+    for seed in range(60):
+        drawn = awkward_instance(seed, requests=80)
+        instances.append(
+            drawn.replace(
+                caching_cost=drawn.caching_cost * 10 ** rng.uniform(-1, 3),
+                origin_cost=drawn.origin_cost * 10 ** rng.uniform(0, 2),
+            )
+        )
+    for instance in instances:
+        guarded, shadow = (
+            np.array([step.info["total_cost"] for step in play(policy, instance)[0]])
+            for policy in (cachegym.make_policy("guarded", inner=inner), "potential")
+        )
+        assert (guarded <= 4 * shadow).all()
+        assert (
+            cachegym.run(cachegym.make_policy("guarded", inner=inner), instance).total_cost
+            == guarded[-1]
+        )
+        worst_unguarded = max(
+            worst_unguarded, cachegym.run(inner, instance).total_cost / max(shadow[-1], 1e-9)
+        )
+    assert inner == "learned" or worst_unguarded > 4  # so the guard had work to do
+
+
+def test_guard_leaves_an_affordable_policy_alone():
+    instance = cachegym.make_instance(0, scenario="regional")
+    assert (
+        cachegym.run("guarded:potential", instance).total_cost
+        == cachegym.run("potential", instance).total_cost
+    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_guard_passes_an_action_exactly_when_the_budget_covers_it(seed):
+    instance = awkward_instance(seed, requests=40)
+    shadow = play("potential", instance)[0]
+    env = gym.make(FULL, instance=instance).unwrapped
+    inner, guarded = (cachegym.make_policy(name, env) for name in ("random", "guarded:random"))
+    observation, _ = env.reset(seed=seed)
+    for step in shadow:
+        proposal, action = inner.predict(observation)[0], guarded.predict(observation)[0]
+        if copy.deepcopy(env).step(proposal)[4]["total_cost"] <= 3 * step.info["total_cost"]:
+            assert action.tolist() == proposal.tolist()
+        else:
+            assert action[0] in (instance.n_stations, step.info["source"])
+            assert action[1] == instance.n_stations + 1
+        observation, *_ = env.step(action)

@@ -1,0 +1,87 @@
+import json
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import cachegym
+from cachegym.agents.training.checkpoints import read_checkpoint, restore, save_checkpoint
+from cachegym.agents.training.recipes import make_model
+from cachegym.source import Source
+from support.playing import COMMAND, call, python
+
+
+def test_training_learns_logs_and_never_sees_an_evaluation_seed(tmp_path, capsys, monkeypatch):
+    seeds, draw = [], Source.draw
+    monkeypatch.setattr(Source, "draw", lambda self, seed: seeds.append(seed) or draw(self, seed))
+    status, output, _ = call(capsys, "train", "--out", tmp_path, "--steps", 50_000)
+    assert (status, str(tmp_path) in output) == (0, True)
+    assert min(seeds[1:]) >= 1_000_000  # the first draw only sizes the spaces
+    curves = {
+        name: [
+            event.value
+            for event in EventAccumulator(str(tmp_path / "tensorboard" / name))
+            .Reload()
+            .Scalars("validation/competitive_ratio")
+        ]
+        for name in ("agent", "potential")
+    }
+    assert curves["agent"][0] > curves["potential"][0] > curves["agent"][-1]
+    table = cachegym.compare([tmp_path, "potential"], seeds=5, stations=15)
+    assert table[str(tmp_path)].ratio < table["potential"].ratio
+    assert "--resume" in call(capsys, "train", "--out", tmp_path)[2]
+    assert (
+        "started with seed 0"
+        in call(capsys, "train", "--out", tmp_path, "--resume", "--seed", 1)[2]
+    )
+
+
+@pytest.mark.parametrize("algorithm", ["maskable-ppo", "ppo", "dqn"])
+def test_a_checkpoint_holds_the_whole_model(algorithm, tmp_path):
+    trained, fresh = (make_model(algorithm, seed, {"stations": 3}) for seed in (0, 1))
+    save_checkpoint(trained.learn(5_000), {}, tmp_path / "first.npz")
+    restore(fresh, *read_checkpoint(tmp_path / "first.npz"))
+    save_checkpoint(fresh, {}, tmp_path / "second.npz")
+    first, second = (read_checkpoint(tmp_path / name) for name in ("first.npz", "second.npz"))
+    assert any(name.startswith("optimizer") for name in first[1])
+    np.testing.assert_equal(first, second)
+
+
+def test_ctrl_c_saves_and_resume_goes_on(tmp_path, capsys):
+    process = subprocess.Popen(
+        [*COMMAND, "train", "--out", tmp_path, "--steps", "100000000", "--stations", "4"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    )
+    try:
+        while process.poll() is None and not (
+            (tmp_path / "checkpoint.npz").exists()
+            and read_checkpoint(tmp_path / "checkpoint.npz")[0]["steps_done"]
+        ):
+            time.sleep(0.1)
+        process.send_signal(signal.SIGINT)
+        output, _ = process.communicate(timeout=60)
+    finally:
+        process.kill()
+    done = read_checkpoint(tmp_path / "checkpoint.npz")[0]["steps_done"]
+    assert (process.returncode, f"After {done:,} steps" in output) == (130, True)
+    assert call(capsys, "train", "--out", tmp_path, "--resume", "--steps", done + 8_192)[0] == 0
+    assert read_checkpoint(tmp_path / "checkpoint.npz")[0]["steps_done"] == done + 8_192
+    assert json.loads((tmp_path / "agent.json").read_text())["settings"]["options"] == {
+        "stations": 4
+    }
+
+
+def test_without_the_extra_it_says_how_to_install_it():
+    code = """
+import contextlib, sys
+sys.modules["torch"] = None
+from cachegym.experiments.cli import main
+with contextlib.suppress(SystemExit), contextlib.redirect_stderr(sys.stdout):
+    main(["train"])
+"""
+    assert "pip install '.[train]'" in python(code)

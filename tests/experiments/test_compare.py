@@ -1,0 +1,97 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.stats import bootstrap
+
+import cachegym
+from cachegym.experiments import statistics
+from support.instances import worked_example
+
+
+def test_paper_scenario_gives_the_known_ratios():
+    table = cachegym.compare(["potential", "noncollaborative", "eager", "oracle"], seeds=100)
+    assert table["potential"].ratio == pytest.approx(1.56, abs=0.02)
+    assert table["noncollaborative"].ratio == pytest.approx(5.4, abs=0.1)
+    assert table["eager"].ratio == pytest.approx(1.05, abs=0.01)
+    assert (table["oracle"].ratio, table["oracle"].worst_ratio, table.optimal) == (1, 1, True)
+    assert "fitted" in str(table)
+
+
+def test_ratios_are_totals_over_the_same_instances():
+    seeds, options = [3, 11, 4], {"scenario": "regional", "requests": 300}
+    instances = [cachegym.make_instance(seed, **options) for seed in seeds]
+    costs = np.array(
+        [
+            cachegym.run("meyerson", each, seed).total_cost
+            for each, seed in zip(instances, seeds, strict=True)
+        ]
+    )
+    optima = np.array([cachegym.solve(each).cost for each in instances])
+    (row,) = cachegym.compare({"mine": "meyerson"}, seeds, **options)
+    assert (row.name, row.mean_cost, row.ratio, row.worst_ratio) == (
+        "mine",
+        costs.mean(),
+        costs.sum() / optima.sum(),
+        (costs / optima).max(),
+    )
+
+
+def test_intervals_match_scipy():
+    rng = np.random.default_rng(0)
+    optima = rng.uniform(1, 9, 60)
+    costs = optima * rng.uniform(1, 2, 60)
+    theirs = bootstrap(
+        (costs, optima),
+        lambda a, b, axis: a.sum(axis) / b.sum(axis),
+        paired=True,
+        method="percentile",
+        rng=rng,
+    )
+    np.testing.assert_allclose(
+        statistics.ratio_of_totals(costs, optima)[1:], theirs.confidence_interval, atol=0.01
+    )
+    np.testing.assert_allclose(statistics.paired_difference(costs + optima, costs, optima), 1)
+    np.testing.assert_allclose(
+        statistics.geometric_mean_ratio([(2 * optima, optima), (8 * costs, costs)]), 4
+    )
+
+
+def test_an_unproven_optimum_divides_by_the_bound_and_says_so():
+    options = {"stations": 50, "requests": 15_000, "link_cost": 0.3}
+    table = cachegym.compare(["oracle"], 1, time_limit=0, **options)
+    rough = cachegym.solve(cachegym.make_instance(**options), time_limit=0)
+    assert table["oracle"].ratio == rough.cost / rough.lower_bound > 1
+    assert (table.optimal, table.to_dict()["optimal"], "not proven" in str(table)) == (
+        False,
+        False,
+        True,
+    )
+
+
+def test_a_free_optimum_gives_valid_json():
+    table = cachegym.compare("never,always", 2, instance=worked_example().replace(caching_cost=0))
+    rows = json.loads(json.dumps(table.to_dict(), allow_nan=False))["policies"]
+    assert [row["ratio"] for row in rows] == [None, 1]
+
+
+class Failing(cachegym.Policy):
+    def act(self, view):
+        return 1 / 0
+
+
+def test_names_and_errors():
+    twins = [cachegym.make_policy("misestimated", error=error) for error in (0.1, 0.9)]
+    assert [row.name for row in cachegym.compare(twins, 1)] == ["misestimated", "misestimated#2"]
+    with pytest.raises(ZeroDivisionError):
+        cachegym.compare([Failing()], 1)
+    for arguments, message in [
+        ((["never", "never"],), "twice"),
+        (([],), "empty"),
+        ((None, 0), "seeds"),
+        ((None, [1, 1]), "seeds"),
+    ]:
+        with pytest.raises(cachegym.InputError, match=message):
+            cachegym.compare(*arguments)
+    with pytest.raises(cachegym.InputError, match="did you mean 'zipf'"):
+        cachegym.compare(zip=1)
