@@ -6,7 +6,7 @@ and lines 10 to 12 and 15 are `serve`.
 """
 
 from cachegym.compiled import inline
-from cachegym.dynamics import COUNT, HELD, POTENTIAL, Content, can_cache
+from cachegym.dynamics import COUNT, POTENTIAL, Content, can_cache, holds
 
 
 @inline
@@ -14,7 +14,7 @@ def potential(content: Content, station: int) -> tuple[int, int]:
     """The action of Algorithm 1 for a request whose potentials have been updated."""
     k = len(content.origin)
     nowhere, cheapest = k, k + 1
-    if content.state[HELD, station]:  # line 3
+    if holds(content, station):  # line 3
         return nowhere, station  # line 4
     best, best_excess = nowhere, 0.0
     for candidate in range(k):  # line 8; ties go to the lowest index
@@ -28,7 +28,7 @@ def potential(content: Content, station: int) -> tuple[int, int]:
 def ski_rental(content: Content, station: int) -> tuple[int, int]:
     """Alone, a station's potential is what it has paid the origin, this request included."""
     nowhere = origin = len(content.origin)
-    if content.state[HELD, station]:
+    if holds(content, station):
         return nowhere, station
     rent = content.state[COUNT, station] * content.origin[station]
     if can_cache(content, station) and rent > content.caching[station]:

@@ -11,8 +11,8 @@ from cachegym.agents.result import CURVE_POINTS, Result, curve_point
 from cachegym.agents.rules import NEVER, POTENTIAL, Rule, decide
 from cachegym.agents.scorer import WORKSPACE
 from cachegym.batch import CATALOGUE, HORIZON, KEY, LEDGER_ENTRIES, shared
-from cachegym.compiled import jit, kernel
-from cachegym.dynamics import HELD, STATE_ROWS, WITH_FEATURES, Content, serve
+from cachegym.compiled import jit, kernel, natural
+from cachegym.dynamics import STATE_ROWS, WITH_FEATURES, Content, holds, serve
 from cachegym.history import CONTENT_ENTRIES, introduce, receive
 from cachegym.instance import Bools, Floats, Ids, Instance, tables
 from cachegym.observation import N_GLOBAL, PER_STATION, Observation
@@ -57,7 +57,9 @@ def _replay(
     contents, slot_bytes = problem[-1], 8 * STATE_ROWS * k
     # A content's state is dropped after its last request. If that leaves too much, and the policy
     # treats each content by itself, the requests are taken content by content instead.
-    last_times, capacity = _lifetimes(contents, m)
+    last_times, capacity = _last_times(contents, m), min(m, len(contents))
+    if capacity * slot_bytes > _SMALL_STATE_BYTES:
+        capacity = _most_in_play(contents, last_times)
     order = _NO_IDS
     by_itself = rule.detail < WITH_FEATURES and not len(shadow.spent)
     if by_itself and capacity * slot_bytes > _SMALL_STATE_BYTES:
@@ -100,13 +102,13 @@ def _play(
     total = total_caching = total_attrition = 0.0
     n_free = len(free_slots)
     for place in range(n):
-        time = order[place] if len(order) else place
-        station, j = np.int64(np.uint32(stations[time])), np.int64(np.uint32(contents[time]))
+        time = natural(order[place] if len(order) else place)
+        station, j = natural(stations[time]), natural(contents[time])
         is_new = slots[j] == 0
         if is_new:
             n_free -= 1
             slots[j] = free_slots[n_free] + 1
-        slot = np.uint32(slots[j] - 1)
+        slot = natural(slots[j] - 1)
         content = Content(
             retrieval[shared(retrieval, j)],
             origin[shared(origin, j)],
@@ -137,7 +139,7 @@ def _play(
             logged_costs[time], logged_sources[time] = paid + fetch, source
         if time == last_times[j]:
             for holder in range(placement.shape[1]):
-                if content.state[HELD, holder]:
+                if holds(content, holder):
                     placement[j, holder] = True
             free_slots[n_free] = slot
             n_free += 1
@@ -145,18 +147,24 @@ def _play(
 
 
 @jit
-def _lifetimes(contents: Ids, m: int) -> tuple[Ids, int]:
-    """Each content's last request, and the most contents that are ever in play at once."""
-    last_times = np.empty(m, np.int32)
-    for time in range(len(contents)):
-        last_times[np.uint32(contents[time])] = time
-    seen = np.zeros(m, np.bool_)
+def _last_times(contents: Ids, m: int) -> Ids:
+    """Each content's last request, or -1."""
+    last_times, unseen = np.full(m, -1, np.int32), m
+    for time in range(len(contents) - 1, -1, -1):
+        if last_times[contents[time]] < 0:
+            last_times[contents[time]], unseen = time, unseen - 1
+            if not unseen:
+                break
+    return last_times
+
+
+@jit
+def _most_in_play(contents: Ids, last_times: Ids) -> int:
+    """The most contents that are ever between their first request and their last."""
+    seen = np.zeros(len(last_times), np.bool_)
     in_play = most = 0
-    for time in range(len(contents)):
-        j = np.uint32(contents[time])
-        if not seen[j]:
-            seen[j] = True
-            in_play += 1
-            most = max(most, in_play)
+    for time, j in enumerate(contents):
+        in_play += not seen[j]
+        seen[j], most = True, max(most, in_play)
         in_play -= time == last_times[j]
-    return last_times, most
+    return most

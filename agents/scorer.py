@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from cachegym.compiled import inline
+from cachegym.compiled import inline, natural
 from cachegym.instance import Floats
 from cachegym.observation import (
     GLOBAL_FEATURES,
@@ -47,9 +47,9 @@ TINY = 1e-4
 """Keeps ratios and their logarithms finite where a price or a saving is zero."""
 MAX_EXPONENT = 20.0
 
-_POTENTIAL, _SAVING, _UNIFORM, _PRICE, _SHARE, _CAN_CACHE = (
+_POTENTIAL, _SAVING, _UNIFORM, _PRICE, _SHARE = (
     list(STATION_FEATURES).index(name)
-    for name in ("potential", "saving", "uniform_saving", "price", "share", "can_cache")
+    for name in ("potential", "saving", "uniform_saving", "price", "share")
 )
 
 
@@ -85,15 +85,15 @@ def choose(weights: Floats, observation: Observation, workspace: Floats) -> int:
     a, b, c = _multiplier(outputs[0]), _multiplier(outputs[1]), _multiplier(outputs[2])
     best, best_score = k, outputs[3]
     for station in range(k):
-        at = station * PER_STATION
-        if observation[at + _CAN_CACHE]:
+        at = natural(station) * PER_STATION
+        if observation[at + _POTENTIAL] > 0:  # so it can cache, and a copy would have helped
             payoff = (
                 a * _unfold(observation[at + _POTENTIAL])
                 + b * _unfold(observation[at + _UNIFORM])
                 + c * _unfold(observation[at + _SAVING])
             )
             score = max(_unfold(observation[at + _PRICE]), TINY) * (payoff - 1)
-            if score > best_score and observation[at + _POTENTIAL] > 0:
+            if score > best_score:
                 best, best_score = station, score
     return best
 
@@ -110,7 +110,7 @@ def _gather_inputs(observation: Observation, k: int, inputs: Floats) -> None:
     potential = uniform = saving = np.float32(0)
     concentration = 0.0
     for station in range(k):
-        at = station * PER_STATION
+        at = natural(station) * PER_STATION
         potential = max(potential, observation[at + _POTENTIAL])
         uniform = max(uniform, observation[at + _UNIFORM])
         saving = max(saving, observation[at + _SAVING])

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachegym.compiled import inline, kernel, prefetch
+from cachegym.compiled import inline, kernel, natural, prefetch
 from cachegym.dynamics import WITH_FEATURES, Content, can_cache, can_serve, serve
 from cachegym.history import STREAM_ENTRIES, introduce, receive
 from cachegym.instance import Bools, Floats, Ids
@@ -50,7 +50,7 @@ class Batch(NamedTuple):
 @inline
 def shared(table: NDArray[Any], index: int) -> int:
     """The index into a first axis that may have length 1."""
-    return index if len(table) > 1 else 0
+    return natural(index * (len(table) > 1))
 
 
 @inline
@@ -62,14 +62,14 @@ def is_over(ledger: Floats) -> bool:
 @inline
 def current_content(batch: Batch, episode: int) -> Content:
     """The content that the episode's pending request asks for."""
-    return _content(batch, episode, int(batch.ledgers[episode, CONTENT]))
+    return _content(batch, episode, natural(batch.ledgers[episode, CONTENT]))
 
 
 @inline
 def _content(batch: Batch, episode: int, j: int) -> Content:
     b = shared(batch.sizes, episode)
     retrieval, origin, caching = batch.retrieval[b], batch.origin[b], batch.caching[b]
-    slot = batch.slots[episode, j] - 1
+    slot = natural(max(batch.slots[episode, j] - 1, 0))
     return Content(
         retrieval[shared(retrieval, j)],
         origin[shared(origin, j)],
@@ -86,8 +86,8 @@ def _advance(batch: Batch, episode: int, out: Observation) -> None:
     ledger, b = batch.ledgers[episode], shared(batch.sizes, episode)
     shared_costs = batch.retrieval.shape[1] == 1 and batch.origin.shape[1] == 1
     horizon = int(ledger[HORIZON])
-    for time in range(int(ledger[TIME]) + 1, horizon):
-        station, j = batch.stations[b, time], batch.contents[b, time]
+    for time in range(natural(ledger[TIME] + 1), horizon):
+        station, j = natural(batch.stations[b, time]), natural(batch.contents[b, time])
         ledger[STATION], ledger[CONTENT] = station, j
         is_new = batch.slots[episode, j] == 0
         if is_new:
@@ -141,7 +141,7 @@ def step(
     ledger = batch.ledgers[episode]
     content = current_content(batch, episode)
     caching, attrition, cached, used, repaired = serve(
-        content, int(ledger[STATION]), cache, source, WITH_FEATURES
+        content, natural(ledger[STATION]), cache, source, WITH_FEATURES
     )
     ledger[TOTAL_COST] += caching + attrition
     ledger[LAST_CACHED], ledger[LAST_SOURCE] = cached, used
@@ -151,7 +151,7 @@ def step(
 
 
 @inline
-def _look_ahead(batch: Batch, episode: int) -> None:
+def _look_ahead(batch: Batch, observations: Observation, episode: int) -> None:
     """Start loading what later episodes of this sweep will read.
 
     A large batch does not fit the processor's cache, and without this most of a step is spent
@@ -162,27 +162,31 @@ def _look_ahead(batch: Batch, episode: int) -> None:
     _fetch(batch.ledgers[episode + 6])
     soon, sooner = episode + 4, episode + 2
     b, time = shared(batch.sizes, soon), _next_time(batch.ledgers[soon])
-    _fetch(batch.stations[b, time : time + 1])
-    _fetch(batch.contents[b, time : time + 1])
+    prefetch(np.int64(batch.stations[b].ctypes.data) + 4 * time)
+    prefetch(np.int64(batch.contents[b].ctypes.data) + 4 * time)
     _fetch(batch.slots[soon, :32])
+    answered = current_content(batch, sooner)
+    _fetch(answered.state)
+    _fetch(answered.caching)
+    _fetch(answered.retrieval)
     b, time = shared(batch.sizes, sooner), _next_time(batch.ledgers[sooner])
-    j = batch.contents[b, time]
-    content = _content(batch, sooner, j)
-    _fetch(content.state)
-    _fetch(content.history)
-    _fetch(content.caching)
-    _fetch(content.origin)
-    _fetch(content.retrieval[batch.stations[b, time]])
+    following = _content(batch, sooner, natural(batch.contents[b, time]))
+    _fetch(following.state)
+    _fetch(following.history)
+    _fetch(following.caching)
+    _fetch(following.origin)
+    _fetch(batch.sizes[b, :32])
+    _fetch(observations[sooner])
 
 
 @inline
 def _next_time(ledger: Floats) -> int:
-    return int(min(ledger[TIME] + 1, ledger[HORIZON] - 1))
+    return natural(min(ledger[TIME] + 1, ledger[HORIZON] - 1))
 
 
 @inline
 def _fetch(array: NDArray[Any]) -> None:
-    for offset in range(0, min(array.nbytes, 512) + 56, 64):
+    for offset in range(0, min(array.nbytes, 1024) + 56, 64):
         prefetch(np.int64(array.ctypes.data) + offset)
 
 
@@ -199,13 +203,13 @@ def step_all(
     batch = Batch(*arrays)
     cheapest, any_full = batch.origin.shape[2] + 1, False
     for b in range(len(actions)):
-        _look_ahead(batch, b)
+        _look_ahead(batch, observations, b)
         if not is_over(batch.ledgers[b]):
-            source = actions[b, 1] if actions.shape[1] > 1 else cheapest
+            source = natural(actions[b, 1]) if actions.shape[1] > 1 else cheapest
             (
                 costs[0, b], costs[1, b], stations[0, b], stations[1, b],
                 flags[0, b], costs[2, b], flags[1, b], full,
-            ) = step(arrays, b, actions[b, 0], source, observations[b])  # fmt: skip
+            ) = step(arrays, b, natural(actions[b, 0]), source, observations[b])  # fmt: skip
             any_full |= full
     return any_full
 
@@ -219,7 +223,9 @@ def observe_again(arrays: Arrays, episode: int, out: Observation) -> None:
         observe_end(out)
     else:
         content = current_content(batch, episode)
-        observe(content, ledger, int(ledger[STATION]), int(ledger[TIME]), int(ledger[HORIZON]), out)
+        observe(
+            content, ledger, natural(ledger[STATION]), int(ledger[TIME]), int(ledger[HORIZON]), out
+        )
 
 
 @kernel
@@ -237,5 +243,5 @@ def fill_masks(arrays: Arrays, first: int, masks: Bools) -> None:
             masks[row, holder] = live and can_cache(content, holder)
             if masks.shape[1] > k + 1:
                 masks[row, k + 1 + holder] = live and can_serve(
-                    content, int(ledger[STATION]), holder
+                    content, natural(ledger[STATION]), holder
                 )

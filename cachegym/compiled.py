@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, is_jitted
 
@@ -92,3 +93,12 @@ def _cache_folder() -> str | None:
             continue
         return str(folder)
     return None
+
+
+@inline
+def natural(number: Any) -> int:
+    """A count or index below 2³² as an int64 that the compiler knows not to be negative.
+
+    That spares each use of it as an index the test for counting from the end.
+    """
+    return np.int64(np.uint32(number))  # type: ignore[return-value]

@@ -8,16 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegym.compiled import inline, kernel
-from cachegym.instance import Floats
+from cachegym.instance import Bools, Floats
 
 # The rows of a content's state, each with one entry per station.
-HELD = 0  # 1 where there is a copy: the paper's W
-DISTANCE = 1  # what the cheapest source costs: d(W, v)
-SOURCE = 2  # which source that is
-COUNT = 3  # the requests so far, which stand for V
-POTENTIAL = 4  # p(k)
-UNIFORM_SAVING = 5  # what a copy here would save on a request from a uniformly random station
-STATE_ROWS = 6
+SOURCE = 0  # the station's cheapest source, which is itself exactly if it is in the paper's W
+DISTANCE = 1  # what that source costs: d(W, v)
+COUNT = 2  # the requests so far, which stand for V
+POTENTIAL = 3  # p(k)
+UNIFORM_SAVING = 4  # what a copy here would save on a request from a uniformly random station
+STATE_ROWS = 5
 
 # How much of the state is kept up. Environments keep it all; a replay keeps what its policy reads.
 COSTS_ONLY, WITH_POTENTIALS, WITH_FEATURES = range(3)
@@ -39,7 +38,7 @@ def initialize(content: Content) -> None:
     """Line 1 of Algorithm 1, with initializePotentials: only the origin has the content."""
     state, k = content.state, len(content.origin)
     for station in range(k):
-        state[HELD, station] = state[COUNT, station] = state[POTENTIAL, station] = 0.0
+        state[COUNT, station] = state[POTENTIAL, station] = 0.0
         state[DISTANCE, station] = content.origin[station]
         state[SOURCE, station] = k
 
@@ -99,15 +98,21 @@ def quote(content: Content, station: int, cache: int, source: int) -> float:
 
 
 @inline
+def holds(content: Content, station: int) -> bool:
+    """Whether a station has a copy."""
+    return int(content.state[SOURCE, station]) == station
+
+
+@inline
 def can_cache(content: Content, station: int) -> bool:
     """Whether a station can take a copy now."""
-    return content.state[HELD, station] == 0 and content.caching[station] < np.inf
+    return (not holds(content, station)) & (content.caching[station] < np.inf)
 
 
 @inline
 def can_serve(content: Content, station: int, holder: int) -> bool:
     """Whether `holder` has the content and `station` has a path to it."""
-    return content.state[HELD, holder] != 0 and content.retrieval[station, holder] < np.inf
+    return holds(content, holder) and content.retrieval[station, holder] < np.inf
 
 
 @kernel
@@ -117,14 +122,16 @@ def _add_copy(content: Content, holder: int, detail: int) -> None:
     Among equally cheap sources a station prefers itself, then the lowest index.
     """
     state, k = content.state, len(content.origin)
-    state[HELD, holder] = 1
-    for station in range(k):
-        cost, present = content.retrieval[station, holder], state[DISTANCE, station]
-        wins_tie = station == holder or (
-            holder < state[SOURCE, station] and not state[HELD, station]
+    for station in range(k):  # without branches, which a processor could not predict here
+        cost, present, source = (
+            content.retrieval[station, holder],
+            state[DISTANCE, station],
+            state[SOURCE, station],
         )
-        if cost < present or (cost == present and wins_tie):
-            state[DISTANCE, station], state[SOURCE, station] = cost, holder
+        better = (cost < present) | ((cost == present) & (holder < source) & (source != station))
+        state[DISTANCE, station] = min(cost, present)
+        state[SOURCE, station] = source + better * (holder - source)
+    state[SOURCE, holder] = holder
     if detail >= WITH_POTENTIALS:
         for station in range(k):
             state[POTENTIAL, station] = 0.0
@@ -153,3 +160,8 @@ def _add_savings(content: Content, station: int, weight: float, row: int) -> Non
         totals, costs = content.state[row], content.retrieval[station]
         for holder in range(len(totals)):
             totals[holder] += weight * max(distance - costs[holder], 0.0)
+
+
+def holders(states: Floats) -> Bools:
+    """Where the copies are, from states of shape (..., STATE_ROWS, K)."""
+    return states[..., SOURCE, :] == np.arange(states.shape[-1])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cachegym import batch, limits
 from cachegym.batch import Batch
-from cachegym.dynamics import HELD, STATE_ROWS
+from cachegym.dynamics import STATE_ROWS, holders
 from cachegym.errors import InputError
 from cachegym.history import CONTENT_ENTRIES, MEAN_PRICE
 from cachegym.instance import Bools, Floats, Instance, tables
@@ -19,6 +19,7 @@ from cachegym.randomness import policy_key, uniform
 from cachegym.source import Source
 
 _FIRST_CAPACITY = 32
+_HUGE_PAGE = 2**21
 _ADVICE = "use fewer environments, stations or contents"
 
 
@@ -36,7 +37,7 @@ class Engine:
         if not self._shares_tables:
             needed = count * sum(table.nbytes for table in problem)
             limits.check_table(f"the instances of {count:,} environments", needed, _ADVICE)
-            problem = [table.repeat(count, axis=0) for table in problem]
+            problem = [_zeros((count, *table.shape[1:]), table.dtype) for table in problem]
         self.arrays: batch.Arrays = (
             *problem,
             np.zeros((count, 0), np.int32),
@@ -45,8 +46,9 @@ class Engine:
             np.zeros((count, k)),
             np.zeros((count, batch.LEDGER_ENTRIES)),
         )
+        self._catalogue = self._capacity = 0
         self._reserve(sample)
-        self.instances = [sample] * count
+        self._instances: list[Instance | int] = [sample] * count
         self.episodes_begun = [0] * count
 
     @property
@@ -69,13 +71,21 @@ class Engine:
             requested = np.flatnonzero(np.bincount(instance.request_contents))
             only = int(requested[int(uniform(key + 1, 0) * len(requested))])
         batch.begin(self.arrays, episode, instance.n_requests, instance.n_contents, key, only, out)
-        self.instances[episode] = instance
+        # The batch has its own copy, so an instance that can be drawn again is kept as its seed.
+        self._instances[episode] = (
+            seed if self.source.repeatable and not self._shares_tables else instance
+        )
         self.episodes_begun[episode] += 1
+
+    def instance(self, episode: int) -> Instance:
+        """The episode's instance."""
+        if isinstance(instance := self._instances[episode], int):
+            instance = self._instances[episode] = self.source.draw(instance)
+        return instance
 
     def add_slots(self) -> None:
         """Make room for the state of more contents."""
-        arrays = self.batch
-        self._set_capacity(min(2 * arrays.states.shape[1], arrays.slots.shape[1]))
+        self._set_capacity(min(2 * self._capacity, self._catalogue))
 
     def require_reset(self) -> None:
         """Refuse to go on before the first reset."""
@@ -108,9 +118,9 @@ class Engine:
     def placement(self, episode: int) -> Bools:
         """(M, K): where the episode's copies are."""
         arrays = self.batch
-        slots = arrays.slots[episode, : self.instances[episode].n_contents]
+        slots = arrays.slots[episode, : self.instance(episode).n_contents]
         placement = np.zeros((len(slots), self.n_stations), bool)
-        placement[slots > 0] = arrays.states[episode, slots[slots > 0] - 1, HELD]
+        placement[slots > 0] = holders(arrays.states[episode, slots[slots > 0] - 1])
         return placement
 
     def _load(self, episode: int, instance: Instance) -> None:
@@ -118,27 +128,31 @@ class Engine:
         if self._shares_tables:
             self.arrays = (*(table[None] for table in problem), *self.arrays[len(problem) :])
             return
-        longest = (self.batch.slots.shape[1],) * 4 + (instance.n_requests,) * 2
         for place, table in enumerate(problem):
             held = self.arrays[place]
             # Costs that contents share keep one row, until some episode's costs are not shared.
-            shared = place < 3 and len(table) == held.shape[1] == 1
-            if held.shape[1] < longest[place] and not shared:
-                longer = _lengthened(held, longest[place], "the instances")
+            if place < 3 and len(table) == held.shape[1] == 1:
+                held[episode] = table
+                continue
+            length = self._catalogue if place < 4 else len(table)
+            if held.shape[1] < length:
+                longer = _lengthened(held, length, "the instances")
                 longer[:, held.shape[1] :] = held[:, -1:]
                 self.arrays = (*self.arrays[:place], held := longer, *self.arrays[place + 1 :])
             held[episode, : len(table) if len(table) > 1 else None] = table
 
     def _reserve(self, instance: Instance) -> None:
-        arrays = self.batch
-        if instance.n_contents > arrays.slots.shape[1]:
-            slots = _lengthened(arrays.slots, instance.n_contents, "the index of contents")
-            self.arrays = tuple(arrays._replace(slots=slots))
+        if instance.n_contents > self._catalogue:
+            slots = _lengthened(self.batch.slots, instance.n_contents, "the index of contents")
+            self.arrays, self._catalogue = (
+                tuple(self.batch._replace(slots=slots)),
+                instance.n_contents,
+            )
         # One step of a one-content episode passes over many requests, so it cannot grow in time.
         capacity = min(
             instance.n_contents, instance.n_requests if self.one_content else _FIRST_CAPACITY
         )
-        if capacity > arrays.states.shape[1]:
+        if capacity > self._capacity:
             self._set_capacity(capacity)
 
     def _set_capacity(self, capacity: int) -> None:
@@ -149,12 +163,23 @@ class Engine:
                 histories=_lengthened(arrays.histories, capacity, what),
             )
         )
+        self._capacity = capacity
 
 
 def _lengthened(array: NDArray[Any], length: int, what: str) -> NDArray[Any]:
     """A copy whose second axis goes on with zeros."""
     shape = (len(array), length, *array.shape[2:])
     limits.check_table(what, math.prod(shape) * array.itemsize, _ADVICE)
-    longer = np.zeros(shape, array.dtype)
+    longer = _zeros(shape, array.dtype)
     longer[:, : array.shape[1]] = array
     return longer
+
+
+def _zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Zeros that lie in huge pages if they are many, since a sweep reads a little from every page."""
+    size = math.prod(shape) * dtype.itemsize
+    if size < _HUGE_PAGE // 8:
+        return np.zeros(shape, dtype)
+    memory = np.zeros(size + 2 * _HUGE_PAGE, np.uint8)  # numpy asks for huge pages from 4 MiB up
+    start = -memory.ctypes.data % _HUGE_PAGE
+    return memory[start : start + size].view(dtype).reshape(shape)

@@ -41,7 +41,7 @@ class CollabCacheEnv(gymnasium.Env[Observation, Any]):
     @property
     def instance(self) -> Instance:
         """The instance in play."""
-        return self._engine.instances[0]
+        return self._engine.instance(0)
 
     @property
     def placement(self) -> Bools:

@@ -4,8 +4,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from cachegym.compiled import inline
-from cachegym.dynamics import COUNT, DISTANCE, HELD, POTENTIAL, UNIFORM_SAVING, Content, can_cache
+from cachegym.compiled import inline, natural
+from cachegym.dynamics import COUNT, DISTANCE, POTENTIAL, SOURCE, UNIFORM_SAVING, Content
 from cachegym.errors import InputError
 from cachegym.history import (
     FIRST_TIME,
@@ -32,7 +32,6 @@ STATION_FEATURES = {
     "distance": 2,
     "share": 1,
     "holds": 1,
-    "can_cache": 1,
     "requester": 1,
 }
 GLOBAL_FEATURES = {
@@ -53,7 +52,7 @@ GLOBAL_FEATURES = {
 }
 PER_STATION, N_GLOBAL = len(STATION_FEATURES), len(GLOBAL_FEATURES)
 
-# A lookup spares the common case its logarithm, the dearest part of a step.
+# A lookup spares the common case its logarithm.
 _SMALL_COUNTS = np.log2(np.arange(1.0, 4097.0)) / 32
 
 
@@ -94,19 +93,24 @@ def observe(
         _per(history[MEAN_PRICE]),
         _per(origin),
     )
-    copies = 0.0
+    copies = 0
     for holder in range(k):
-        at, per_copy = np.uint32(holder) * np.int64(PER_STATION), _per(content.caching[holder])
-        out[at] = state[POTENTIAL, holder] * per_copy
-        out[at + 1] = max(nearest - costs[holder], 0.0) * per_copy
-        out[at + 2] = state[UNIFORM_SAVING, holder] * per_copy
-        out[at + 3] = content.caching[holder] * per_price
-        out[at + 4] = costs[holder] * per_origin
-        out[at + 5] = state[COUNT, holder] * per_request
-        out[at + 6] = state[HELD, holder]
-        out[at + 7] = can_cache(content, holder)
-        out[at + 8] = holder == station
-        copies += state[HELD, holder]
+        at, price, cost = holder * PER_STATION, content.caching[holder], costs[holder]
+        potential, uniform, count = (
+            state[POTENTIAL, holder],
+            state[UNIFORM_SAVING, holder],
+            state[COUNT, holder],
+        )
+        held, per_copy = state[SOURCE, holder] == holder, _per(price)
+        out[np.uint64(at)] = potential * per_copy
+        out[np.uint64(at + 1)] = max(nearest - cost, 0.0) * per_copy
+        out[np.uint64(at + 2)] = uniform * per_copy
+        out[np.uint64(at + 3)] = price * per_price
+        out[np.uint64(at + 4)] = cost * per_origin
+        out[np.uint64(at + 5)] = count * per_request
+        out[np.uint64(at + 6)] = held
+        out[np.uint64(at + 7)] = holder == station
+        copies += held
     age, repeats = time - history[FIRST_TIME], time + 1 - stream[SEEN]
     locality = (k * stream[REPEAT_SHARES] / repeats - 1) / (k - 1) if repeats and k > 1 else 0.0
     tail = out[k * PER_STATION :]
@@ -151,4 +155,4 @@ def _fold(out: Observation) -> None:
 
 @inline
 def _log_count(count: int) -> float:
-    return _SMALL_COUNTS[count] if count < len(_SMALL_COUNTS) else np.log2(count + 1) / 32
+    return _SMALL_COUNTS[natural(count)] if count < len(_SMALL_COUNTS) else np.log2(count + 1) / 32

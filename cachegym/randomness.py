@@ -1,7 +1,6 @@
 """Seeds, and random numbers for compiled code."""
 
 import hashlib
-from numbers import Integral
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from cachegym.errors import InputError
 
 def check_seed(seed: object) -> int:
     """The seed as a plain int."""
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
     return int(seed)
 
@@ -28,8 +27,26 @@ def draw_key(rng: np.random.Generator) -> int:
 
 def policy_key(seed: int) -> int:
     """The key for the random choices of a policy in the episode of `seed`."""
-    digest = hashlib.blake2b(str(seed).encode(), digest_size=8).digest()
-    return int.from_bytes(digest, "little") >> 12
+    return _hashed(seed, "policy") % 2**52
+
+
+def restarted(rng: np.random.Generator, seed: int, purpose: str) -> np.random.Generator:
+    """A PCG64 generator, moved to the start of the stream that a seed has for one purpose.
+
+    Making a new generator for each part of each instance would double the time of a reset.
+    """
+    state = {"state": _hashed(seed, purpose), "inc": 0x5851F42D4C957F2D14057B7EF767814F}
+    rng.bit_generator.state = {
+        "bit_generator": "PCG64",
+        "state": state,
+        "has_uint32": 0,
+        "uinteger": 0,
+    }
+    return rng
+
+
+def _hashed(seed: int, purpose: str) -> int:
+    return int.from_bytes(hashlib.blake2s(f"{purpose} {seed}".encode(), digest_size=16).digest())
 
 
 @inline

@@ -11,13 +11,9 @@ from cachegym.errors import unknown
 from cachegym.importing import import_attribute
 from cachegym.instance import Instance, as_instance, unchecked
 from cachegym.options import Options, checked_options, refuse
-from cachegym.randomness import check_seed
+from cachegym.randomness import check_seed, restarted
 from cachegym.scenarios import SCENARIOS, Scenario
 from cachegym.scenarios.prices import check_price_table, spread_prices
-
-# Far apart in the generator's stream, so that no part's draws depend on how many another made.
-_DEMAND_OFFSET = 0x9E3779B97F4A7C15F39CC0605CEDC835
-_PRICE_OFFSET = 0x3C6EF372FE94F82BE73980C0B9DB906B
 
 _TRACE_OPTIONS = {"columns", "split", "train_share", "header", "delimiter", "time_format"}
 
@@ -34,18 +30,20 @@ class Source:
         given = checked_options(options)
         self.fixed: Instance | None = None
         """The one instance, where the options name one."""
+        self.repeatable = False
+        """Whether drawing is known to be quick, valid and the same every time."""
         if "instance" in given:
             refuse(given, set(given) - {"instance"}, "an instance is used as it is")
             self.fixed = as_instance(given["instance"])
             return
         scenario = _find_scenario(given.pop("scenario", "paper"))
         self._built_in = any(scenario is preset for preset in SCENARIOS.values())
-        self._proven = False
         if scenario is SCENARIOS["adversary"]:
             refuse(given, set(given) - {"height"}, "the adversary scenario is set by height alone")
         elif self._built_in:
             refuse(given, {"height"}, "it belongs to the adversary scenario")
         self._options = Options(**{**checked_options(scenario.defaults), **given})
+        self._rng = np.random.default_rng(0)
         self._scenario = self._with_files(scenario, given)
 
     def _with_files(self, scenario: Scenario, given: dict[str, Any]) -> Scenario:
@@ -83,17 +81,12 @@ class Source:
         if self.fixed is not None:
             return self.fixed
         scenario, options = self._scenario, self._options
-        bits = np.random.PCG64(seed)
-        rng, start = np.random.Generator(bits), bits.state
-        network = scenario.topology(rng, options)
+        rng = self._rng
+        network = scenario.topology(restarted(rng, seed, "topology"), options)
         if not self._built_in:
             network = network._replace(distances=validation.checked_distances(network.distances))
-        bits.state = start
-        bits.advance(_DEMAND_OFFSET)
-        demand = scenario.demand(rng, network, options)
-        bits.state = start
-        bits.advance(_PRICE_OFFSET)
-        prices = scenario.prices(rng, network, demand, options)
+        demand = scenario.demand(restarted(rng, seed, "demand"), network, options)
+        prices = scenario.prices(restarted(rng, seed, "prices"), network, demand, options)
         fields = {
             "retrieval_cost": prices.retrieval_cost,
             "origin_cost": prices.origin_cost,
@@ -109,9 +102,9 @@ class Source:
         }
         # Built-in parts return fresh or never-changed arrays of the final dtypes, and what is
         # valid for one seed is valid for all. So they are checked once, which keeps resets cheap.
-        if not self._proven:
+        if not self.repeatable:
             fields = validation.checked(fields, copy=not self._built_in)
-            self._proven = self._built_in and options.trace is None
+            self.repeatable = self._built_in and options.trace is None
         return unchecked(fields)
 
 

@@ -67,7 +67,7 @@ class CollabCacheVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
     @property
     def instances(self) -> tuple[Instance, ...]:
         """The instance in play in each environment."""
-        return tuple(self._engine.instances)
+        return tuple(map(self._engine.instance, range(self.num_envs)))
 
     def reset(
         self,

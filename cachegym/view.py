@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachegym import batch
-from cachegym.dynamics import COUNT, DISTANCE, HELD, POTENTIAL
+from cachegym.dynamics import COUNT, DISTANCE, POTENTIAL, SOURCE
 from cachegym.engine import Engine
 from cachegym.errors import InputError
 from cachegym.instance import Bools, Floats, Instance, read_only
@@ -78,7 +78,7 @@ class View:
     @property
     def holders(self) -> Bools:
         """(K,): which stations have a copy."""
-        return self._state(HELD).astype(bool)
+        return self._state(SOURCE) == np.arange(self.n_stations)
 
     @property
     def cheapest_cost(self) -> Floats:
@@ -116,7 +116,7 @@ class View:
 
     @property
     def _instance(self) -> Instance:
-        return self._engine.instances[self._episode]
+        return self._engine.instance(self._episode)
 
     def _require(self, name: str, entitled: tuple[str, ...]) -> None:
         if self._knows not in entitled:

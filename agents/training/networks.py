@@ -70,11 +70,7 @@ class Scorer(nn.Module):
         )
         payoffs = (ratios * outputs[:, None, :3].clamp(max=MAX_EXPONENT).exp()).sum(2)
         scores = stations["price"].clamp(min=TINY) * (payoffs - 1) - outputs[:, 3:]
-        useful = (
-            (stations["can_cache"] > 0)
-            & (stations["potential"] > 0)
-            & (observations[:, _NEAREST, None] > 0)
-        )
+        useful = (stations["potential"] > 0) & (observations[:, _NEAREST, None] > 0)
         # asinh keeps the order and the sign, and tames the scores of very popular contents.
         preferences = torch.where(useful, torch.asinh(scores), FORBIDDEN)
         return nn.functional.pad(preferences, (0, 1)), inputs

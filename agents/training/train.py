@@ -28,7 +28,7 @@ from cachegym.files import locked
 from cachegym.source import Source
 
 CHECKPOINT_FILE = "checkpoint.npz"
-_DEFAULTS = {"algorithm": "maskable-ppo", "steps": 1_000_000, "seed": 0, "options": {}}
+_DEFAULTS = {"algorithm": "maskable-ppo", "steps": 500_000, "seed": 0, "options": {}}
 _VALIDATION_SEEDS, _VALIDATE_EVERY, _SECONDS_PER_OPTIMUM = 20, 16_384, 5.0
 _TAG = "validation/competitive_ratio"
 

@@ -65,7 +65,7 @@ class CacheVecEnv(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         chosen = list(self._get_indices(indices))
         if attr_name == "instance":
-            return [self._vector.instances[index] for index in chosen]
+            return [self._vector._engine.instance(index) for index in chosen]
         name = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
         return [getattr(self._vector, name)] * len(chosen)
 

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from cachegym import batch
-from cachegym.dynamics import COUNT, DISTANCE, HELD
+from cachegym.dynamics import COUNT, DISTANCE, holders
 from cachegym.engine import Engine
 from cachegym.instance import Bools, Floats, Instance, tables
 
@@ -28,7 +28,7 @@ class Scene(NamedTuple):
 def scene_of(engine: Engine, episode: int) -> Scene:
     """The scene of one of an engine's episodes."""
     engine.require_reset()
-    arrays, instance, k = engine.batch, engine.instances[episode], engine.n_stations
+    arrays, instance, k = engine.batch, engine.instance(episode), engine.n_stations
     ledger = arrays.ledgers[episode]
     pending, source = int(ledger[batch.TIME]), int(ledger[batch.LAST_SOURCE])
     time = pending if source < 0 else pending - 1
@@ -61,7 +61,7 @@ def scene_of(engine: Engine, episode: int) -> Scene:
         station,
         cached,
         path,
-        state[HELD] > 0,
+        holders(state),
         potentials,
         caching,
     )

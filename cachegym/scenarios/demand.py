@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.random import Generator
 
-from cachegym.compiled import inline, jit
+from cachegym.compiled import inline, jit, natural
 from cachegym.instance import Floats, Ids
 from cachegym.options import Options
 from cachegym.randomness import draw_key, uniform
@@ -13,6 +13,7 @@ from cachegym.scenarios.parts import Demand, Network
 
 REQUESTS_PER_STATION = 100
 """Sets n where neither the user nor the scenario does."""
+_RANKING_CELLS = 2**24
 
 
 def independent_zipf(rng: Generator, network: Network, options: Options) -> Demand:
@@ -76,7 +77,7 @@ def _pair_up(keep: Floats) -> tuple[Floats, Ids]:
 
 @inline
 def _below(key: int, counter: int, bound: int) -> int:
-    return int(uniform(key, counter) * bound)
+    return natural(uniform(key, counter) * bound)
 
 
 @jit
@@ -87,25 +88,24 @@ def _draw_requests(
     stations, contents, sizes = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(m)
     for j in range(m):
         sizes[j] = 10 + _below(key, j, 11)
-    # Requests are chained by ranking, so that only one ranking is in memory at a time.
-    latest, earlier = np.full(rankings, -1, np.int32), np.empty(n, np.int32)
-    for t in range(n):
+    for t in range(n):  # a loop by itself, which the compiler can vectorise
         stations[t] = _below(key + 1, t, k)
+    for t in range(n):
         draw = uniform(key + 2, t) * m
-        rank = int(draw)
-        contents[t] = rank + (draw - rank >= keep[rank]) * (alias[rank] - rank)
-        ranking = stations[t] if rankings > 1 else 0
-        earlier[t], latest[ranking] = latest[ranking], t
-    content_at = np.empty(m, np.int32)
-    for ranking in range(rankings):
-        for rank in range(m):  # Fisher-Yates, inside out
-            other = _below(key + 3, ranking * m + rank, rank + 1)
-            content_at[rank] = content_at[other]
-            content_at[other] = rank
-        t = latest[ranking]
-        while t >= 0:
-            contents[t] = content_at[contents[t]]
-            t = earlier[t]
+        rank = natural(draw)
+        contents[t] = rank + (draw - rank >= keep[rank]) * (alias[rank] - rank)  # with no branch
+    # Ranks become contents for a few rankings at a time, which bounds the memory.
+    content_at = np.empty((min(rankings, max(_RANKING_CELLS // m, 1)), m), np.int32)
+    for first in range(0, rankings, len(content_at)):
+        for row in range(min(len(content_at), rankings - first)):
+            for rank in range(m):  # Fisher-Yates, inside out
+                other = _below(key + 3, (first + row) * m + rank, rank + 1)
+                content_at[row, rank] = content_at[row, other]
+                content_at[row, other] = rank
+        for t in range(n):
+            row = stations[t] - first if rankings > 1 else 0
+            if 0 <= row < len(content_at):
+                contents[t] = content_at[row, natural(contents[t])]
     return stations, contents, sizes
 
 

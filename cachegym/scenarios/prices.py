@@ -31,8 +31,7 @@ def spread_prices(rng: Generator, network: Network, demand: Demand, options: Opt
 
 def check_price_table(stations: int, contents: int) -> None:
     """Refuse prices by content and station that would not fit."""
+    advice = 'set prices to "station" for one price per station'
     limits.check_table(
-        f"caching costs for {contents:,} contents at {stations:,} stations",
-        8 * stations * contents,
-        'set prices to "station" for one price per station',
+        "caching costs for every content and station", 8 * stations * contents, advice
     )

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from cachegym.compiled import jit, kernel
+from cachegym.compiled import inline, jit, kernel
 from cachegym.errors import InputError
 from cachegym.instance import Floats, Ids
 from cachegym.options import Options
@@ -11,6 +11,7 @@ from cachegym.randomness import draw_key, uniform
 from cachegym.scenarios.parts import Network
 
 SIDE_KM = 50.0
+_BLOCK = 32
 _MOST_DRAWS = 1_000
 _MOST_PAIRS = 2 * 10**9
 
@@ -82,10 +83,22 @@ def shorten_paths(distances: Floats) -> None:
     A call to networkx would cost many times as much as the rest of a reset.
     """
     k = len(distances)
-    for via in range(k):
-        onward = distances[via]
+    # Each row takes a block of intermediate stations at once, while it is in the cache. The
+    # block's own rows go first, so that the others read them finished.
+    for first in range(0, k, _BLOCK):
+        last = min(first + _BLOCK, k)
+        for via in range(first, last):
+            for i in range(first, last):
+                _relax(distances, i, via)
         for i in range(k):
-            row, first_leg = distances[i], distances[i, via]
-            if i != via and first_leg < np.inf:
-                for j in range(k):
-                    row[j] = min(row[j], first_leg + onward[j])
+            if not first <= i < last:
+                for via in range(first, last):
+                    _relax(distances, i, via)
+
+
+@inline
+def _relax(distances: Floats, i: int, via: int) -> None:
+    row, first_leg, onward = distances[i], distances[i, via], distances[via]
+    if i != via and first_leg < np.inf:
+        for j in range(len(row)):
+            row[j] = min(row[j], first_leg + onward[j])

@@ -30,7 +30,7 @@ from cachegym.experiments.cli.shared import (
     help="[default: maskable-ppo]",
 )
 @click.option(
-    "--steps", type=click.IntRange(1), help="Environment steps in all.  [default: 1000000]"
+    "--steps", type=click.IntRange(1), help="Environment steps in all.  [default: 500000]"
 )
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), help="The training seed.  [default: 0]")
 @click.option(

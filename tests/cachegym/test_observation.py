@@ -35,7 +35,6 @@ def expected_features(instance, steps, t):
         "distance": over(retrieval[i], origin[i]),
         "share": np.bincount(stations[own], minlength=k) / len(own),
         "holds": held,
-        "can_cache": ~held & np.isfinite(caching),
         "requester": np.arange(k) == i,
         "progress": t / n,
         "elapsed": np.log2(t + 1) / 32,

@@ -12,12 +12,12 @@ from cachegym.scenarios import SCENARIOS, SUITE, Demand, Network
 from support.instances import worked_example
 
 FROZEN = {
-    "paper": (10, 20, 1000, "297fb265d39d"),
-    "longtail": (10, 1000, 3000, "b6a357dc6fa0"),
-    "regional": (14, 100, 3000, "772a7bf10ba0"),
-    "bursty": (12, 200, 3000, "f96893690aea"),
-    "geant": (37, 200, 10000, "ed870f59ad2e"),
-    "adversary": (31, 1, 341, "6a608d0883a6"),
+    "paper": (10, 20, 1000, "a38de08bb9ab"),
+    "longtail": (10, 1000, 3000, "e0c69cb27d54"),
+    "regional": (14, 100, 3000, "2e72e8c0f6b5"),
+    "bursty": (12, 200, 3000, "fa8614d641dd"),
+    "geant": (37, 200, 10000, "9a9ddb652869"),
+    "adversary": (31, 1, 341, "0401e538ab8e"),
 }
 
 
