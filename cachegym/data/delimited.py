@@ -100,7 +100,11 @@ def _parse(
     if quoted and len(frame) < piece.count(b"\n"):
         breaks = pl.sum_horizontal(pl.col(names).str.count_matches("\n", literal=True))
         frame = frame.with_columns(pl.col(LINE) + breaks.cum_sum() - breaks)
-    frame = frame.with_columns(trimmed(pl.col(name)).alias(name) for name in names)
+    blanks = b' \t\xc2"'.replace(layout.delimiter.encode(), b"")
+    if any(byte in piece for byte in blanks):  # 0xC2 starts a no-break space
+        frame = (
+            frame.lazy().with_columns(trimmed(pl.col(name)).alias(name) for name in names).collect()
+        )
     keep = pl.any_horizontal(pl.col(names).is_not_null())
     if b"#" in piece:
         remark = pl.col("0").str.starts_with("#").fill_null(False)

@@ -106,6 +106,9 @@ class TextFile:
     def _utf8_blocks(self) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self.encoding)(self._errors)
         for block in blocks(self.path):
+            if self.encoding == "utf-8" and block.isascii() and not decoder.getstate()[0]:
+                yield block
+                continue
             # A mark can also stand inside, where files were joined.
             yield decoder.decode(block).replace("\ufeff", "").encode()
         yield decoder.decode(b"", final=True).encode()

@@ -20,7 +20,16 @@ _UNAMBIGUOUS = [
     "%a, %d %b %Y",
 ]
 _AMBIGUOUS = {"dmy": ["%d/%m/%Y", "%d-%m-%Y"], "mdy": ["%m/%d/%Y", "%m-%d-%Y"]}
-_CLOCKS = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S%.f %p", "%I:%M %p"]
+# polars reads fixed widths much more quickly, so those come first.
+_CLOCKS = [
+    "%H:%M:%S",
+    "%H:%M:%S%.3f",
+    "%H:%M:%S%.6f",
+    "%H:%M:%S%.f",
+    "%H:%M",
+    "%I:%M:%S%.f %p",
+    "%I:%M %p",
+]
 _ZONES = ["", "%#z", " %#z", " UTC", " GMT"]
 
 
@@ -40,18 +49,26 @@ def time_column(table: Table, time_format: str | None, decimal: str | None) -> C
         return Column(
             table, "time", {time_format: lambda values: _parse(values, pattern)}, "time_format"
         )
-    readings |= {order: _Dates(order) for order in _AMBIGUOUS if time_format in (None, order)}
+    if time_format is None:
+        day_first = _Dates("dmy")
+        readings |= {"dmy": day_first, "mdy": _Dates("mdy", day_first)}
+    else:
+        readings[time_format] = _Dates(time_format)
     return Column(table, "time", readings, "time_format")
 
 
 class _Dates:
     """Reads dates in one order of day and month, finding each pattern from the first value that needs it."""
 
-    def __init__(self, order: str) -> None:
-        self._order = order
+    def __init__(self, order: str, twin: "_Dates | None" = None) -> None:
+        """Where `twin`, which reads the other order, has met no ambiguous date, its work is reused."""
+        self._order, self._twin = order, twin
         self._patterns: list[str] = []
+        self._plain: tuple[pl.Series, pl.Series] | None = None
 
     def __call__(self, values: pl.Series) -> pl.Series:
+        if self._twin and self._twin._plain and self._twin._plain[0] is values:
+            return self._twin._plain[1]
         result = pl.Series([None], dtype=pl.Int64).new_from_index(0, len(values))
         for attempt in itertools.count():
             left = (result.is_null() & values.is_not_null()).arg_true()
@@ -59,7 +76,14 @@ class _Dates:
                 attempt == len(self._patterns) and not self._learn(values[left[0]])
             ):
                 break
-            result = result.scatter(left, _parse(values.gather(left), self._patterns[attempt]))
+            if len(left) == len(values):
+                result = _parse(values, self._patterns[attempt])
+            else:
+                result = result.scatter(left, _parse(values.gather(left), self._patterns[attempt]))
+        ambiguous = any(
+            pattern.startswith(tuple(_AMBIGUOUS[self._order])) for pattern in self._patterns
+        )
+        self._plain = None if ambiguous or len(left) else (values, result)
         return result
 
     def _learn(self, value: str) -> bool:
@@ -90,13 +114,17 @@ class _Dates:
 
 def _parse(values: pl.Series, pattern: str) -> pl.Series:
     """Microseconds, in UTC if the pattern has a zone."""
-    if "%.f" in pattern and "," not in pattern:
+    if "%." in pattern and "," not in pattern and values.str.contains(",", literal=True).any():
         values = values.str.replace(",", ".", literal=True)
-    values = values.str.strip_chars("[]")
+    if values.str.starts_with("[").any():
+        values = values.str.strip_chars("[]")
     try:
         if pattern in _CLOCKS:
             return values.str.to_time(pattern, strict=False).to_physical() // 1000
-        return values.str.to_datetime(pattern, time_unit="us", strict=False).to_physical()
+        repeats = values[:1_000].n_unique() < 500
+        return values.str.to_datetime(
+            pattern, time_unit="us", strict=False, cache=repeats
+        ).to_physical()
     except pl.exceptions.PolarsError as error:
         raise InputError(
             f"time_format {pattern!r} cannot be used: {str(error).splitlines()[0]}"

@@ -1,9 +1,9 @@
 """A request log, from any supported format to arrays in time order."""
 
 import itertools
-import uuid
 import warnings
 import weakref
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from cachegym.data.geography import check_coordinates
 from cachegym.data.table import LINE, Table
 from cachegym.data.text import TextFile
 from cachegym.data.times import time_column
-from cachegym.data.values import Column, Numbers
+from cachegym.data.values import Column, Labels, Numbers
 from cachegym.errors import InputError
 from cachegym.files import file_digest
 from cachegym.instance import Floats, Ids
@@ -137,33 +137,33 @@ def _read_columns(
     table: Table, roles: dict[str, list[int]], options: Options, notes: list[str]
 ) -> dict[str, pl.Series]:
     """Each role's column, for the rows that have a content and a station."""
-    ids: dict[str, list[pl.Series]] = {role: [] for role in ("station", "content") if role in roles}
-    kinds = {role: pl.Categorical(pl.Categories(uuid.uuid4().hex)) for role in ids}
-    values: dict[str, Column] = {
-        role: time_column(table, options.time_format, options.decimal)
-        if role == "time"
-        else Numbers(table, role, options.decimal, grouped=role == "size")
-        for role in roles.keys() - ids.keys()
-    }
+    readers = {role: _reader(table, role, options) for role in roles}
     places = [pl.col(role).is_not_null() for role in ("station", "latitude") if role in roles]
     usable = pl.col("content").is_not_null() & (pl.any_horizontal(places) if places else True)
     kept, skipped, first_skipped, lines = 0, 0, 0, []
-    for piece in table.read(sorted({position for at in roles.values() for position in at})):
-        frame = piece.select(
-            LINE, *(_joined(piece, role, at).alias(role) for role, at in roles.items())
-        )
-        if len(dropped := frame.filter(~usable)):
-            skipped, first_skipped = skipped + len(dropped), first_skipped or dropped[LINE][0]
-            frame = frame.filter(usable)
-        if (kept := kept + len(frame)) > limits.MAX_REQUESTS:
-            raise InputError(
-                f"{table.path}: has more than the limit of {limits.MAX_REQUESTS:,} requests"
+    # polars lets go of the interpreter, so one piece's columns are converted while the next is read.
+    with ThreadPoolExecutor(len(roles)) as pool:
+        converting: list[Future[None]] = []
+        for piece in table.read(sorted({position for at in roles.values() for position in at})):
+            frame = piece.select(
+                LINE, *(_joined(piece, role, at).alias(role) for role, at in roles.items())
             )
-        for role, pieces in ids.items():
-            pieces.append(frame[role].cast(kinds[role]))
-        for role, column in values.items():
-            column.add(frame[role], frame[LINE])
-        lines.append(frame[LINE])
+            if len(dropped := frame.filter(~usable)):
+                skipped, first_skipped = skipped + len(dropped), first_skipped or dropped[LINE][0]
+                frame = frame.filter(usable)
+            if (kept := kept + len(frame)) > limits.MAX_REQUESTS:
+                raise InputError(
+                    f"{table.path}: has more than the limit of {limits.MAX_REQUESTS:,} requests"
+                )
+            for work in converting:
+                work.result()
+            converting = [
+                pool.submit(reader.add, frame[role], frame[LINE])
+                for role, reader in readers.items()
+            ]
+            lines.append(frame[LINE])
+        for work in converting:
+            work.result()
     if not kept:
         reason = f"all {skipped:,} rows lack a station or a content" if skipped else "it is empty"
         raise table.error(table.first_line, f"the trace has no requests: {reason}")
@@ -171,11 +171,18 @@ def _read_columns(
     notes.append(
         f"{message}, the first at {table.unit} {first_skipped}" if skipped else "skipped no rows"
     )
-    columns = {role: pl.concat(pieces) for role, pieces in ids.items()}
-    columns |= {role: column.finish() for role, column in values.items()}
+    columns = {role: reader.finish() for role, reader in readers.items()}
     if "latitude" in roles:
         check_coordinates(table, columns["latitude"], columns["longitude"], pl.concat(lines))
     return columns
+
+
+def _reader(table: Table, role: str, options: Options) -> Column | Labels:
+    if role in ("station", "content"):
+        return Labels()
+    if role == "time":
+        return time_column(table, options.time_format, options.decimal)
+    return Numbers(table, role, options.decimal, grouped=role == "size")
 
 
 def _joined(piece: pl.DataFrame, role: str, positions: list[int]) -> pl.Expr:
@@ -203,17 +210,22 @@ def _time_order(times: pl.Series | None, notes: list[str]) -> NDArray[np.intp] |
         notes.append("the requests were in time order")
         return slice(None)
     notes.append("the requests were put in time order; ties keep the file's order")
-    return np.argsort(times.to_numpy(), kind="stable")
+    order = times.to_frame("time").select(pl.arg_sort_by("time", maintain_order=True))
+    return order.to_series().to_numpy()
 
 
 def _numbered(column: pl.Series, order: NDArray[np.intp] | slice) -> tuple[Ids, tuple[str, ...]]:
-    column = column if isinstance(order, slice) else column.gather(order)
-    distinct = column.drop_nulls().unique(maintain_order=True)
-    codes = distinct.to_physical().to_numpy()
-    numbers = np.full(int(codes.max(initial=0)) + 2, -1, np.int32)  # the last entry stands for null
-    numbers[codes] = np.arange(len(codes))
-    names = distinct.cast(pl.String).str.replace_all(_JOINT, "+", literal=True)
-    return numbers[column.to_physical().fill_null(len(numbers) - 1).to_numpy()], tuple(names)
+    """The values in that order, numbered as they first appear and -1 for null; and their text."""
+    codes = (column.to_physical() + 1).fill_null(0).to_numpy()[order]
+    first_rows = np.full(int(codes.max()) + 1, len(codes), np.int32)
+    np.minimum.at(first_rows, codes, np.arange(len(codes), dtype=np.int32))
+    first_rows = np.sort(first_rows[1:][first_rows[1:] < len(codes)])
+    numbers = np.full(int(codes.max()) + 1, -1, np.int32)
+    numbers[codes[first_rows]] = np.arange(len(first_rows))
+    names = column.rechunk().gather(first_rows if isinstance(order, slice) else order[first_rows])
+    return numbers[codes], tuple(
+        names.cast(pl.String).str.replace_all(_JOINT, "+", literal=True).to_list()
+    )
 
 
 def _settle_sizes(contents: Ids, logged: Floats | None, m: int, notes: list[str]) -> Floats:

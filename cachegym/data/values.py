@@ -1,5 +1,6 @@
-"""Columns of numbers, and the way to read any column whose notation only its values reveal."""
+"""Columns of ids and numbers, taken piece by piece, in notations that only their values reveal."""
 
+import uuid
 from collections.abc import Callable
 
 import polars as pl
@@ -9,8 +10,42 @@ from cachegym.data.table import Table
 Reading = Callable[[pl.Series], pl.Series]
 """Converts text, and leaves null whatever does not fit."""
 
-_MISSING = ["-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "?"]
+_MISSING = [
+    "-",
+    "--",
+    "?",
+    "NA",
+    "na",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "NaN",
+    "nan",
+    "NAN",
+    "NaT",
+    "NULL",
+    "Null",
+    "null",
+    "None",
+    "none",
+]
 _PROBE = 32
+
+
+class Labels:
+    """Takes a column of ids piece by piece, and keeps each distinct text once."""
+
+    def __init__(self) -> None:
+        self._kind = pl.Categorical(pl.Categories(uuid.uuid4().hex))
+        self._pieces: list[pl.Series] = []
+
+    def add(self, values: pl.Series, lines: pl.Series) -> None:
+        """Take the next piece."""
+        self._pieces.append(values.cast(self._kind))
+
+    def finish(self) -> pl.Series:
+        """The whole column."""
+        return pl.concat(self._pieces)
 
 
 class Column:
@@ -28,7 +63,8 @@ class Column:
             for pieces in self._pieces.values():
                 pieces.append(values.to_physical())
             return
-        values = values.set(values.str.to_lowercase().is_in(_MISSING).fill_null(False), None)
+        if (missing := values.is_in(_MISSING).fill_null(False)).any():
+            values = values.set(missing, None)
         furthest, results = 0, {}
         for name in self._pieces:
             for part in (values[:_PROBE], values):  # most wrong readings fail at once
