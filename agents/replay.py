@@ -121,13 +121,13 @@ def _play(
             introduce(content, detail, blank_savings, shared_costs)
         receive(content, ledger, station, time, detail)
         if len(script):
-            cache, source = np.int64(script[time, 0]), np.int64(script[time, 1])
+            cache, source = natural(script[time, 0]), natural(script[time, 1])
         else:
             cache, source = decide(
                 rule, parameters, content, ledger, station, time, scratch[0], scratch[1]
             )
         if len(shadow_spent):
-            used = np.int64(shadow_sources[time])
+            used = natural(shadow_sources[time])
             cache, source = guard(content, station, cache, source, total, shadow_spent[time], used)
         paid, fetch, _, source, _ = serve(content, station, cache, source, detail)
         if paid + fetch:

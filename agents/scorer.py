@@ -12,6 +12,7 @@ the same in torch.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +72,7 @@ def initial_weights(rng: np.random.Generator) -> Floats:
 
 
 @inline
-def _unfold(feature: float) -> float:
+def _unfold(feature: Any) -> float:
     return feature if feature <= 1 else 1 / max(2.0 - feature, TINY)
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from cachegym.observation import features
     from cachegym.paper_cost import objective
     from cachegym.source import make_instance
+    from cachegym.view import View
 
 __version__ = "1.0.0"
 
@@ -34,6 +35,7 @@ __all__ = [
     "Policy",
     "Result",
     "Solution",
+    "View",
     "compare",
     "features",
     "make_instance",
@@ -51,6 +53,7 @@ _LAZY = {
     "Policy": "agents.policy",
     "Result": "agents.result",
     "Solution": "agents.oracle",
+    "View": "view",
     "compare": "experiments.comparing",
     "features": "observation",
     "make_instance": "source",

@@ -43,7 +43,7 @@ def as_rows(actions: Any, bounds: NDArray[np.uint64]) -> NDArray[np.int64]:
         raise InputError(
             f"actions must be whole numbers of shape {shape}, not {array.dtype} of shape {array.shape}"
         )
-    rows = np.require(array, np.int64, "CAW").reshape(bounds.shape)
+    rows = np.require(array, np.int64, ["C", "A", "W"]).reshape(bounds.shape)
     if (outside := rows.view(np.uint64) >= bounds).any():  # as unsigned, a negative number is huge
         raise _outside(array[outside.any(axis=1).argmax()], int(bounds[0, 0]) - 1, with_retrieval)
     return rows

@@ -35,8 +35,7 @@ def inline(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True)
 
 
-@intrinsic
-def prefetch(typing_context: Any, address: Any) -> Any:
+def _prefetch(typing_context: Any, address: Any) -> Any:
     """Hint to the processor that the memory at an integer address will be read soon."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -48,7 +47,10 @@ def prefetch(typing_context: Any, address: Any) -> Any:
     return numba.types.void(address), emit
 
 
-def _compile(function: F, **options: bool) -> F:
+prefetch: Any = intrinsic(_prefetch)
+
+
+def _compile(function: F, **options: Any) -> F:
     folder = _cache_folder()
     previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     # numba reads this setting once, while decorating.

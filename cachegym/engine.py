@@ -124,7 +124,7 @@ class Engine:
         return placement
 
     def _load(self, episode: int, instance: Instance) -> None:
-        problem = tables(instance)
+        problem: batch.Arrays = tables(instance)
         if self._shares_tables:
             self.arrays = (*(table[None] for table in problem), *self.arrays[len(problem) :])
             return

@@ -194,7 +194,9 @@ def _unpickle(fields: dict[str, Any]) -> Instance:
     # Some transports hand back read-only buffers, for which numba would compile everything again.
     return unchecked(
         {
-            name: np.require(value, requirements="CWA") if isinstance(value, np.ndarray) else value
+            name: np.require(value, requirements=["C", "A", "W"])
+            if isinstance(value, np.ndarray)
+            else value
             for name, value in fields.items()
         }
     )

@@ -1,5 +1,7 @@
 """What an agent sees. docs/environment.md defines each feature; a change needs a new environment id."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
@@ -56,7 +58,7 @@ PER_STATION, N_GLOBAL = len(STATION_FEATURES), len(GLOBAL_FEATURES)
 _SMALL_COUNTS = np.log2(np.arange(1.0, 4097.0)) / 32
 
 
-def observation_space(stations: int) -> spaces.Box:
+def observation_space(stations: int) -> spaces.Box[Any]:
     """A block of features for each station, then the global ones."""
     high = [*STATION_FEATURES.values()] * stations + [*GLOBAL_FEATURES.values()]
     return spaces.Box(np.float32(0), np.array(high, np.float32), dtype=np.float32)

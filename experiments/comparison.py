@@ -106,7 +106,10 @@ class Comparison:
 
     def _legend(self) -> str:
         divisor = "proven optimum" if self.optimal else "lower bound"
-        return f"ratio: total cost over total {divisor}, with a bootstrap interval. worst: the largest on one seed."
+        return (
+            f"ratio: total cost over total {divisor}, with a bootstrap interval. worst: the "
+            "largest on one seed."
+        )
 
     def _sheet(self) -> Sheet:
         rows = [
@@ -138,7 +141,8 @@ class Comparison:
         for name in self._runs:
             if unbought := self._column(name, "unbought_cost").mean():
                 caveats.append(
-                    f"{name} also planned copies, costing {unbought:.4g} on average, that it had no step to buy; "
+                    f"{name} also planned copies, costing {unbought:.4g} on average, that "
+                    "it had no step to buy; "
                     "they are not counted."
                 )
         if options.get("scenario", "paper") == "paper" and not options.keys() & {

@@ -17,9 +17,9 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
-    def text(self, form: str = ".3f") -> str:
-        """As in `1.559 [1.548, 1.571]`."""
-        return f"{self.value:{form}} [{self.low:{form}}, {self.high:{form}}]"
+    def text(self) -> str:
+        """As in `1.559 ±0.012`, with the larger half of the interval."""
+        return f"{self.value:.3f} ±{max(self.high - self.value, self.value - self.low):.3f}"
 
 
 def ratios(costs: ArrayLike, optima: ArrayLike) -> Floats:

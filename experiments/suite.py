@@ -31,10 +31,10 @@ class SuiteTable:
                 name,
                 self._first[name].knows,
                 *(
-                    _plus_minus(table[name].ratio, *table[name].ratio_ci)
+                    Estimate(table[name].ratio, *table[name].ratio_ci).text()
                     for table in self.scenarios.values()
                 ),
-                _plus_minus(*mean),
+                mean.text(),
             ]
             for name, mean in sorted(self.means.items(), key=lambda item: item[1].value)
         ]
@@ -42,7 +42,10 @@ class SuiteTable:
 
     def __str__(self) -> str:
         divisor = "proven optimum" if self.optimal else "lower bound (some optima are not proven)"
-        legend = f"Total cost over total {divisor} on {len(self._first.seeds)} seeds; ± covers the 95% bootstrap interval."
+        legend = (
+            f"Total cost over total {divisor} on {len(self._first.seeds)} seeds; ± covers the "
+            "95% bootstrap interval."
+        )
         return f"{self.sheet().text()}\n\n{legend}\n{FITTED}"
 
     def to_dict(self) -> dict[str, Any]:
@@ -62,7 +65,3 @@ class SuiteTable:
                 for name, (ratio, low, high) in self.means.items()
             ],
         }
-
-
-def _plus_minus(value: float, low: float, high: float) -> str:
-    return f"{value:.3f} ±{max(high - value, value - low):.3f}"

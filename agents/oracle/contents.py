@@ -3,7 +3,6 @@
 import time
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cachegym.agents.demand import Counts
 from cachegym.agents.oracle.ascent import ascend
@@ -40,7 +39,7 @@ def solve_contents(
     placement, lower, upper = np.zeros((m, instance.n_stations), bool), np.zeros(m), np.zeros(m)
     done = 0
     while done < m:
-        done = _ascend_all(costs, tuple(counts), done, placement, lower, upper)
+        done = _ascend_all(costs, counts, done, placement, lower, upper)
     # Each unproven content has an equal share of the time left, and what one leaves over goes to
     # the others, so the smallest gaps come first.
     while (unproven := np.flatnonzero(lower < upper)).size and time.monotonic() < deadline:
@@ -56,7 +55,7 @@ def solve_contents(
 @jit
 def _ascend_all(
     costs: Costs,
-    counts: tuple[NDArray[np.int64], Ids, Floats],
+    counts: Counts,
     first: int,
     placement: Bools,
     lower: Floats,

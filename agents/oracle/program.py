@@ -7,14 +7,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cachegym import limits
 from cachegym.agents.demand import Counts
 from cachegym.agents.oracle.facility import Problem
 from cachegym.errors import InputError
-from cachegym.instance import Bools, Instance, tables
+from cachegym.instance import Bools, Floats, Instance, tables
 
 _BYTES_PER_VARIABLE = 2_000
+
+Indexes = NDArray[np.int64]
 
 
 def solve_whole(instance: Instance, counts: Counts, deadline: float) -> tuple[Bools, float, bool]:
@@ -63,7 +66,13 @@ def solve_program(
         owners += [np.repeat(clients, np.diff(problem.starts)), clients]
         needs += [offset + problem.facilities[:pairs], np.full(len(clients), -1)]
         first_client += len(clients)
-    proto, used, scale = _model(model_pb2, *map(np.concatenate, (opening, costs, owners, needs)))
+    proto, used, scale = _model(
+        model_pb2,
+        np.concatenate(opening),
+        np.concatenate(costs),
+        np.concatenate(owners),
+        np.concatenate(needs),
+    )
     seconds = max(deadline - time.monotonic(), 0.0)
     parameters = mathopt.SolveParameters(
         relative_gap_tolerance=0,
@@ -87,8 +96,8 @@ def solve_program(
 
 
 def _model(
-    model_pb2: Any, opening: Any, costs: Any, owners: Any, needs: Any
-) -> tuple[Any, Any, float]:
+    model_pb2: Any, opening: Floats, costs: Floats, owners: Indexes, needs: Indexes
+) -> tuple[Any, Indexes, float]:
     """The model, the facilities that it has variables for, and the scale of its objective.
 
     Each way of serving a client has a cost, its client, and the facility that it needs or -1.

@@ -1,5 +1,6 @@
 """Closing the gap that dual ascent leaves: fix facilities by their bounds, and branch on the rest."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -34,11 +35,11 @@ class Search:
         self.problem, self.best = problem, best
         self._stack = Stack(np.zeros((f + 2, f), np.int8), np.empty((f + 2, c)), np.empty(f + 2))
         self._stack.values[0], self._stack.bounds[0] = values, bound
-        self._root = Stack(*(array[:1].copy() for array in self._stack))
+        self._root = Stack(np.zeros((1, f), np.int8), values[None].copy(), np.full(1, bound))
         self._climb = Climb(
             np.zeros(c), np.zeros(f), np.zeros(f), np.zeros(c), np.zeros(f), np.full(1, _FIRST_PACE)
         )
-        self._node = Problem(*(array.copy() for array in problem))
+        self._node = copy.deepcopy(problem)
         self._status = np.array([1, 0, 0, cost_of(problem, best), _grain(problem)], np.float64)
 
     @property
@@ -74,7 +75,7 @@ class Search:
 
         Any solution that is cheaper than `best` is one of this smaller problem.
         """
-        out, status = Problem(*(array.copy() for array in self.problem)), self._root.statuses[0]
+        out, status = copy.deepcopy(self.problem), self._root.statuses[0]
         room = self.cost - self._root.bounds[0]
         paid = restrict(self.problem, status, self._root.values[0].copy(), room, out)
         return out, status == OPEN, paid

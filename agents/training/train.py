@@ -133,8 +133,9 @@ class _Watcher(BaseCallback):
 
     def close(self) -> None:
         """Flush the curves."""
-        for writer in (*self._curves.values(), self.model.logger):
+        for writer in self._curves.values():
             writer.close()
+        self.model.logger.close()
 
     def _on_step(self) -> bool:
         self.progress.update(min(self.num_timesteps, self.progress.total) - self.progress.n)

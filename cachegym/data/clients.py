@@ -18,7 +18,8 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
         spread = (np.random.default_rng(0).random(n) * k).astype(np.int32)
         return (
             spread,
-            f"no station column, so requests are spread over the {k} stations at random, the same way for every seed",
+            f"no station column, so requests are spread over the {k} stations at random, "
+            "the same way for every seed",
         )
     clients = np.full(n, -1, np.int32) if trace.clients is None else trace.clients
     named = _match(trace.client_names, network)

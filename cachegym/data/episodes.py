@@ -74,10 +74,10 @@ class TraceDemand:
         notes = (*trace.notes, f"{trace.path.name}: {rule}")
         if len(contents) == len(trace.contents) and not (self._sample or self._window):
             return Demand(stations, contents, trace.sizes, trace.content_names, notes)
-        kept, contents = np.unique(contents, return_inverse=True)
+        kept, renumbered = np.unique(contents, return_inverse=True)
         names = tuple(trace.content_names[j] for j in kept)
         notes += (f"{trace.path.name}: {self._episode_note}",)
-        return Demand(stations, contents.astype(np.int32), trace.sizes[kept], names, notes)
+        return Demand(stations, renumbered.astype(np.int32), trace.sizes[kept], names, notes)
 
     def _stations(self, network: Network) -> tuple[Ids, str]:
         places = None if network.coordinates is None else network.coordinates.tobytes()

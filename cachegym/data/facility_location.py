@@ -41,7 +41,10 @@ def read_facility_location(path: Path) -> Instance:
     check_stations(path, f + c)
     expected = 3 + f * (2 + c) if simple else 2 + 2 * f + c * (1 + f)
     if len(words) != expected:
-        message = f"{f} facilities and {c} customers need {expected:,} values, and the file has {len(words):,}"
+        message = (
+            f"{f} facilities and {c} customers need {expected:,} values, and the file has "
+            f"{len(words):,}"
+        )
         raise error(
             min(len(words), expected), message + "; is it truncated?" * (len(words) < expected)
         )
@@ -69,7 +72,8 @@ def read_facility_location(path: Path) -> Instance:
         request_contents=np.zeros(c, int),
         names=[f"facility {i + 1}" for i in range(f)] + [f"customer {i + 1}" for i in range(c)],
         notes=[
-            f"{path.name}: {'simple' if simple else 'orlib'} facility-location format, {f} facilities and {c} customers"
+            f"{path.name}: {'simple' if simple else 'orlib'} facility-location format, {f} "
+            f"facilities and {c} customers"
         ],
     )
 

@@ -11,6 +11,7 @@ from cachegym.errors import InputError
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _NUMBER = re.compile(r"[-+]?\d[\d.,:/ T+-]*([eE][-+]?\d+|Z)?")
 _MOST_TITLE_LINES = 30
+_NODE_NAMES = {"node1", "node2", "start", "end", "source", "src", "target", "dst"}
 
 Rows = list[tuple[int, list[str]]]
 
@@ -84,9 +85,18 @@ def _try(
         below = [fields for number, fields in rows if number > start]
         hits = sum(plain(name) in words for name in names)
         has_header = _heads(names, below, hits) if header is None else header
+    if has_header and header is None and width == 2:  # links such as node1 node2, node2 node3
+        has_header = (
+            not any(
+                set(names[:2]) & set(fields) and fields != names
+                for number, fields in rows
+                if number > start
+            )
+            or not {plain(name) for name in names} & _NODE_NAMES
+        )
     data = [fields for number, fields in rows if number >= start + has_header]
     if has_header:
-        width = _width(names)
+        width = max(_width(names), min(len(names), width))  # a last column may have no name
     elif data:
         width = max(
             width, min(len(fields) for fields in data), max(map(_width, data)) * (delimiter == " ")

@@ -12,7 +12,10 @@ from cachegym.data.text import TextFile
 
 _ACCESS_COLUMNS = ["host", "ident", "user", "time", "method", "url", "status", "bytes"]
 # Whatever follows the size (the referrer and agent of the combined format) is not read.
-_ACCESS = r'^(?:\S+ +)??(\S+) +(\S+) +(\S+) +\[([^\]]+)\] +"(?:([A-Za-z]+) +(.*?)(?: +HTTP/[\d.]+)?|.*?)" +(\d{3}|-) +(\d+|-)(?:\s|$)'
+_ACCESS = (
+    r"^(?:\S+ +)??(\S+) +(\S+) +(\S+) +\[([^\]]+)\] +"
+    r'"(?:([A-Za-z]+) +(.*?)(?: +HTTP/[\d.]+)?|.*?)" +(\d{3}|-) +(\d+|-)(?:\s|$)'
+)
 _BARE_NUMBER = r'([{,]\s*"[^"\\]*"\s*:\s*)(-?\d[\d.eE+-]*|NaN)'
 
 

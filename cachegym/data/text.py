@@ -24,11 +24,12 @@ _OTHER_KINDS = {
 }
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 
-# Windows-1252 leaves five bytes undefined, which Windows itself reads as Latin-1.
+_AS_WINDOWS = "cachegym-windows-1252"
+# The five bytes that Windows-1252 leaves undefined are read as Latin-1, as Windows reads them.
+_WINDOWS_1252 = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
 codecs.register_error(
-    "cachegym-latin-1",
-    lambda error: (error.object[error.start : error.end].decode("latin-1"), error.end),  # type: ignore[attr-defined]
-)
+    _AS_WINDOWS, lambda error: (_WINDOWS_1252[error.object[error.start]], error.start + 1)
+)  # type: ignore[attr-defined, index]
 
 
 class TextFile:
@@ -41,30 +42,24 @@ class TextFile:
         for magic, kind in _OTHER_KINDS.items():
             if start.startswith(magic):
                 raise InputError(f"{path}, line 1: not a text file but {kind}")
-        self.encoding, self._errors = (
-            _marked_encoding(start) or _known(encoding) or "utf-8",
-            "strict",
-        )
+        self.encoding = _marked_encoding(start) or _known(encoding) or "utf-8"
+        self._errors = "strict"
+        self.notes: list[str] = []
+        """What was guessed."""
         try:
             self._scan()
         except UnicodeError as error:
-            if (
-                encoding
-                or self.encoding != "utf-8"
-                or start.startswith(codecs.BOM_UTF8)
-                or "end of data" in str(error)
-            ):
+            if encoding or self.encoding != "utf-8":
                 raise InputError(
-                    f"{path}: is truncated, or is not {self.encoding} text ({error}); see the encoding option"
+                    f"{path}: is truncated, or is not {self.encoding} text ({error}); "
+                    "see the encoding option"
                 ) from None
-            self.encoding, self._errors = "cp1252", "cachegym-latin-1"
+            # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
+            self._errors = _AS_WINDOWS
+            self.notes.append(
+                "bytes that are not UTF-8 were read as Windows-1252 (see the encoding option)"
+            )
             self._scan()
-
-    @property
-    def notes(self) -> list[str]:
-        """What was guessed."""
-        guessed = self._errors != "strict"
-        return ["not UTF-8, so read as Windows-1252 (see the encoding option)"] * guessed
 
     def read(self) -> str:
         """All of the text."""

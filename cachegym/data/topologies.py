@@ -98,7 +98,8 @@ def _topohub(key: str) -> Network:
 
     if key not in (keys := _topohub_keys()):
         raise InputError(
-            f"topology {key!r} is neither a file nor a topohub key; the nearest key is {nearest_name(key, keys)!r}"
+            f"topology {key!r} is neither a file nor a topohub key; the nearest key is "
+            f"{nearest_name(key, keys)!r}"
         )
     graph = nx.node_link_graph(topohub.get(key), edges="edges")
     places = dict(graph.nodes(data="pos"))

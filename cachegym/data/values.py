@@ -105,7 +105,7 @@ class Column:
 
 
 class Numbers(Column):
-    """Numbers with a decimal point or comma, and with `grouped` perhaps thousands marks."""
+    """Numbers with a decimal point or comma. Without `grouped`, a lone mark is a decimal one."""
 
     def __init__(self, table: Table, what: str, decimal: str | None, grouped: bool = True) -> None:
         super().__init__(table, what, number_readings(decimal, grouped), "decimal")
@@ -135,7 +135,7 @@ def _number(mark: str, other: str, grouped: bool) -> Reading:
             mark == "." or not values.str.contains(".", literal=True).any()
         ):
             return quick
-        groups = rf"[1-9]\d{{0,2}}({separators}\d{{3}})+|" * grouped
+        groups = rf"[1-9]\d{{0,2}}({separators}\d{{3}}){{{1 if grouped else 2},}}|"
         values = values.str.replace("−", "-", literal=True)
         fits = values.str.contains(rf"^[-+]?(({groups}\d*)([{mark}]\d*)?([eE][-+]?\d+)?|(?i:inf))$")
         bare = values.str.replace_all(separators, "").str.replace(mark, ".", literal=True)

@@ -1,5 +1,7 @@
 """The picture of the `rgb_array` and `human` render modes."""
 
+from typing import Any
+
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
@@ -38,6 +40,10 @@ def _layout(instance: Instance) -> Floats:
 
 def _draw_network(axes: Axes, scene: Scene) -> None:
     k, links, points = scene.instance.n_stations, scene.instance.links, _layout(scene.instance)
+
+    def mark(places: Floats, **style: Any) -> None:
+        axes.scatter(places[..., 0], places[..., 1], **style)
+
     area = float(np.clip(2_000 / k, 8, 110))
     if links is not None:
         segments = points[links]
@@ -48,10 +54,10 @@ def _draw_network(axes: Axes, scene: Scene) -> None:
     axes.plot(
         *points[scene.path].T, color=_REQUEST, linewidth=2.5, zorder=2, label="retrieval path"
     )
-    axes.scatter(*points[:k].T, s=area, color="white", edgecolors="#555555", zorder=3)
-    axes.scatter(*points[:k][scene.holders].T, s=area, color=_COPY, zorder=4, label="holds a copy")
-    axes.scatter(
-        *points[scene.station],
+    mark(points[:k], s=area, color="white", edgecolors="#555555", zorder=3)
+    mark(points[:k][scene.holders], s=area, color=_COPY, zorder=4, label="holds a copy")
+    mark(
+        points[scene.station],
         s=2 * area + 90,
         facecolors="none",
         edgecolors=_REQUEST,
@@ -60,8 +66,8 @@ def _draw_network(axes: Axes, scene: Scene) -> None:
         label="request",
     )
     if scene.cached < k:
-        axes.scatter(*points[scene.cached], s=area, marker="+", color="white", zorder=6)
-    axes.scatter(*points[k], s=120, marker="s", color="#555555", zorder=3)
+        mark(points[scene.cached], s=area, marker="+", color="white", zorder=6)
+    mark(points[k], s=120, marker="s", color="#555555", zorder=3)
     labels = dict(enumerate(station_names(scene.instance))) if k <= _MOST_LABELS else {}
     for point, name in {**labels, k: "origin"}.items():
         axes.annotate(

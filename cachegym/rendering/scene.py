@@ -56,7 +56,8 @@ def scene_of(engine: Engine, episode: int) -> Scene:
         )
     return Scene(
         instance,
-        f"request {time + 1:,} of {instance.n_requests:,}: station {names[station]} asks for content {_printable(content)}",
+        f"request {time + 1:,} of {instance.n_requests:,}: station {names[station]} asks "
+        f"for content {_printable(content)}",
         f"{outcome}; running cost {ledger[batch.TOTAL_COST]:,.6g}",
         station,
         cached,

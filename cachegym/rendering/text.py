@@ -25,7 +25,6 @@ def as_text(scene: Scene) -> str:
             [names[other] for other in linked[:_MOST_LINKS]] + ["..."] * (len(linked) > _MOST_LINKS)
         )
         marker = ">" if station == scene.station else " "
-        lines.append(
-            f"{marker} {name:<{width}}  [{bar:<{_BAR}}] {potential:>9.4g}  {price:>12.4g}  {neighbours}".rstrip()
-        )
+        numbers = f"{potential:>9.4g}  {price:>12.4g}"
+        lines.append(f"{marker} {name:<{width}}  [{bar:<{_BAR}}] {numbers}  {neighbours}".rstrip())
     return "\n".join(lines) + "\n"

@@ -27,7 +27,7 @@ def seconds(work: Work) -> float:
     return time.perf_counter() - start
 
 
-def race(ours: Work, theirs: Work, rounds: int) -> tuple[float, float]:
+def race(ours: Work, theirs: Work, *, rounds: int) -> tuple[float, float]:
     """Median seconds of each, taken in turns so that both meet the same noise, after a call to warm up."""
     ours(), theirs()
     times = [(seconds(ours), seconds(theirs)) for _ in range(rounds)]

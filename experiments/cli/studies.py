@@ -66,9 +66,9 @@ def compare(
     from cachegym.experiments.studies.study import Study
     from cachegym.experiments.suite import SuiteTable
 
-    if suite and given(options):
+    if suite and (flag := next(iter(given(options)), "")):
         raise InputError(
-            f"--suite runs its scenarios as they are, without --{next(iter(given(options))).replace('_', '-')}"
+            f"--suite runs its scenarios as they are, without --{flag.replace('_', '-')}"
         )
     grid = {"scenario": list(SUITE)} if suite else None
     with stdout_kept_clean():

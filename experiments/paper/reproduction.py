@@ -35,7 +35,10 @@ _FIGURES: dict[int, tuple[str, design.Schemes, Callable[..., Sheet]]] = {
     10: ("savings per demand set", RANKING, _SAVINGS),
     11: ("online against offline", RANKING, _ONLINE_SAVINGS),
 }
-_FOOTNOTE = "Bands are 95% intervals. Parameters that the paper leaves out are fitted to its Figures 5 and 10."
+_FOOTNOTE = (
+    "Bands are 95% intervals. Parameters that the paper leaves out are fitted to its Figures 5 "
+    "and 10."
+)
 
 
 def reproduce_paper(out: Path, quick: bool, seed: int, **workers: Any) -> str:
@@ -63,7 +66,10 @@ def reproduce_paper(out: Path, quick: bool, seed: int, **workers: Any) -> str:
             partial(draw, data=data, schemes=schemes),
         )
     title = f"Where online beats misinformed offline ({data.runs(MARGIN)} runs a cell)"
-    note = "The outlined cell has the defaults, which are fitted to the paper's Figures 5 and 10. Intervals are in the CSV file."
+    note = (
+        "The outlined cell has the defaults, which are fitted to the paper's Figures 5 and 10. "
+        "Intervals are in the CSV file."
+    )
     save("online_wins", (12.5, 4.8), title, note, partial(map_figure, data=data))
     save(
         "adversary",
@@ -87,4 +93,7 @@ def reproduce_paper(out: Path, quick: bool, seed: int, **workers: Any) -> str:
         ]
         for claim in claims
     ]
-    return f"{Sheet(['claim', 'paper', 'measured', 'holds'], rows).text()}\n\n{FITTED}\nThe figures are in {out}"
+    return (
+        f"{Sheet(['claim', 'paper', 'measured', 'holds'], rows).text()}\n\n{FITTED}\nThe "
+        f"figures are in {out}"
+    )

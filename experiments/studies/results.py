@@ -52,7 +52,8 @@ class Results(NamedTuple):
             if failed := [run for run in every if run.policy == policy and run.error]:
                 first = failed[0]
                 sentences.append(
-                    f"policy {policy!r} failed in {len(failed)} run(s), first on seed {first.seed}: {first.error}"
+                    f"policy {policy!r} failed in {len(failed)} run(s), first on seed "
+                    f"{first.seed}: {first.error}"
                 )
         planned = (
             len(self.points) * len(self.definition["policies"]) * len(self.definition["seeds"])

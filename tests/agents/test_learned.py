@@ -39,7 +39,10 @@ def test_units_change_no_decision(scenario):
 
 
 def test_learned_needs_no_torch():
-    code = "import sys, cachegym; cachegym.run('learned', cachegym.make_instance()); print('torch' in sys.modules)"
+    code = (
+        "import sys, cachegym; cachegym.run('learned', cachegym.make_instance()); "
+        "print('torch' in sys.modules)"
+    )
     assert python(code).strip() == "False"
 
 

@@ -68,6 +68,11 @@ def test_every_form_gives_the_same_network(load, form):
     assert any("2 islands" in note for note in instance.notes)
 
 
+def test_a_first_link_is_not_taken_for_a_header(load):
+    assert load("node1 node2\nnode2 node3\n").names == ("node1", "node2", "node3")
+    assert load("node1 node2\n1 0\n").names == ("0", "1")
+
+
 def test_free_links_do_not_join_islands():
     assert (
         make_instance(topology=graph(), link_cost=0).retrieval_cost

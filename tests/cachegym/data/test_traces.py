@@ -76,6 +76,9 @@ FORMS = {
     "utf-16": text("\t").encode("utf-16"),
     "utf-16 without a mark": text().encode("utf-16-be"),
     "windows-1252": text().encode("cp1252"),
+    "utf-8 with a stray byte": text().encode().replace("ö".encode(), b"\xf6", 1),
+    "unnamed last column": text().replace("\n", ",9\n").replace("size,9", "size,"),
+    "grouped times": text("\t", lambda moment: f"{moment.timestamp():,.0f}"),
     "crlf": text().replace("\n", "\r\n"),
     "cr": text().replace("\n", "\r"),
     "no final newline": text().strip(),
@@ -209,7 +212,10 @@ def test_ambiguous_forms_name_the_option_that_settles_them(load):
     ] == [1, 2]
 
 
-LOG = '1.2.3.4 - - [01/Jul/1995:00:00:09 -0400] "GET /a b HTTP/1.0" 200 5\nh - bob [01/Jul/1995:00:00:01 -0400] "GET /c" 304 - "-" "x y"\n'
+LOG = (
+    '1.2.3.4 - - [01/Jul/1995:00:00:09 -0400] "GET /a b HTTP/1.0" 200 5\n'
+    'h - bob [01/Jul/1995:00:00:01 -0400] "GET /c" 304 - "-" "x y"\n'
+)
 
 
 def test_access_logs_and_oracle_general(load):

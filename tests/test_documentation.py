@@ -1,0 +1,61 @@
+"""Runs every Python example, and keeps the pages in step with the code."""
+
+import dataclasses
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+from cachegym.agents import registry
+from cachegym.observation import GLOBAL_FEATURES, STATION_FEATURES
+from cachegym.options import Options
+from cachegym.scenarios import SCENARIOS
+from support.playing import call
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "POLICIES", dict(registry.POLICIES))
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages_run_and_their_links_lead_somewhere(page):
+    text, names = page.read_text(), {"__name__": "example"}
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(compile(block, page.name, "exec"), names)
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name
+)
+def test_examples_print_ratios(script, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [script.name, "--seeds", "2", "--steps", "16"])
+    runpy.run_path(str(script), run_name="__main__")
+    assert re.search(r"\b1\.\d{3}\b", capsys.readouterr().out)
+
+
+def test_example_study(capsys, tmp_path):
+    assert call(capsys, "sweep", ROOT / "examples/study.toml", "--out", "out")[0] == 0
+    assert len((tmp_path / "out/results.csv").read_text().splitlines()) == 1 + 4 * 20 * 6
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("environment.md", [*STATION_FEATURES, *GLOBAL_FEATURES]),
+        ("policies.md", sorted(registry.BUILT_IN)),
+        ("scenarios.md", [*SCENARIOS, *(field.name for field in dataclasses.fields(Options))]),
+    ],
+)
+def test_everything_is_documented(page, names):
+    text = (ROOT / "docs" / page).read_text()
+    assert [name for name in names if f"`{name}`" not in text] == []

@@ -1,0 +1,39 @@
+"""Files as earlier releases stored them. Never rewrite one; a new format adds its own."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import cachegym
+from support.instances import worked_example
+from support.playing import call
+
+FORMATS = Path(__file__).parent / "formats"
+
+
+def test_instance_format_1():
+    assert cachegym.Instance.load(FORMATS / "instance-1.npz") == worked_example().replace(
+        names=["west", "mid", "east"],
+        content_names=["film"],
+        positions=[[0, 0], [2, 0], [5, 0]],
+        links=[[0, 1], [1, 2]],
+        notes=["a note"],
+    )
+
+
+def test_agent_and_checkpoint_format_1(tmp_path, capsys):
+    folder = shutil.copytree(FORMATS / "training-1", tmp_path / "run")
+    assert cachegym.run(folder, cachegym.make_instance(0)).total_cost == pytest.approx(
+        80088.87298883992
+    )
+    status, output, _ = call(capsys, "train", "--resume", "--out", folder, "--steps", 24_576)
+    assert (status, "After 24,576 steps" in output) == (0, True)
+
+
+def test_study_format_1(tmp_path, capsys):
+    folder = shutil.copytree(FORMATS / "study-1", tmp_path / "study")
+    assert call(capsys, "report", folder)[0] == 0
+    assert call(capsys, "sweep", FORMATS / "study-1.toml", "--out", folder)[0] == 0
+    for name in ("runs.jsonl", "results.csv"):
+        assert (folder / name).read_text() == (FORMATS / "study-1" / name).read_text()
