@@ -22,6 +22,7 @@ class BoundPolicy:
         self._engines = [core._engine for core in cores]
         self._with_retrieval: bool = cores[0]._with_retrieval
         self._count = sum(engine.count for engine in self._engines)
+        self._clock, self._seen, self._strays = (0, 0), b"", 0
         self._seats: list[Seat] = []
         if not isinstance(policy, RulePolicy):
             self._seats = [
@@ -45,11 +46,12 @@ class BoundPolicy:
         action_masks: Any = None,
     ) -> tuple[NDArray[np.int64], None]:
         """The action for the pending request, or one for each if `observation` is a batch."""
-        batched = np.ndim(observation) > 1
-        if (len(observation) if batched else 1) != self._count:
+        shape = np.shape(observation)
+        batched = len(shape) > 1 and shape[0] == self._count
+        if self._count > 1 and not batched:
             raise InputError(
                 f"policy {self.name!r} was made for {self._count} environment(s), "
-                f"but the observation has shape {np.shape(observation)}"
+                f"but the observation has shape {shape}"
             )
         actions, row = np.empty((self._count, 2), np.int64), 0
         for engine in self._engines:
@@ -57,10 +59,27 @@ class BoundPolicy:
             if isinstance(self.policy, RulePolicy):
                 decide_all(self.policy.rule, engine, 0, actions[row : row + engine.count])
             row += engine.count
+        self._check_in_step(observation)
         for row, seat in enumerate(self._seats):
             actions[row] = seat.act(observation[row] if batched else observation)
         chosen = actions if self._with_retrieval else actions[:, 0]
         return chosen if batched else chosen[0], None
+
+    def _check_in_step(self, observation: Any) -> None:
+        """Warn if observations keep changing while the policy's own environment stands still."""
+        engine = self._engines[0]
+        clock, seen = (
+            (engine.episodes_begun[0], engine.time(0)),
+            np.asarray(observation).ravel()[:512].tobytes(),
+        )
+        self._strays = self._strays + (seen != self._seen) if clock == self._clock else 0
+        self._clock, self._seen = clock, seen
+        if self._strays == 2:
+            warnings.warn(
+                f"policy {self.name!r} is being shown another environment's observations, but acts "
+                "on the one that it was made for; call make_policy for each environment",
+                stacklevel=3,
+            )
 
 
 def _cores(env: Any) -> list[Any]:

@@ -7,40 +7,33 @@ from cachegym.dynamics import DISTANCE, POTENTIAL, Content
 from cachegym.history import FIRST_TIME, REQUESTS, persistence
 from cachegym.instance import Floats
 
-# Chosen by a coarse grid search on seeds from 1,000,000 up.
-SETTINGS = np.array([0.6, 200.0, 0.6, 1.5, 0.1])
+# Chosen by a coarse grid search on validation seeds.
+_CAUTION = 0.6  # the share of the extrapolated saving that is believed
+_WARM_UP = 200  # requests that are added to the past, so that its first few count for less
+_FADING_BELOW = 0.6  # the persistence under which contents are taken to fade
+_LIFETIMES = 1.5  # a content's lifetime, over the mean age at which contents are asked for again
+_HEAD_START = 0.1  # lifetimes that a content is taken to be old at its first request
 
 
 @inline
-def forecast(
-    content: Content, stream: Floats, station: int, time: int, horizon: int, settings: Floats
-) -> int:
+def forecast(content: Content, stream: Floats, station: int, time: int, horizon: int) -> int:
     """Where to cache, or K for nowhere."""
     best, best_excess = len(content.origin), 0.0
-    if content.state[DISTANCE, station] == 0:
+    distance, costs = content.state[DISTANCE, station], content.retrieval[station]
+    if distance == 0:
         return best
-    caution, warm_up, fading_below, lifetime_scale, head_start = (
-        settings[0],
-        settings[1],
-        settings[2],
-        settings[3],
-        settings[4],
-    )
     # The content's future requests for each past one, if its rate is steady.
-    growth = caution * (horizon - time - 1) / (time + warm_up)
-    if time > warm_up and persistence(stream) < fading_below:
+    growth = _CAUTION * (horizon - time - 1) / (time + _WARM_UP)
+    if time > _WARM_UP and persistence(stream) < _FADING_BELOW:
         # Contents here are requested only while young, so expect this one to fade exponentially.
         # Its first request only marks its release, and says nothing of its rate.
-        lifetime = lifetime_scale * persistence(stream) * time / 2
-        age = time - content.history[FIRST_TIME] + head_start * lifetime
+        lifetime = _LIFETIMES * persistence(stream) * time / 2
+        age = time - content.history[FIRST_TIME] + _HEAD_START * lifetime
         evidence = 1 - 1 / content.history[REQUESTS]
         growth = evidence * -np.expm1((time + 1 - horizon) / lifetime) / np.expm1(age / lifetime)
-    # The request in hand gains from a copy for certain.
-    distance, costs = content.state[DISTANCE, station], content.retrieval[station]
     for candidate in range(len(costs)):
-        saving = growth * content.state[POTENTIAL, candidate] + max(
-            distance - costs[candidate], 0.0
-        )
-        if saving - content.caching[candidate] > best_excess:
-            best, best_excess = candidate, saving - content.caching[candidate]
+        certain = max(distance - costs[candidate], 0.0)  # what the request in hand would save
+        excess = certain + growth * content.state[POTENTIAL, candidate] - content.caching[candidate]
+        if excess > best_excess:
+            best, best_excess = candidate, excess
     return best

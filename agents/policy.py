@@ -1,5 +1,6 @@
 """The base class of policies, and the two kinds that can be replayed without an environment."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ class Policy:
     knows: str = "online"
     rng: np.random.Generator
     _collaborates = True
+    _make_another: "Callable[[], Policy] | None" = None  # if it came from a class or a factory
 
     def reset(self, view: View) -> None:
         """Called before the first `act` of each episode."""

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cachegym.agents import forecast, rules
+from cachegym.agents import rules
 from cachegym.agents.bound import BoundPolicy
 from cachegym.agents.guarded import Guarded
 from cachegym.agents.learned import SHIPPED_AGENT, load_agent
@@ -51,7 +51,7 @@ POLICIES: dict[str, Entry] = dict([
     _rule("always", Rule(rules.ALWAYS), "online", "Cache wherever a content is asked for"),
     _rule("random", Rule(rules.RANDOM), "online", "A random allowed action"),
     _rule("eager", Rule(rules.EAGER), "horizon", "One well-placed copy at the first request"),
-    _rule("forecast", Rule(rules.FORECAST, forecast.SETTINGS), "horizon",
+    _rule("forecast", Rule(rules.FORECAST), "horizon",
           "The potential, extrapolated over the rest of the episode"),
     ("learned", Entry(partial(load_agent, SHIPPED_AGENT), "The shipped agent")),
     ("guarded", Entry(_guarded, "learned, held within 4 times the cost of potential")),
@@ -92,11 +92,13 @@ def make_policy(policy: Any, env: Any = None, **settings: Any) -> Any:
 
 def as_policy(spec: Any, /, *, allow_pickle: bool = False, **settings: Any) -> Policy:
     """The `Policy` that anything accepted by `make_policy` stands for."""
-    name = ""
+    name, make_another = "", None
     if isinstance(spec, str | os.PathLike):
         name = os.fspath(spec)
         spec = _look_up(name, allow_pickle)
     if isinstance(spec, type) or (callable(spec) and not hasattr(spec, "predict")):
+        if name not in BUILT_IN:
+            make_another = partial(as_policy, spec, **settings)
         spec = _call(spec, name or getattr(spec, "__name__", repr(spec)), settings)
     elif settings:
         raise InputError(f"setting {next(iter(settings))!r} needs a policy's name or class")
@@ -114,7 +116,15 @@ def as_policy(spec: Any, /, *, allow_pickle: bool = False, **settings: Any) -> P
         spec = copy.copy(spec)  # a module's own object keeps its name
         spec.name = name
     spec.name = spec.name or type(spec).__name__
+    spec._make_another = make_another or spec._make_another
     return spec
+
+
+def renewed(policy: Policy) -> Policy:
+    """A new policy from the same class or factory, so that no run inherits another's state."""
+    if isinstance(policy, Guarded):
+        return Guarded(renewed(policy.inner))
+    return policy._make_another() if policy._make_another else policy
 
 
 def _look_up(name: str, allow_pickle: bool) -> Any:

@@ -85,7 +85,7 @@ def _decide_other(
     elif rule == EAGER:
         cache = eager(content, horizon / ledger[CATALOGUE])
     elif rule == FORECAST:
-        cache = forecast(content, ledger, station, time, horizon, parameters)
+        cache = forecast(content, ledger, station, time, horizon)
     elif rule == LEARNED and content.state[DISTANCE, station] > 0:
         observe(content, ledger, station, time, horizon, observation)
         cache = choose(parameters, observation, workspace)

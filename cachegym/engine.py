@@ -83,6 +83,10 @@ class Engine:
             instance = self._instances[episode] = self.source.draw(instance)
         return instance
 
+    def time(self, episode: int) -> int:
+        """How many of the episode's requests are behind it."""
+        return int(self.arrays[-1][episode, batch.TIME])
+
     def add_slots(self) -> None:
         """Make room for the state of more contents."""
         self._set_capacity(min(2 * self._capacity, self._catalogue))

@@ -37,6 +37,7 @@ def lazy_attributes(
 def import_attribute(reference: str) -> Any:
     """Import `module:attribute`, looking in the current folder too, as `python -m` would."""
     module_name, _, attribute = reference.partition(":")
+    module_name = module_name.removesuffix(".py")
     if not all(part.isidentifier() for part in f"{module_name}.{attribute}".split(".")):
         raise InputError(f"{reference!r} is not of the form module:attribute")
     if os.getcwd() not in sys.path:

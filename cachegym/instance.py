@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachegym import options, validation
+from cachegym.errors import InputError
 
 Floats = NDArray[np.float64]
 Ids = NDArray[np.int32]
@@ -153,6 +154,11 @@ class Instance:
 
 def as_instance(instance: Instance | str | os.PathLike[str]) -> Instance:
     """The instance itself, or the one in a file."""
+    if not isinstance(instance, Instance | str | os.PathLike):
+        raise InputError(
+            "instance must be an Instance, such as make_instance() or env.unwrapped.instance, "
+            f"or the path of a file, not {type(instance).__name__}"
+        )
     return instance if isinstance(instance, Instance) else Instance.load(instance)
 
 

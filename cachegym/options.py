@@ -104,10 +104,8 @@ class Options:
         "The share of the trace's requests in the train part; 0.7 by default.",
         partial(amount, most=1),
     )
-    header: bool = _option(
-        bool, "Whether the trace has a header, if that is guessed wrongly.", flag
-    )
-    delimiter: str = _option(str, "The trace's separator: one character, tab or space.", text)
+    header: bool = _option(bool, "Whether the trace, or else the topology, has a header.", flag)
+    delimiter: str = _option(str, "Its separator: one character, tab or space.", text)
     time_format: str = _option(str, "The trace's dates: dmy, mdy or a strftime pattern.", text)
     decimal: str = _option(
         str, "The files' decimal mark: point or comma.", one_of("point", "comma")
@@ -116,6 +114,11 @@ class Options:
     instance: Any = _option(str, "A saved instance or a facility-location file, used as it is.")
 
 
+_BESIDE = "it goes to compare, or above the [options] of a study file"
+_ELSEWHERE = {
+    "seed": "give it to reset(seed=...) or make_instance, or give compare seeds=[...]",
+    **dict.fromkeys(("seeds", "policies", "time_limit"), _BESIDE),
+}
 _CHECKS = {field.name: field.metadata["check"] for field in dataclasses.fields(Options)}
 
 
@@ -123,6 +126,8 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that are set (None means unset), each checked by itself."""
     checked = {}
     for name, value in options.items():
+        if name in _ELSEWHERE:
+            raise InputError(f"{name} is not one of the scenario's options; {_ELSEWHERE[name]}")
         if name not in _CHECKS:
             raise unknown("option", name, _CHECKS)
         if value is not None:

@@ -15,7 +15,7 @@ from cachegym.randomness import check_seed, restarted
 from cachegym.scenarios import SCENARIOS, Scenario
 from cachegym.scenarios.prices import check_price_table, spread_prices
 
-_TRACE_OPTIONS = {"columns", "split", "train_share", "header", "delimiter", "time_format"}
+_TRACE_OPTIONS = {"columns", "split", "train_share", "time_format"}
 
 
 def make_instance(seed: int = 0, **options: Any) -> Instance:
@@ -42,7 +42,10 @@ class Source:
             refuse(given, set(given) - {"height"}, "the adversary scenario is set by height alone")
         elif self._built_in:
             refuse(given, {"height"}, "it belongs to the adversary scenario")
-        self._options = Options(**{**checked_options(scenario.defaults), **given})
+        defaults = checked_options(scenario.defaults)
+        if not self._built_in:  # its built-in parts need values for whatever it leaves out
+            defaults = {**SCENARIOS["paper"].defaults, **defaults}
+        self._options = Options(**{**defaults, **given})
         self._rng = np.random.default_rng(0)
         self._scenario = self._with_files(scenario, given)
 
@@ -57,7 +60,11 @@ class Source:
         if options.topology is None:
             refuse(given, {"neighbors"}, "it links a table of sites, and none is given")
             if options.trace is None:
-                refuse(given, {"decimal", "encoding"}, "it describes a file, and none is given")
+                refuse(
+                    given,
+                    {"decimal", "encoding", "header", "delimiter"},
+                    "it describes a file, and none is given",
+                )
         else:
             from cachegym.data.topologies import topology_part
 
@@ -81,7 +88,7 @@ class Source:
         if self.fixed is not None:
             return self.fixed
         scenario, options = self._scenario, self._options
-        rng = self._rng
+        rng = self._rng if self._built_in else np.random.default_rng(seed)  # for rng.spawn
         network = scenario.topology(restarted(rng, seed, "topology"), options)
         if not self._built_in:
             network = network._replace(distances=validation.checked_distances(network.distances))

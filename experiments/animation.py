@@ -19,7 +19,7 @@ def write_gif(
     seed: int,
     out: Path,
     frames: int,
-    content: int | None,
+    content: str | None,
     all_contents: bool,
 ) -> int:
     """Play the episode of `seed`, drawing the first requests of one content or of all. Returns how many."""
@@ -31,7 +31,10 @@ def write_gif(
     actor = BoundPolicy(policy, env)
     observation, _ = env.reset(seed=seed)
     requested = env.instance.request_contents
-    followed = np.bincount(requested).argmax() if content is None else content
+    names = env.instance.content_names or tuple(map(str, range(env.instance.n_contents)))
+    followed = int(np.bincount(requested).argmax())
+    if content is not None:
+        followed = names.index(content) if content in names else -1
     times = set(np.flatnonzero(all_contents | (requested == followed))[:frames].tolist())
     if not times:
         raise InputError(f"content {content} is never requested in this episode")

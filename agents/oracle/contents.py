@@ -6,7 +6,7 @@ import numpy as np
 
 from cachegym.agents.demand import Counts
 from cachegym.agents.oracle.ascent import ascend
-from cachegym.agents.oracle.facility import TOLERANCE, build, cost_of, place
+from cachegym.agents.oracle.facility import TOLERANCE, build, place
 from cachegym.agents.oracle.program import solve_program
 from cachegym.agents.oracle.search import Search
 from cachegym.batch import shared
@@ -87,19 +87,16 @@ def _close_gap(
     problem, sites = build(*own_costs, counts.stations[entries], counts.weights[entries])  # type: ignore[call-arg]
     values, bound, opened, _ = ascend(problem)
     search, slices = Search(problem, values, bound, opened), 0
-    best, proven = opened, False
-    while not proven and (not slices or time.monotonic() < deadline):
+    while not search.proven and (not slices or time.monotonic() < deadline):
         search.advance(_SLICE)
-        proven, bound, slices = search.proven, search.bound, slices + 1
-        if not proven and slices % _SLICES_BEFORE_OR_TOOLS == 0:
+        slices += 1
+        if not search.proven and slices % _SLICES_BEFORE_OR_TOOLS == 0:
             remainder, fixed_open, paid = search.remainder()
             if remainder.starts[-1] <= _MOST_PAIRS_FOR_OR_TOOLS:
                 (chosen,), remainder_bound, proven = solve_program([remainder], [1.0], deadline)
-                bound = max(bound, min(search.cost, paid + remainder_bound))
-                if cost_of(problem, chosen | fixed_open) < search.cost:
-                    best = chosen | fixed_open
-                break
-    if (cost := cost_of(problem, best)) < upper[j]:
-        upper[j] = cost
-        place(problem, sites, best, row)
-    lower[j] = upper[j] if proven else max(lower[j], bound)
+                search.learn(chosen | fixed_open, proven)
+                lower[j] = max(lower[j], min(search.cost, paid + remainder_bound))
+    if search.cost < upper[j]:
+        upper[j] = search.cost
+        place(problem, sites, search.best, row)
+    lower[j] = upper[j] if search.proven else max(lower[j], search.bound)

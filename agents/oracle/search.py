@@ -70,6 +70,13 @@ class Search:
             work,
         )
 
+    def learn(self, solution: Bools, proven: bool) -> None:
+        """Take in a solution of the `remainder`, and whether it is the best one there."""
+        if (cost := cost_of(self.problem, solution)) < self.cost:
+            self.best[:], self._status[_BEST_COST] = solution, cost
+        if proven:
+            self._status[_DEPTH] = 0
+
     def remainder(self) -> tuple[Problem, Bools, float]:
         """What the root's bounds leave undecided; the facilities that they open, and their cost.
 

@@ -40,6 +40,7 @@ class Outcome(NamedTuple):
     ratio: float
     potential_ratio: float
     interrupted: bool
+    options: dict[str, Any]
 
 
 def train(out: Path, resume: bool = False, **asked: Any) -> Outcome:
@@ -74,7 +75,11 @@ def train(out: Path, resume: bool = False, **asked: Any) -> Outcome:
                 watcher.record()
         watcher.close()
     return Outcome(
-        model.num_timesteps, watcher.best_ratio, watcher.potential_ratio, watcher.stop.is_set()
+        model.num_timesteps,
+        watcher.best_ratio,
+        watcher.potential_ratio,
+        watcher.stop.is_set(),
+        settings["options"],
     )
 
 

@@ -1,5 +1,6 @@
 """How a trace's clients become stations."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,8 @@ from cachegym.data.traces import Trace
 from cachegym.errors import InputError
 from cachegym.instance import Ids
 from cachegym.scenarios.parts import Network
+
+_FLOAT = re.compile(r"\d{1,15}\.\d+(e\+0\d)?")
 
 
 def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
@@ -27,9 +30,12 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
     if trace.clients is not None:
         rules.append(f"{np.sum(named >= 0):,} of {len(named):,} clients name a station")
     if trace.coordinates is not None and network.coordinates is not None:
-        located = (stations < 0) & np.isfinite(trace.coordinates).all(axis=1)
+        located = np.isfinite(trace.coordinates).all(axis=1)
         stations[located] = nearest(network.coordinates, trace.coordinates[located])
-        rules.append(f"{np.sum(located):,} requests go to the station nearest to their coordinates")
+        rules.insert(
+            0, f"{np.sum(located):,} requests go to the station nearest to their coordinates"
+        )
+        rules = rules[:1] if located.all() else rules
     if (left := stations < 0).any():
         if clients[left].min() < 0:
             raise InputError(
@@ -47,17 +53,24 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
 
 
 def _match(clients: Sequence[str], network: Network) -> Ids:
-    """The station that each client names, or -1. Ids count only if every client is a name or an id."""
+    """The station that each client names, or -1. Ids count if most clients are a name or an id."""
     numbers = tuple(map(str, range(len(network.distances))))
     by_name = _look_up(clients, network.names or numbers)
     by_id = _look_up(clients, network.ids or (() if network.names else numbers))
     either = np.where(by_name >= 0, by_name, by_id)
-    return either if (either >= 0).all() else by_name
+    return either if 2 * np.sum(either >= 0) > len(either) else by_name
 
 
 def _look_up(clients: Sequence[str], names: Sequence[str]) -> Ids:
     exact = {name: station for station, name in enumerate(names)}
     any_case = {name.casefold(): station for name, station in exact.items()}
     return np.array(
-        [exact.get(name, any_case.get(name.casefold(), -1)) for name in clients], np.int32
+        [exact.get(name, any_case.get(_whole(name).casefold(), -1)) for name in clients], np.int32
     )
+
+
+def _whole(name: str) -> str:
+    """3 for 3.0 or 3.000e+00, as ids are written once a table has turned them into floats."""
+    if _FLOAT.fullmatch(name) and float(name).is_integer():
+        return str(int(float(name)))
+    return name

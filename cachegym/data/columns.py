@@ -10,113 +10,50 @@ from cachegym.errors import InputError, unknown
 Choice = list[str | int]
 Usual = Mapping[str, Sequence[str]]
 
-# In order of preference, and as `plain` leaves them.
-_PLACE = {"latitude": ["latitude", "lat"], "longitude": ["longitude", "lon", "lng", "long"]}
+
+def _names(text: str, units: str = "") -> list[str]:
+    """Names as `plain` leaves them, in order of preference; then each with each unit after it."""
+    return [name + unit for unit in ["", *units.split()] for name in text.split()]
+
+
+_PLACE = {"latitude": _names("latitude lat"), "longitude": _names("longitude lon lng long")}
 TRACE_NAMES: Usual = {
-    "station": [
-        "station",
-        "stationid",
-        "stationname",
-        "basestation",
-        "bs",
-        "bsid",
-        "cell",
-        "cellid",
-        "site",
-        "siteid",
-        "node",
-        "nodeid",
-        "pop",
-        "edge",
-        "client",
-        "clientid",
-        "clientip",
-        "host",
-        "hostname",
-        "remotehost",
-        "remoteaddr",
-        "ip",
-        "ipaddress",
-        "cip",
-        "srcip",
-        "user",
-        "userid",
-        "ipid",
-    ],
-    "content": [
-        "content",
-        "contentid",
-        "contentname",
-        "object",
-        "objectid",
-        "objid",
-        "url",
-        "uri",
-        "requesturi",
-        "csuristem",
-        "path",
-        "item",
-        "itemid",
-        "video",
-        "videoid",
-        "movieid",
-        "file",
-        "fileid",
-        "filename",
-        "key",
-        "resource",
-    ],
-    "size": [
-        "size",
-        "bytes",
-        "sizebytes",
-        "contentsize",
-        "objectsize",
-        "objsize",
-        "filesize",
-        "contentlength",
-        "bodybytessent",
-        "bytessent",
-        "scbytes",
-        "responsesize",
-        "sizemb",
-        "sizekb",
-        "length",
-    ],
-    "time": [
-        "timestamp",
-        "datetime",
-        "time",
-        "ts",
-        "epoch",
-        "unixtime",
-        "timelocal",
-        "requesttime",
-        "clocktime",
-        "date",
-        "t",
-    ],
+    # In a web server's log, host may be the site that was asked for, so addresses come first.
+    "station": _names(
+        "station stationid stationname basestation bs bsid cell cellid site siteid node nodeid pop "
+        "edge client clientid clientip remotehost remoteaddr remoteip ip ipaddress cip srcip host "
+        "hostname user userid ipid"
+    ),
+    "content": _names(
+        "content contentid contentname object objectid objid url uri requesturi csuristem path item "
+        "itemid video videoid movieid file fileid filename key resource"
+    ),
+    "size": _names(
+        "size bytes contentsize objectsize objsize filesize contentlength bodybytessent bytessent "
+        "scbytes responsesize length",
+        units="bytes kb mb gb",
+    ),
+    "time": _names(
+        "timestamp datetime time ts epoch unixtime timeiso8601 timelocal arrivaltime createdat "
+        "clocktime date t",
+        units="s sec ms us ns utc",
+    ),
     **_PLACE,
 }
 NETWORK_NAMES: Usual = {
     **_PLACE,
-    "id": ["siteid", "stationid", "cellid", "nodeid", "id", "cell"],
-    "name": ["name", "station", "site", "sitename", "stationname", "label", "node"],
-    "caching_cost": ["cachingcost", "cachecost", "price"],
-    "origin_cost": ["origincost"],
-    "source": ["source", "from", "src", "u", "a", "node1", "start"],
-    "target": ["target", "to", "dst", "dest", "destination", "v", "b", "node2", "end"],
+    "id": _names("siteid stationid cellid nodeid id cell"),
+    "name": _names("name station site sitename stationname label node"),
+    "caching_cost": _names("cachingcost cachecost price"),
+    "origin_cost": _names("origincost"),
+    "source": _names("source from src u node1 v1 start nodea sitea"),
+    "target": _names("target to dst dest destination node2 v2 v end nodeb siteb"),
     "length": [
         "km",
-        "lengthkm",
-        "distancekm",
-        "dist",
-        "distance",
-        "length",
-        "weight",
-        "cost",
-        "latency",
-        "delay",
+        *_names(
+            "dist distance length linklength weight cost linkcost latency delay rtt", units="km ms"
+        ),
+        "w",
     ],
 }
 
@@ -157,7 +94,7 @@ def parse_columns(option: object) -> dict[str, Choice]:
 
 def header_words(usual: Usual, chosen: Mapping[str, Choice]) -> set[str]:
     """The names that mark a row as a header."""
-    words = {name for names in usual.values() for name in names if len(name) > 1}
+    words = {name for names in usual.values() for name in names if len(name) > 1 or name in "uv"}
     given = {plain(part) for parts in chosen.values() for part in parts}
     return words | {name for name in given if name and not name.isdigit()}
 

@@ -11,7 +11,24 @@ from cachegym.errors import InputError
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _NUMBER = re.compile(r"[-+]?\d[\d.,:/ T+-]*([eE][-+]?\d+|Z)?")
 _MOST_TITLE_LINES = 30
-_NODE_NAMES = {"node1", "node2", "start", "end", "source", "src", "target", "dst"}
+_NODE_NAMES = {
+    "node1",
+    "node2",
+    "v1",
+    "v2",
+    "u",
+    "v",
+    "nodea",
+    "nodeb",
+    "sitea",
+    "siteb",
+    "start",
+    "end",
+    "source",
+    "src",
+    "target",
+    "dst",
+}
 
 Rows = list[tuple[int, list[str]]]
 
@@ -76,24 +93,13 @@ def _try(
     )
     has_header = hits >= 2
     if not has_header:
-        start, names = next(
-            (number, fields)
-            for number, fields in rows
-            if _width(fields) == width
-            or (delimiter != " " and _width(fields) > 1 and len(fields) >= width)
-        )
-        below = [fields for number, fields in rows if number > start]
+        start, names = next(row for row in rows if _is_full(row[1], width, delimiter))
         hits = sum(plain(name) in words for name in names)
-        has_header = _heads(names, below, hits) if header is None else header
-    if has_header and header is None and width == 2:  # links such as node1 node2, node2 node3
-        has_header = (
-            not any(
-                set(names[:2]) & set(fields) and fields != names
-                for number, fields in rows
-                if number > start
-            )
-            or not {plain(name) for name in names} & _NODE_NAMES
-        )
+        has_header = _heads(names, _below(rows, start), hits)
+    below = _below(rows, start)
+    has_header = has_header and not _is_link(names, below) if header is None else header
+    if has_header and _lacks_row_names(names, below):
+        names = ["", *names]
     data = [fields for number, fields in rows if number >= start + has_header]
     if has_header:
         width = max(_width(names), min(len(names), width))  # a last column may have no name
@@ -125,13 +131,51 @@ def _named_row(
             names = [name for name in names if name and name != "Fields:"]
         hits = len({plain(name) for name in names} & words)
         wordy = not any(_NUMBER.fullmatch(name) for name in names) or hits > len(names) / 2
-        if hits > best[0] and wordy and (delimiter != " " or len(names) == width or len(rows) == 1):
+        if (
+            hits > best[0]
+            and wordy
+            and (
+                delimiter != " "
+                or len(names) == width
+                or len(rows) == 1
+                or _lacks_row_names(names, _below(rows, number))
+            )
+        ):
             best = hits, number, names
     return best
 
 
+def _below(rows: Rows, line: int) -> list[list[str]]:
+    return [fields for number, fields in rows if number > line]
+
+
+def _is_full(fields: list[str], width: int, delimiter: str) -> bool:
+    """Whether a row is as wide as the table, and so is no title."""
+    return _width(fields) == width or (
+        delimiter != " " and _width(fields) > 1 and len(fields) >= width
+    )
+
+
+def _is_link(first: list[str], below: list[list[str]]) -> bool:
+    """Whether what looks like a header is the first of links such as node1 node2, node2 node3."""
+    nodes = (
+        set(first) if len(first) == 2 and {plain(name) for name in first} & _NODE_NAMES else set()
+    )
+    return any(nodes & set(fields) and fields != first for fields in below)
+
+
+def _lacks_row_names(names: list[str], below: list[list[str]]) -> bool:
+    """R writes no header over its first column, which numbers the rows."""
+    numbered = all(
+        len(row) == len(names) + 1 and row[0] == str(i) for i, row in enumerate(below[:5], 1)
+    )
+    return numbered and any(row[-1] for row in below[:5])
+
+
 def _heads(first: list[str], below: list[list[str]], hits: int) -> bool:
     """Whether a row is a header: it has no number, and has a known name or stands over numbers."""
+    if not first[0] and all(first[1:]) and below and all(row[0].isdecimal() for row in below):
+        return True  # pandas and R leave the cell over their row numbers empty
     if any(_NUMBER.fullmatch(field) for field in first):
         return False
     return hits > 0 or any(

@@ -45,6 +45,12 @@ def save_instance(instance: Instance, path: Path) -> None:
                     np.lib.format.write_array(member, array, allow_pickle=False)
 
 
+def is_saved_instance(path: Path) -> bool:
+    """Whether the file looks like one, whole or not."""
+    start = head(path)[:100]
+    return start.startswith(b"PK") and _ABOUT.encode() in start
+
+
 def load_instance(path: Path) -> Instance:
     """A saved instance, or a facility-location file."""
     if not head(path).startswith(b"PK"):

@@ -1,5 +1,7 @@
 """Topologies in tables: sites with coordinates, and edge lists."""
 
+import warnings
+
 import numpy as np
 import polars as pl
 
@@ -63,6 +65,11 @@ def edge_list_network(table: Table, roles: Roles, options: Options) -> Network:
         frame["source"].is_not_null() & frame["target"].is_not_null(),
         "a link needs two ends",
     )
+    fractional = frame["target"].str.contains(r"^-?\d+[.,]\d*[1-9]\d*$").any()
+    if fractional and not frame["source"].str.contains(r"^-?\d").any():
+        raise table.error(
+            table.first_line, "these look like sites, which need a header such as name,lat,lon"
+        )
     pairs = (
         np.column_stack([frame["source"].to_numpy(), frame["target"].to_numpy()]).ravel().tolist()
     )
@@ -80,6 +87,13 @@ def edge_list_network(table: Table, roles: Roles, options: Options) -> Network:
         )
         _require(table, frame, given.fill_null(0) >= 0, "a length cannot be negative")
         lengths = given.to_numpy()
+    elif unused := [
+        name for i, name in enumerate(table.columns) if name and [i] not in roles.values()
+    ]:
+        warnings.warn(
+            f"{table.path}: every link is 1 km long; if {unused[0]!r} holds lengths, name it length",
+            stacklevel=2,
+        )
     lengths, note = fill_lengths(lengths, ends, np.full((len(names), 2), np.nan), attribute)
     network = connect(names, ends, lengths)
     return network._replace(notes=(*network.notes, note))

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from cachegym import limits
 from cachegym.data.bytestream import blocks, head
@@ -27,9 +28,13 @@ _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _AS_WINDOWS = "cachegym-windows-1252"
 # The five bytes that Windows-1252 leaves undefined are read as Latin-1, as Windows reads them.
 _WINDOWS_1252 = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
-codecs.register_error(
-    _AS_WINDOWS, lambda error: (_WINDOWS_1252[error.object[error.start]], error.start + 1)
-)  # type: ignore[attr-defined, index]
+
+
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    return _WINDOWS_1252[error.object[error.start]], error.start + 1
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows_1252)
 
 
 class TextFile:

@@ -54,7 +54,21 @@ def time_column(table: Table, time_format: str | None, decimal: str | None) -> C
         readings |= {"dmy": day_first, "mdy": _Dates("mdy", day_first)}
     else:
         readings[time_format] = _Dates(time_format)
-    return Column(table, "time", readings, "time_format")
+    return _Times(table, "time", readings, "time_format")
+
+
+class _Times(Column):
+    def finish(self, prefer: str | None = None) -> pl.Series:
+        times = super().finish(prefer)
+        dates = self._readings[next(iter(self._pieces))]
+        if isinstance(dates, _Dates) and dates.clock_only and not times.drop_nulls().is_sorted():
+            raise self._table.error(
+                self._table.first_line,
+                "the times have no date and go back, which may be a new day or a row out of order; "
+                "give time=none in columns to keep the file's order, or a time_format such as "
+                "%H:%M:%S to sort them as one day",
+            )
+        return times
 
 
 class _Dates:
@@ -65,6 +79,11 @@ class _Dates:
         self._order, self._twin = order, twin
         self._patterns: list[str] = []
         self._plain: tuple[pl.Series, pl.Series] | None = None
+
+    @property
+    def clock_only(self) -> bool:
+        """Whether some value had no date."""
+        return any(pattern in _CLOCKS for pattern in self._patterns)
 
     def __call__(self, values: pl.Series) -> pl.Series:
         if self._twin and self._twin._plain and self._twin._plain[0] is values:
@@ -119,7 +138,7 @@ def _parse(values: pl.Series, pattern: str) -> pl.Series:
     if values.str.starts_with("[").any():
         values = values.str.strip_chars("[]")
     try:
-        if pattern in _CLOCKS:
+        if not re.search(r"%[YyFDsc+]", pattern) and re.search(r"%[HITR]", pattern):
             return values.str.to_time(pattern, strict=False).to_physical() // 1000
         repeats = values[:1_000].n_unique() < 500
         return values.str.to_datetime(

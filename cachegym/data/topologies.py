@@ -2,6 +2,7 @@
 
 import functools
 import importlib.resources
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,6 +49,10 @@ def topology_part(options: Options, given: Mapping[str, Any]) -> FixedTopology:
         refuse(given, {"radius"}, "sites are linked by neighbors or by radius, not both")
     if network.caching_cost is not None:
         refuse(given, {"prices"}, "the table of sites has its own prices")
+    for name_of_price in ("caching_cost", "origin_cost"):
+        prices = getattr(network, name_of_price)
+        if prices is not None and getattr(options, name_of_price) not in prices:
+            refuse(given, {name_of_price}, "the table has this price for every site")
     return FixedTopology(network._replace(notes=tuple(f"{name}: {note}" for note in network.notes)))
 
 
@@ -60,10 +65,13 @@ def _read_file(file: Path, options: Options) -> Network:
     if content.rstrip().endswith("}") and (graph := _networkx_edge_list(content)):
         network = graph_network(graph, file)
         return network._replace(notes=("a networkx edge list", *text.notes, *network.notes))
-    table = open_delimited(text, header_words(NETWORK_NAMES, {}))
+    layout = (None, None) if options.trace else (options.delimiter, options.header)
+    table = open_delimited(text, header_words(NETWORK_NAMES, {}), *layout)
     roles = find_columns(table, NETWORK_NAMES, {})
-    if not table.has_header and len(table.columns) in (2, 3):
-        roles = {role: [i] for i, role in enumerate(_LINK_ROLES[: len(table.columns)])}
+    named = [i for i, name in enumerate(table.columns) if name]
+    unexplained = layout[1] or all(re.fullmatch(r"V?\d", table.columns[i]) for i in named)
+    if len(named) in (2, 3) and unexplained and not {"latitude", "longitude"} <= roles.keys():
+        roles = {role: [i] for role, i in zip(_LINK_ROLES, named, strict=False)} | roles
     if {"latitude", "longitude"} <= roles.keys():
         kind, used, read = "a table of sites", _SITE_ROLES, site_network
     elif {"source", "target"} <= roles.keys():

@@ -75,7 +75,7 @@ class Column:
             else:
                 results[name] = converted
         if not results:
-            message = f"cannot read {values[furthest][:60]!r} as a {self._what} like the others"
+            message = f"cannot read {values[furthest][:60]!r} as a {self._what}"
             raise self._table.error(
                 lines[furthest], f"{message}; see the columns and {self._option} options"
             )

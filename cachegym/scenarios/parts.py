@@ -60,5 +60,5 @@ class Scenario:
     demand: Callable[[Generator, Network, Options], Demand]
     prices: Callable[[Generator, Network, Demand, Options], Prices]
     defaults: Mapping[str, Any] = field(default_factory=dict)
-    """Values for the options that the user leaves out."""
+    """Values for the options that the user leaves out; `paper` gives the rest."""
     description: str = ""

@@ -1,6 +1,7 @@
 """train and watch."""
 
 import os
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,9 @@ from cachegym.experiments.cli.shared import (
     help="[default: maskable-ppo]",
 )
 @click.option(
-    "--steps", type=click.IntRange(1), help="Environment steps in all.  [default: 500000]"
+    "--steps",
+    type=click.IntRange(1),
+    help="Environment steps in all, rounded up to whole rollouts.  [default: 500000]",
 )
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), help="The training seed.  [default: 0]")
 @click.option(
@@ -58,10 +61,12 @@ def train(
         {"algorithm": algorithm, "steps": steps, "seed": seed, "options": given(options) or None}
     )
     outcome = training.train(out, resume, **asked)
+    judged_on = {**outcome.options, **({"split": "test"} if "split" in outcome.options else {})}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in judged_on.items()]
     click.echo(
         f"After {outcome.steps_done:,} steps the best validation ratio is {outcome.ratio:.3f}; "
         f"potential's is {outcome.potential_ratio:.3f}.\n"
-        f"Compare:  cachegym compare --policies {out},potential\n"
+        f"Compare:  cachegym compare {shlex.join(['--policies', f'{out},potential', *flags])}\n"
         f"Curves:   tensorboard --logdir {out / 'tensorboard'}"
     )
     if outcome.interrupted:
@@ -77,8 +82,7 @@ def train(
 )
 @click.option(
     "--content",
-    type=click.IntRange(0),
-    help="The content to follow.  [default: the most requested]",
+    help="The content to follow: its id in the trace, or its number.  [default: the most requested]",
 )
 @click.option("--all-contents", is_flag=True, help="Show every request, not those of one content.")
 @seed_flag
@@ -88,7 +92,7 @@ def watch(
     policy: str,
     out: Path,
     frames: int,
-    content: int | None,
+    content: str | None,
     all_contents: bool,
     seed: int,
     allow_pickle: bool,

@@ -6,6 +6,7 @@ from typing import Any
 import click
 import numpy as np
 
+from cachegym.data.saved import is_saved_instance
 from cachegym.errors import InputError
 from cachegym.experiments.cli.shared import (
     FILE,
@@ -77,6 +78,8 @@ def solve(
 @scenario_flags
 def inspect(file: str | None, save: Path | None, as_json: bool, seed: int, **options: Any) -> None:
     """Show how a trace, topology or instance FILE, or any options, are understood."""
+    if save and save.exists() and not is_saved_instance(save):
+        raise InputError(f"{save}: exists and is not a saved instance, so it is left as it is")
     instance = _of_any_kind(file, seed, options) if file else make_instance(seed, **options)
     flaw = why_not_metric(instance)
     counts = {

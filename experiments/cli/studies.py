@@ -29,11 +29,12 @@ if TYPE_CHECKING:
 @click.option(
     "--policies",
     metavar="A,B",
+    multiple=True,
     help="Names, saved agents or module:attribute; see `cachegym list`.",
 )
 @click.option(
     "--seeds",
-    type=click.IntRange(1),
+    type=int,
     default=DEFAULT_SEEDS,
     help="How many instances, from seed 0.",
 )
@@ -50,7 +51,7 @@ if TYPE_CHECKING:
 @pickle_flag
 @scenario_flags
 def compare(
-    policies: str | None,
+    policies: tuple[str, ...],
     seeds: int,
     suite: bool,
     time_limit: float,
@@ -73,7 +74,12 @@ def compare(
     grid = {"scenario": list(SUITE)} if suite else None
     with stdout_kept_clean():
         study = Study(
-            policies, seeds, options, grid, time_limit=time_limit, allow_pickle=allow_pickle
+            ",".join(policies) if policies else None,
+            seeds,
+            options,
+            grid,
+            time_limit=time_limit,
+            allow_pickle=allow_pickle,
         )
         results = run_study(study, out, jobs=jobs, scheduler=scheduler, progress="compare")
     if tables := [table for _, table in results.comparisons()]:

@@ -12,6 +12,7 @@ from cachegym.agents.offline import Offline
 from cachegym.agents.oracle import solve
 from cachegym.agents.plans import script_of
 from cachegym.agents.policy import Policy
+from cachegym.agents.registry import renewed
 from cachegym.agents.replay import replay_script
 from cachegym.agents.running import play
 from cachegym.source import Source
@@ -87,7 +88,7 @@ def run_seed(setting: Setting, seed: int, names: list[str]) -> Iterator[Run]:
             if type(policy) is Offline and policy._collaborates:  # the oracle need not solve again
                 result = replay_script(instance, script_of(instance, best.placement)[0])
             else:
-                result = play(policy, instance, seed)
+                result = play(renewed(policy), instance, seed)
             outcome = {field: value for field, value in vars(result).items() if field in RUN_FIELDS}
             outcome["copies"] = int(result.placement.sum())
             outcome["cost_curve"] = [float(f"{cost:.6g}") for cost in result.cost_curve]

@@ -12,6 +12,7 @@ import joblib
 import numpy as np
 
 from cachegym.agents.learned import AGENT_FILE
+from cachegym.agents.offline import Offline
 from cachegym.agents.oracle import check_time_limit
 from cachegym.agents.policy import Policy
 from cachegym.agents.registry import POLICIES, as_policy
@@ -101,9 +102,9 @@ class Study:
             name = name or next(
                 each for each in itertools.chain([policy.name], numbered) if each not in taken
             )
-            if getattr(policy, "time_limit", 0) is None:
+            if isinstance(policy, Offline) and policy.time_limit is None:
                 policy = copy.copy(policy)
-                policy.time_limit = self.time_limit  # type: ignore[attr-defined]
+                policy.time_limit = self.time_limit
             policies[name] = policy
         return policies
 

@@ -119,3 +119,34 @@ def test_a_policy_needs_its_own_kind_of_environment():
     envs = gym.make_vec(FULL, 3)
     with pytest.raises(InputError, match="made for 3"):
         cachegym.make_policy("potential", envs).predict(envs.reset()[0][0])
+
+
+def test_a_policy_played_on_another_environment_warns():
+    own, other = gym.make(FULL), gym.make(FULL)
+    policy, (observation, _) = cachegym.make_policy("potential", own), other.reset(seed=0)
+    own.reset(seed=0)
+    with pytest.warns(UserWarning, match="another environment"):
+        for _ in range(3):
+            observation, *_ = other.step(policy.predict(observation)[0])
+
+
+@pytest.mark.filterwarnings("error")
+def test_baselines_act_through_observation_wrappers():
+    env = gym.wrappers.FrameStackObservation(gym.make(FULL, instance=worked_example()), 2)
+    policy, (observation, _) = cachegym.make_policy("potential", env), env.reset()
+    for _ in range(10):
+        observation, _, _, _, info = env.step(policy.predict(observation)[0])
+    assert info["total_cost"] == 132
+
+
+def test_a_class_is_made_anew_for_each_run():
+    class Once(cachegym.Policy):
+        def __init__(self):
+            self.choices = [2]
+
+        def act(self, view):
+            return self.choices.pop() if self.choices else 3
+
+    policies = [Once, cachegym.make_policy("guarded", inner=Once)]
+    table = cachegym.compare(policies, 3, instance=worked_example())
+    assert [costs.tolist() for costs in table.costs.values()] == [[70] * 3] * 2

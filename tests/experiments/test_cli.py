@@ -16,7 +16,9 @@ def test_compare_json_is_the_documented_shape(capsys):
         capsys,
         "compare",
         "--policies",
-        "potential,oracle",
+        "potential",
+        "--policies",
+        "oracle",
         "--seeds",
         3,
         "--json",
@@ -97,6 +99,7 @@ def test_solve_and_inspect(tmp_path, capsys):
     (trace := tmp_path / "log.csv").write_text("host,url,bytes\na,x,1\nb,x,2\n,y,1\n")
     status, output, error = call(capsys, "inspect", trace, "--save", saved)
     assert (status, error.count("Warning"), cachegym.Instance.load(saved).n_requests) == (0, 1, 2)
+    assert "left as it is" in call(capsys, "inspect", trace, "--save", trace)[2]
     for told in (
         "columns used: station=host",
         "skipped 1 row",
@@ -134,7 +137,7 @@ def test_watch(tmp_path, capsys):
     [
         ("compare --policies potentail", "did you mean 'potential'"),
         ("compare --station 3", "--stations"),
-        ("compare --seeds 0", "--seeds"),
+        ("compare --seeds 0", "seeds must be"),
         ("compare --origin-cost nan", "origin_cost must be"),
         ("compare --trace missing.csv", "missing.csv: cannot be read"),
         ("compare --trace .", "folder"),

@@ -41,6 +41,10 @@ FORMS = {
     "spaces": edge_list(" ", "# a comment\n"),
     "networkx": "\n".join(nx.generate_edgelist(graph())),
     "csv": edge_list(",", "My network\nFrom,To,Length (km)\n").encode("cp1252"),
+    "u v w": edge_list(",", "u,v,w\n"),
+    "units": edge_list(",", "source,target,latency_ms\n"),
+    "pandas": ",0,1,2\n" + "".join(f"{i},{u},{v},{w}\n" for i, (u, v, w) in enumerate(LINKS)),
+    "r": edge_list(",", '"V1","V2","V3"\n'),
     "semicolons": edge_list(";").replace(".", ",").replace("\n", "\r\n"),
 }
 SITES = "Site_ID,Longitude,Latitude,Caching Cost\nA,0,0,5\nB,0.1,0,\nC,0.3,0,inf\nD,0.3,0,0\nE,5,0,1.5\n"
@@ -70,6 +74,9 @@ def test_every_form_gives_the_same_network(load, form):
 
 def test_a_first_link_is_not_taken_for_a_header(load):
     assert load("node1 node2\nnode2 node3\n").names == ("node1", "node2", "node3")
+    assert load("u,v\nA,B\n").names == load("p,q\nA,B\n", header=True).names == ("A", "B")
+    with pytest.warns(UserWarning, match="'capacity'"):
+        load("source,target,capacity\nA,B,5\n")
     assert load("node1 node2\n1 0\n").names == ("0", "1")
 
 
@@ -146,6 +153,9 @@ def test_site_tables(load, content):
         (SITES + "F,0,100,1\n", {}, "line 7: latitude 100"),
         (SITES + "F,0,0,-1\n", {}, "line 7: the caching_cost must"),
         ("lat,lon\n" + "1,1\n" * 5_001, {}, "limit of 5,000"),
+        ("lat,lon,origin_cost\n1,1,5\n", {"origin_cost": 9}, "this price for every site"),
+        (",A,B,C\nA,0,5,7\nB,5,0,2\nC,7,2,0\n", {}, "not a topology"),
+        ("Ulm,48.4,9.99\nBonn,50.7,7.1\n", {}, "look like sites"),
         (GML, {"radius": 5}, "has its own links"),
         (SITES, {"radius": 5, "neighbors": 2}, "not both"),
     ],

@@ -79,6 +79,22 @@ FORMS = {
     "utf-8 with a stray byte": text().encode().replace("ö".encode(), b"\xf6", 1),
     "unnamed last column": text().replace("\n", ",9\n").replace("size,9", "size,"),
     "grouped times": text("\t", lambda moment: f"{moment.timestamp():,.0f}"),
+    "r's write.table": '"time" "station" "content" "size"\n'
+    + "".join(f'"{i}" {s} "{c}" "{u}" {b}\n' for i, (s, c, u, b) in enumerate(ROWS, 1)),
+    "nginx": "".join(
+        json.dumps(
+            {
+                "request_time": -s,
+                "host": "x",
+                "timestamp_ms": s,
+                "remote_addr": c,
+                "uri": u,
+                "bytes_sent": b,
+            }
+        )
+        + "\n"
+        for s, c, u, b in ROWS
+    ),
     "crlf": text().replace("\n", "\r\n"),
     "cr": text().replace("\n", "\r"),
     "no final newline": text().strip(),
@@ -199,6 +215,13 @@ def test_ambiguous_forms_name_the_option_that_settles_them(load):
     assert [
         load(dates, time_format=form).content_names[0] for form in ("dmy", "mdy", "%m/%d/%Y")
     ] == ["y", "x", "x"]
+    clocks = "time,station,content\n23:59:59,1,x\n00:00:01,1,y\n"
+    with pytest.raises(InputError, match="no date and go back"):
+        load(clocks)
+    assert load(clocks, columns="time=none").content_names == ("x", "y")
+    assert load(clocks, time_format="%H:%M:%S").content_names == ("y", "x")
+    zoned = "time,station,content\n2024-10-27 02:30 CEST,1,x\n2024-10-26 02:30 CEST,1,y\n"
+    assert load(zoned, time_format="%Y-%m-%d %H:%M %Z").content_names == ("y", "x")
     sizes = "station;content;size\n1;x;1.234\n"
     with pytest.raises(InputError, match=r"'1\.234' is ambiguous.*decimal"):
         load(sizes)
@@ -328,8 +351,12 @@ def test_clients_become_stations(load, tmp_path):
     assert named.request_stations.tolist() == [2, 1, 0, 2, 1, 0]
     assert "2 of 5 clients name a station; 3 are dealt" in named.notes[-1]
     assert load("station,content\n7,a\n0,a\n3,a\n").request_stations.tolist() == [7, 0, 3]
-    placed = load("Lon,Lat,cell,url\n10,54,,a\n7,51,x,a\n10,54,Ulm,a\n", topology=sites)
+    placed = load("Lon,Lat,cell,url\n10,54,,a\n7,51,Kiel,a\n,,Ulm,a\n", topology=sites)
     assert placed.request_stations.tolist() == [2, 1, 0]
+    assert load("station,content\n7.0,a\n3.000e+00,a\n").request_stations.tolist() == [7, 3]
+    sites.write_text("id,name,lat,lon\n1,Ulm,48.4,10\n2,Bonn,50.7,7.1\n3,Kiel,54.3,10.1\n")
+    retired = load("station,content\n3,a\n2,a\n1,a\n9,a\n", topology=sites)
+    assert retired.request_stations.tolist() == [2, 1, 0, 0]
     assert len(set(load("url\n" + "a\n" * 100, columns="station=none").request_stations)) == 10
 
 
