@@ -56,7 +56,9 @@ def _compile(function: F, **options: Any) -> F:
     # numba reads this setting once, while decorating.
     numba.config.CACHE_DIR = f"{folder}/{_fingerprint(function.__module__)}"  # type: ignore[attr-defined]
     try:
-        decorate = numba.njit(cache=folder is not None, error_model="numpy", **options)
+        decorate = numba.njit(
+            cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
         return cast(F, decorate(function))
     finally:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
@@ -69,7 +71,7 @@ def _fingerprint(module_name: str) -> str:
     numba notices a change to a function's own file only, and would keep the old code of a helper.
     """
     module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes() + Path(__file__).read_bytes())
     sources = {value.py_func.__module__ for value in vars(module).values() if is_jitted(value)}
     for source in sorted(sources - {module_name}):
         digest.update(_fingerprint(source).encode())
