@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from cachegym.compiled import inline
+from cachegym.compiled import callable_inline
 from cachegym.instance import Bools, Floats
 
 CURVE_POINTS = 50
@@ -30,7 +30,7 @@ class Result:
     unbought_cost: float = 0.0
 
 
-@inline
+@callable_inline
 def curve_point(time: int, horizon: int) -> int:
     """The first point of the cost curve that includes request `time`."""
     return int(time * CURVE_POINTS / horizon)

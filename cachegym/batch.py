@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachegym.compiled import inline, kernel, natural, prefetch
+from cachegym.compiled import callable_inline, inline, kernel, natural, prefetch
 from cachegym.dynamics import WITH_FEATURES, Content, can_cache, can_serve, serve
 from cachegym.history import STREAM_ENTRIES, introduce, receive
 from cachegym.instance import Bools, Floats, Ids
@@ -128,7 +128,7 @@ def begin(
     _advance(batch, episode, out)
 
 
-@inline
+@callable_inline
 def step(
     arrays: Arrays, episode: int, cache: int, source: int, out: Observation
 ) -> tuple[float, float, int, int, bool, float, bool, bool]:

@@ -28,10 +28,15 @@ def kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Compile a part of a kernel, to be inlined into its callers.
+    """Compile a part of a kernel, to be inlined into its callers. Python must not call it.
 
     If it returns arrays, only kernels may call it: a `jit` caller would free what it never owned.
     """
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def callable_inline(function: F) -> F:
+    """`inline` with an entry for Python, which takes time to compile."""
     return _compile(function, _nrt=False, forceinline=True)
 
 

@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from cachegym.compiled import inline
+from cachegym.compiled import callable_inline, inline
 from cachegym.errors import InputError
 
 
@@ -49,7 +49,7 @@ def _hashed(seed: int, purpose: str) -> int:
     return int.from_bytes(hashlib.blake2s(f"{purpose} {seed}".encode(), digest_size=16).digest())
 
 
-@inline
+@callable_inline
 def uniform(key: int, counter: int) -> float:
     """Number `counter` of the stream `key`, uniform on [0, 1), by SplitMix64's output function.
 
