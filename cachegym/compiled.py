@@ -15,6 +15,7 @@ from llvmlite import ir
 from numba.extending import intrinsic, is_jitted
 
 F = TypeVar("F", bound=Callable[..., Any])
+_ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def jit(function: F) -> F:
@@ -61,9 +62,7 @@ def _compile(function: F, **options: Any) -> F:
     # numba reads this setting once, while decorating.
     numba.config.CACHE_DIR = f"{folder}/{_fingerprint(function.__module__)}"  # type: ignore[attr-defined]
     try:
-        decorate = numba.njit(
-            cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True, **options
-        )
+        decorate = numba.njit(cache=folder is not None, **_ALWAYS, **options)
         return cast(F, decorate(function))
     finally:
         numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
