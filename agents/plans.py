@@ -4,9 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachegym.agents.demand import group_by_content
+from cachegym.agents.replay import replay_script
+from cachegym.agents.result import Result
 from cachegym.batch import shared
 from cachegym.compiled import jit
 from cachegym.instance import Bools, Floats, Ids, Instance, tables
+
+
+def play_placement(instance: Instance, placement: Bools) -> Result:
+    """What the environment charges for a placement whose copies are bought when first used."""
+    return replay_script(instance, script_of(instance, placement)[0])
 
 
 def script_of(

@@ -187,6 +187,11 @@ def tables(instance: Instance) -> tuple[Floats, Floats, Floats, Floats, Ids, Ids
     )
 
 
+def row_of(table: NDArray[Any], index: int) -> NDArray[Any]:
+    """One row of a table that has a single row if all share it."""
+    return table[index if len(table) > 1 else 0]
+
+
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A view that cannot be written through, nor made writable again."""
     return np.asarray(memoryview(array).toreadonly())  # type: ignore[arg-type]

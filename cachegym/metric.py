@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cachegym.instance import Instance, tables
+from cachegym.instance import Instance, row_of, tables
 from cachegym.scenarios.topology import shorten_paths
 
 _ROUNDING = 1e-9
@@ -12,7 +12,7 @@ def why_not_metric(instance: Instance) -> str | None:
     """The first way in which the costs are not a metric on the stations and the origin, if any."""
     retrieval, origin, *_ = tables(instance)
     for j in range(max(len(retrieval), len(origin))):
-        costs, to_origin = retrieval[j % len(retrieval)], origin[j % len(origin)]
+        costs, to_origin = row_of(retrieval, j), row_of(origin, j)
         if j < len(retrieval):
             if not np.allclose(costs, costs.T, rtol=_ROUNDING, atol=0):
                 return "fetching one way costs more than the other"

@@ -33,7 +33,7 @@ def policy_key(seed: int) -> int:
 def restarted(rng: np.random.Generator, seed: int, purpose: str) -> np.random.Generator:
     """A PCG64 generator, moved to the start of the stream that a seed has for one purpose.
 
-    Making a new generator for each part of each instance would double the time of a reset.
+    Making a new generator for each part of each instance would slow a reset by half or more.
     """
     state = {"state": _hashed(seed, purpose), "inc": 0x5851F42D4C957F2D14057B7EF767814F}
     rng.bit_generator.state = {

@@ -7,7 +7,7 @@ from cachegym import batch
 from cachegym.dynamics import COUNT, DISTANCE, POTENTIAL, SOURCE
 from cachegym.engine import Engine
 from cachegym.errors import InputError
-from cachegym.instance import Bools, Floats, Instance, read_only
+from cachegym.instance import Bools, Floats, Instance, read_only, row_of
 from cachegym.observation import Observation
 
 KNOWLEDGE = ("online", "horizon", "trained", "estimate", "offline")
@@ -126,8 +126,7 @@ class View:
             )
 
     def _costs(self, table: Floats) -> Floats:
-        of_episode = table[self._episode if len(table) > 1 else 0]
-        return read_only(of_episode[self.content if len(of_episode) > 1 else 0].copy())
+        return read_only(row_of(row_of(table, self._episode), self.content).copy())
 
     def _state(self, row: int) -> Floats:
         arrays = self._engine.batch

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from cachegym.agents.demand import Counts, count_requests
 from cachegym.agents.oracle.contents import solve_contents
 from cachegym.agents.oracle.program import solve_whole
-from cachegym.agents.plans import script_of
-from cachegym.agents.replay import replay_script
+from cachegym.agents.plans import play_placement
 from cachegym.errors import unknown
 from cachegym.instance import Bools, Instance, as_instance
 from cachegym.options import amount
@@ -46,10 +45,10 @@ def solve(instance: Instance, time_limit: float | None = None, method: str = "au
     counts = count_requests(instance)
     placement, bound, optimal = plan(instance, counts, check_time_limit(time_limit), method)
     # Summed as the environment sums it, so that the oracle's ratio is 1 to the last bit.
-    played = replay_script(instance, script_of(instance, placement)[0])
+    played = play_placement(instance, placement)
     if method == "ilp" and not optimal:  # SCIP may have had no time to find anything sensible
         quick, quick_bound, _ = plan(instance, counts, 0)
-        other = replay_script(instance, script_of(instance, quick)[0])
+        other = play_placement(instance, quick)
         played, bound = (
             min(played, other, key=lambda each: each.total_cost),
             max(bound, quick_bound),

@@ -11,7 +11,7 @@ from cachegym.agents.oracle.program import solve_program
 from cachegym.agents.oracle.search import Search
 from cachegym.batch import shared
 from cachegym.compiled import jit
-from cachegym.instance import Bools, Floats, Ids, Instance, tables
+from cachegym.instance import Bools, Floats, Ids, Instance, row_of, tables
 
 _SLICE = 2 * 10**7
 """Elementary steps between looks at the clock: some hundredths of a second."""
@@ -83,7 +83,7 @@ def _close_gap(
     costs: Costs, counts: Counts, j: int, deadline: float, row: Bools, lower: Floats, upper: Floats
 ) -> None:
     entries = slice(counts.starts[j], counts.starts[j + 1])
-    own_costs = (table[j if len(table) > 1 else 0] for table in costs)
+    own_costs = (row_of(table, j) for table in costs)
     problem, sites = build(*own_costs, counts.stations[entries], counts.weights[entries])  # type: ignore[call-arg]
     values, bound, opened, _ = ascend(problem)
     search, slices = Search(problem, values, bound, opened), 0

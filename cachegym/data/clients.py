@@ -54,9 +54,10 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
 
 def _match(clients: Sequence[str], network: Network) -> Ids:
     """The station that each client names, or -1. Ids count if most clients are a name or an id."""
-    numbers = tuple(map(str, range(len(network.distances))))
-    by_name = _look_up(clients, network.names or numbers)
-    by_id = _look_up(clients, network.ids or (() if network.names else numbers))
+    by_name = _look_up(clients, network.names or tuple(map(str, range(len(network.distances)))))
+    if not network.ids:
+        return by_name
+    by_id = _look_up(clients, network.ids)
     either = np.where(by_name >= 0, by_name, by_id)
     return either if 2 * np.sum(either >= 0) > len(either) else by_name
 

@@ -35,25 +35,23 @@ _ZONES = ["", "%#z", " %#z", " UTC", " GMT"]
 
 def time_column(table: Table, time_format: str | None, decimal: str | None) -> Column:
     """Epoch numbers, ISO 8601, log-style and spreadsheet dates; or what `time_format` says."""
-    readings: dict[str, Reading] = {}
-    if time_format is None:
-        # Whole numbers come first, as a float64 would round nanoseconds.
-        readings["whole"] = lambda values: values.cast(pl.Int64, strict=False)
-        readings |= number_readings(decimal, grouped=False)
-    elif time_format not in _AMBIGUOUS:
-        if "%" not in time_format:
-            raise InputError(
-                f"time_format must be dmy, mdy or a strftime pattern, not {time_format!r}"
-            )
-        pattern = time_format.replace(".%f", "%.f")
-        return Column(
-            table, "time", {time_format: lambda values: _parse(values, pattern)}, "time_format"
-        )
+    readings: dict[str, Reading]
     if time_format is None:
         day_first = _Dates("dmy")
-        readings |= {"dmy": day_first, "mdy": _Dates("mdy", day_first)}
+        readings = {
+            # Whole numbers come first, as a float64 would round nanoseconds.
+            "whole": lambda values: values.cast(pl.Int64, strict=False),
+            **number_readings(decimal, grouped=False),
+            "dmy": day_first,
+            "mdy": _Dates("mdy", day_first),
+        }
+    elif time_format in _AMBIGUOUS:
+        readings = {time_format: _Dates(time_format)}
+    elif "%" in time_format:
+        pattern = time_format.replace(".%f", "%.f")
+        readings = {time_format: lambda values: _parse(values, pattern)}
     else:
-        readings[time_format] = _Dates(time_format)
+        raise InputError(f"time_format must be dmy, mdy or a strftime pattern, not {time_format!r}")
     return _Times(table, "time", readings, "time_format")
 
 

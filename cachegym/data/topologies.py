@@ -36,14 +36,14 @@ class FixedTopology:
 
 def topology_part(options: Options, given: Mapping[str, Any]) -> FixedTopology:
     """The topology part for `options.topology`."""
-    topology = options.topology
+    topology, has_links = options.topology, True
     if isinstance(topology, nx.Graph):
         name, network = "the graph", graph_network(topology, "the topology graph")
     elif (file := path("topology", topology)).exists():
-        name, network = file.name, _read_file(file, options)
+        name, (network, has_links) = file.name, _read_file(file, options)
     else:
         name, network = str(topology), _topohub(str(topology))
-    if not network.notes[0].startswith("a table of sites"):
+    if has_links:
         refuse(given, {"radius", "neighbors"}, "the topology has its own links")
     elif options.neighbors:
         refuse(given, {"radius"}, "sites are linked by neighbors or by radius, not both")
@@ -56,15 +56,16 @@ def topology_part(options: Options, given: Mapping[str, Any]) -> FixedTopology:
     return FixedTopology(network._replace(notes=tuple(f"{name}: {note}" for note in network.notes)))
 
 
-def _read_file(file: Path, options: Options) -> Network:
+def _read_file(file: Path, options: Options) -> tuple[Network, bool]:
+    """The network, and whether the file gave its links."""
     text = TextFile(file, options.encoding, whole=True)
     content = text.read()
     if parsed := parse_graph(content, file):
         network = graph_network(parsed[1], file)
-        return network._replace(notes=(parsed[0], *text.notes, *network.notes))
+        return network._replace(notes=(parsed[0], *text.notes, *network.notes)), True
     if content.rstrip().endswith("}") and (graph := _networkx_edge_list(content)):
         network = graph_network(graph, file)
-        return network._replace(notes=("a networkx edge list", *text.notes, *network.notes))
+        return network._replace(notes=("a networkx edge list", *text.notes, *network.notes)), True
     layout = (None, None) if options.trace else (options.delimiter, options.header)
     table = open_delimited(text, header_words(NETWORK_NAMES, {}), *layout)
     roles = find_columns(table, NETWORK_NAMES, {})
@@ -85,9 +86,8 @@ def _read_file(file: Path, options: Options) -> Network:
     roles = {role: roles[role] for role in used if role in roles}
     network = read(table, roles, options)
     told = ", ".join(f"{role}={table.columns[at[0]]}" for role, at in roles.items())
-    return network._replace(
-        notes=(f"{kind} in {table.kind}; columns used: {told}", *table.notes, *network.notes)
-    )
+    notes = (f"{kind} in {table.kind}; columns used: {told}", *table.notes, *network.notes)
+    return network._replace(notes=notes), "source" in roles
 
 
 def _networkx_edge_list(content: str) -> nx.Graph | None:

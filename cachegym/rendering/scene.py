@@ -8,7 +8,7 @@ import numpy as np
 from cachegym import batch
 from cachegym.dynamics import COUNT, DISTANCE, holders
 from cachegym.engine import Engine
-from cachegym.instance import Bools, Floats, Instance, tables
+from cachegym.instance import Bools, Floats, Instance, row_of, tables
 
 
 class Scene(NamedTuple):
@@ -35,7 +35,7 @@ def scene_of(engine: Engine, episode: int) -> Scene:
     while ledger[batch.ONLY_CONTENT] not in (-1, instance.request_contents[time]):
         time -= 1
     station, j = int(instance.request_stations[time]), int(instance.request_contents[time])
-    retrieval, origin, caching = (table[j % len(table)] for table in tables(instance)[:3])
+    retrieval, origin, caching = (row_of(table, j) for table in tables(instance)[:3])
     state = arrays.states[episode, arrays.slots[episode, j] - 1]
     counts = state[COUNT].copy()
     if time < pending < instance.n_requests and instance.request_contents[pending] == j:

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 from cachegym.agents.offline import Offline
 from cachegym.agents.oracle import solve
-from cachegym.agents.plans import script_of
+from cachegym.agents.plans import play_placement
 from cachegym.agents.policy import Policy
 from cachegym.agents.registry import renewed
-from cachegym.agents.replay import replay_script
 from cachegym.agents.running import play
 from cachegym.source import Source
 
@@ -86,7 +85,7 @@ def run_seed(setting: Setting, seed: int, names: list[str]) -> Iterator[Run]:
         policy, outcome = setting.policies[name], dict[str, Any]()
         try:
             if type(policy) is Offline and policy._collaborates:  # the oracle need not solve again
-                result = replay_script(instance, script_of(instance, best.placement)[0])
+                result = play_placement(instance, best.placement)
             else:
                 result = play(renewed(policy), instance, seed)
             outcome = {field: value for field, value in vars(result).items() if field in RUN_FIELDS}
