@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cachegym import batch
-from cachegym.agents.rules import SKI_RENTAL, Rule, decide_all
+from cachegym.agents.unlimited.rules import SKI_RENTAL, Rule, decide_all
 from cachegym.instance import Ids, Instance
-from cachegym.view import View
+from cachegym.unlimited import batch
+from cachegym.unlimited.view import View
 
 
 class Policy:

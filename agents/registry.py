@@ -8,17 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cachegym.agents import rules
-from cachegym.agents.bound import BoundPolicy
-from cachegym.agents.guarded import Guarded
-from cachegym.agents.learned import SHIPPED_AGENT, load_agent
-from cachegym.agents.offline import Misestimated, Misranked, Offline
+from cachegym.agents.actor import Actor
+from cachegym.agents.adapters.predictor import Predictor
 from cachegym.agents.policy import Policy, RulePolicy
-from cachegym.agents.predictor import Predictor
-from cachegym.agents.rules import Rule
-from cachegym.errors import InputError, unknown
-from cachegym.importing import import_attribute
-from cachegym.view import KNOWLEDGE
+from cachegym.agents.unlimited import rules
+from cachegym.agents.unlimited.guard import Guarded
+from cachegym.agents.unlimited.learned import SHIPPED_AGENT, load_agent
+from cachegym.agents.unlimited.offline import Misestimated, Misranked, Offline
+from cachegym.agents.unlimited.rules import Rule
+from cachegym.support.errors import InputError, unknown
+from cachegym.support.importing import import_attribute
+from cachegym.unlimited.view import KNOWLEDGE
 
 
 class Entry(NamedTuple):
@@ -87,7 +87,7 @@ def make_policy(policy: Any, env: Any = None, **settings: Any) -> Any:
         settings: for the policy's factory, such as `inner` for `guarded`.
     """
     made = as_policy(policy, **settings)
-    return made if env is None else BoundPolicy(made, env)
+    return made if env is None else Actor(made, env)
 
 
 def as_policy(spec: Any, /, *, allow_pickle: bool = False, **settings: Any) -> Policy:
@@ -102,7 +102,7 @@ def as_policy(spec: Any, /, *, allow_pickle: bool = False, **settings: Any) -> P
         spec = _call(spec, name or getattr(spec, "__name__", repr(spec)), settings)
     elif settings:
         raise InputError(f"setting {next(iter(settings))!r} needs a policy's name or class")
-    if isinstance(spec, BoundPolicy):
+    if isinstance(spec, Actor):
         spec = spec.policy if isinstance(spec.policy, RulePolicy) else copy.deepcopy(spec.policy)
     if not isinstance(spec, Policy):
         if not callable(getattr(spec, "predict", None)):
@@ -134,7 +134,7 @@ def _look_up(name: str, allow_pickle: bool) -> Any:
         return Guarded(as_policy(name.removeprefix("guarded:"), allow_pickle=allow_pickle))
     path = Path(name)
     if path.suffix == ".zip":
-        from cachegym.agents.pickled import load_model
+        from cachegym.agents.adapters.sb3_zips import load_model
 
         return load_model(path, allow_pickle)
     if name and (os.path.exists(path) or path.suffix == ".json" or os.sep in name):

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from cachegym.compiled import callable_inline
 from cachegym.instance import Bools, Floats
+from cachegym.support.compiling import callable_inline
 
 CURVE_POINTS = 50
 

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from cachegym.agents.guarded import Guarded
+from cachegym.agents.players import Player
 from cachegym.agents.policy import Policy, RulePolicy, ScriptedPolicy
 from cachegym.agents.registry import as_policy
-from cachegym.agents.replay import replay_rule, replay_script
 from cachegym.agents.result import CURVE_POINTS, Result, curve_point
-from cachegym.agents.seat import Seat
+from cachegym.agents.unlimited.guard import Guarded
+from cachegym.agents.unlimited.replay import replay_rule, replay_script
 from cachegym.env import CollabCacheEnv
 from cachegym.instance import Instance, as_instance
-from cachegym.randomness import check_seed, policy_key
+from cachegym.support.randomness import check_seed, policy_key
 
 
 def run(policy: Any, instance: Instance, seed: int = 0) -> Result:
@@ -39,7 +39,7 @@ def play(policy: Policy, instance: Instance, seed: int) -> Result:
 
 def _step_through(policy: Policy, instance: Instance, seed: int) -> Result:
     env = CollabCacheEnv(instance=instance)
-    seat, curve = Seat(policy, env._engine, 0), np.zeros(CURVE_POINTS)
+    seat, curve = Player(policy, env._engine, 0), np.zeros(CURVE_POINTS)
     observation, info = env.reset(seed=seed)
     caching = attrition = 0.0
     for time in range(instance.n_requests):

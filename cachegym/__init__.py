@@ -9,22 +9,22 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 import gymnasium
 
 from cachegym import scenarios
-from cachegym.errors import InputError
-from cachegym.importing import lazy_attributes
 from cachegym.instance import Instance
+from cachegym.support.errors import InputError
+from cachegym.support.importing import lazy_attributes
 
 if TYPE_CHECKING:
-    from cachegym.agents.oracle import Solution, solve
     from cachegym.agents.policy import Policy
     from cachegym.agents.registry import make_policy, register_policy
     from cachegym.agents.result import Result
     from cachegym.agents.running import run
-    from cachegym.experiments.comparing import compare
-    from cachegym.experiments.comparison import Comparison
-    from cachegym.observation import features
-    from cachegym.paper_cost import objective
-    from cachegym.source import make_instance
-    from cachegym.view import View
+    from cachegym.agents.unlimited.oracle import Solution, solve
+    from cachegym.experiments.api import compare
+    from cachegym.experiments.tables.comparison import Comparison
+    from cachegym.scenarios.drawing import make_instance
+    from cachegym.unlimited.objective import objective
+    from cachegym.unlimited.observation import features
+    from cachegym.unlimited.view import View
 
 __version__ = "1.0.0"
 
@@ -49,19 +49,19 @@ __all__ = [
 
 # Loaded on first use, so that importing cachegym stays quick and needs no heavy library.
 _LAZY = {
-    "Comparison": "experiments.comparison",
+    "Comparison": "experiments.tables.comparison",
     "Policy": "agents.policy",
     "Result": "agents.result",
-    "Solution": "agents.oracle",
-    "View": "view",
-    "compare": "experiments.comparing",
-    "features": "observation",
-    "make_instance": "source",
+    "Solution": "agents.unlimited.oracle",
+    "View": "unlimited.view",
+    "compare": "experiments.api",
+    "features": "unlimited.observation",
+    "make_instance": "scenarios.drawing",
     "make_policy": "agents.registry",
     "register_policy": "agents.registry",
-    "objective": "paper_cost",
+    "objective": "unlimited.objective",
     "run": "agents.running",
-    "solve": "agents.oracle",
+    "solve": "agents.unlimited.oracle",
 }
 
 

@@ -6,14 +6,14 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from cachegym import batch
-from cachegym.actions import action_space, as_pair
-from cachegym.engine import Engine
-from cachegym.errors import InputError, unknown
 from cachegym.instance import Bools, Instance
-from cachegym.observation import Observation, observation_space
-from cachegym.randomness import check_seed, draw_seed
-from cachegym.source import Source
+from cachegym.scenarios.drawing import InstanceFactory
+from cachegym.support.errors import InputError, unknown
+from cachegym.support.randomness import check_seed, draw_seed
+from cachegym.unlimited import batch
+from cachegym.unlimited.actions import action_space, as_pair
+from cachegym.unlimited.engine import Engine
+from cachegym.unlimited.observation import Observation, observation_space
 
 if TYPE_CHECKING:
     from cachegym.rendering.viewer import Viewer
@@ -32,7 +32,7 @@ class CollabCacheEnv(gymnasium.Env[Observation, Any]):
         self, *, render_mode: str | None = None, one_content: bool = False, **options: Any
     ) -> None:
         self.render_mode = check_render_mode(render_mode)
-        self._engine = Engine(Source(options), 1, one_content)
+        self._engine = Engine(InstanceFactory(options), 1, one_content)
         self.observation_space = observation_space(self._engine.n_stations)
         self.action_space = action_space(self._engine.n_stations, self._with_retrieval)
         self._over = True

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cachegym import options, validation
-from cachegym.errors import InputError
+from cachegym.support.errors import InputError
 
 Floats = NDArray[np.float64]
 Ids = NDArray[np.int32]
@@ -140,14 +140,14 @@ class Instance:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the instance to one file, in a versioned format that holds no pickle."""
-        from cachegym.data.saved import save_instance
+        from cachegym.data.instances.saved import save_instance
 
         save_instance(self, options.path("path", path))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Instance":
         """Read a saved instance or a facility-location file."""
-        from cachegym.data.saved import load_instance
+        from cachegym.data.instances.saved import load_instance
 
         return load_instance(options.path("instance", path))
 

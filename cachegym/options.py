@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from cachegym.errors import InputError, unknown
+from cachegym.support.errors import InputError, unknown
 
 MAX_PRICE = 1e30
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cachegym import limits
-from cachegym.errors import InputError
+from cachegym.support import limits
+from cachegym.support.errors import InputError
 
 
 def checked(given: dict[str, Any], *, copy: bool = True) -> dict[str, Any]:

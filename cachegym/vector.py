@@ -9,16 +9,16 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from cachegym import batch
-from cachegym.actions import action_space, as_rows
-from cachegym.engine import Engine
 from cachegym.env import RENDER_FPS, check_render_mode, first_info, refuse_reset_options
-from cachegym.errors import InputError, unknown
 from cachegym.instance import Bools, Floats, Instance
-from cachegym.observation import Observation, observation_space
 from cachegym.options import whole
-from cachegym.randomness import check_seed, draw_seed
-from cachegym.source import Source
+from cachegym.scenarios.drawing import InstanceFactory
+from cachegym.support.errors import InputError, unknown
+from cachegym.support.randomness import check_seed, draw_seed
+from cachegym.unlimited import batch
+from cachegym.unlimited.actions import action_space, as_rows
+from cachegym.unlimited.engine import Engine
+from cachegym.unlimited.observation import Observation, observation_space
 
 if TYPE_CHECKING:
     from cachegym.rendering.viewer import Viewer
@@ -52,7 +52,7 @@ class CollabCacheVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
                 "render_mode for a vector environment", render_mode, ["rgb_array", "ansi"]
             )
         self.render_mode = check_render_mode(render_mode)
-        self._engine = Engine(Source(options), self.num_envs, one_content)
+        self._engine = Engine(InstanceFactory(options), self.num_envs, one_content)
         k = self._engine.n_stations
         self.single_observation_space = observation_space(k)
         self.single_action_space = action_space(k, self._with_retrieval)

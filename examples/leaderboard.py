@@ -12,8 +12,8 @@ from stable_baselines3 import DQN, PPO
 
 import cachegym
 from cachegym.agents.training import CacheVecEnv
-from cachegym.experiments.statistics import geometric_mean_ratio, ratio_of_totals
-from cachegym.experiments.tables import Sheet
+from cachegym.experiments.tables.sheet import Sheet
+from cachegym.experiments.tables.statistics import geometric_mean_ratio, ratio_of_totals
 from cachegym.scenarios import SUITE
 
 PLAIN = {"plain PPO": (PPO, "CollabCache-v0"), "plain DQN": (DQN, "CollabCachePlacement-v0")}

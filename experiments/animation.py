@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from cachegym.agents.bound import BoundPolicy
+from cachegym.agents.actor import Actor
 from cachegym.agents.policy import Policy
 from cachegym.env import RENDER_FPS, CollabCacheEnv
-from cachegym.errors import InputError
-from cachegym.files import replacing
+from cachegym.support.errors import InputError
+from cachegym.support.files import replacing
 
 
 def write_gif(
@@ -28,7 +28,7 @@ def write_gif(
     if all_contents and content is not None:
         raise InputError("give --content or --all-contents, not both")
     env = CollabCacheEnv(render_mode="rgb_array", **options)
-    actor = BoundPolicy(policy, env)
+    actor = Actor(policy, env)
     observation, _ = env.reset(seed=seed)
     requested = env.instance.request_contents
     names = env.instance.content_names or tuple(map(str, range(env.instance.n_contents)))

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from cachegym.agents import registry
-from cachegym.observation import GLOBAL_FEATURES, STATION_FEATURES
 from cachegym.options import Options
 from cachegym.scenarios import SCENARIOS
+from cachegym.unlimited.observation import GLOBAL_FEATURES, STATION_FEATURES
 from support.playing import call
 
 ROOT = Path(__file__).parents[1]

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cachegym.importing import lazy_attributes
+from cachegym.support.importing import lazy_attributes
 
 if TYPE_CHECKING:
     from cachegym.agents.training.actor_critic import StationSharedPolicy

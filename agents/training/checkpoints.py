@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from cachegym.errors import InputError
-from cachegym.files import check_format, reading, replacing
+from cachegym.support.errors import InputError
+from cachegym.support.files import check_format, reading, replacing
 
 FORMAT = 1
 _KIND = "cachegym checkpoint"

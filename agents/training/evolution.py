@@ -12,16 +12,16 @@ import numpy as np
 from joblib import Parallel, delayed
 from tqdm import trange
 
-from cachegym.agents.learned import SHIPPED_AGENT, write_agent
-from cachegym.agents.oracle import solve
-from cachegym.agents.replay import replay_rule
-from cachegym.agents.rules import LEARNED, Rule
-from cachegym.agents.scorer import N_WEIGHTS, initial_weights
 from cachegym.agents.training.seeds import FIRST_VALIDATION_SEED
 from cachegym.agents.training.worlds import draw_world
+from cachegym.agents.unlimited.learned import SHIPPED_AGENT, write_agent
+from cachegym.agents.unlimited.oracle import solve
+from cachegym.agents.unlimited.replay import replay_rule
+from cachegym.agents.unlimited.rules import LEARNED, Rule
+from cachegym.agents.unlimited.scorer import N_WEIGHTS, initial_weights
 from cachegym.instance import Floats, Instance
 from cachegym.scenarios import SUITE
-from cachegym.source import make_instance
+from cachegym.scenarios.drawing import make_instance
 
 _TASKS, _PAIRS_PER_TASK = 8, 48
 _NOISE, _LEARNING_RATE, _DECAY = 0.04, 0.015, 0.002

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cachegym.agents import learned
-from cachegym.agents.scorer import (
+from cachegym.agents.unlimited import learned
+from cachegym.agents.unlimited.scorer import (
     CENTRES,
     MAX_EXPONENT,
     N_INPUTS,
@@ -17,9 +17,9 @@ from cachegym.agents.scorer import (
     initial_weights,
     layers_of,
 )
-from cachegym.errors import InputError
 from cachegym.instance import Floats
-from cachegym.observation import GLOBAL_FEATURES, N_GLOBAL, PER_STATION, STATION_FEATURES
+from cachegym.support.errors import InputError
+from cachegym.unlimited.observation import GLOBAL_FEATURES, N_GLOBAL, PER_STATION, STATION_FEATURES
 
 FORBIDDEN = -1e4
 """The preference for an action that is never taken."""

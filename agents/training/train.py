@@ -15,17 +15,17 @@ from stable_baselines3.common.logger import configure
 from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
-from cachegym.agents.learned import AGENT_FILE, write_agent
-from cachegym.agents.oracle import solve
-from cachegym.agents.replay import replay_rule
-from cachegym.agents.rules import LEARNED, POTENTIAL, Rule
 from cachegym.agents.training.checkpoints import read_checkpoint, restore, save_checkpoint
 from cachegym.agents.training.networks import scorer_of
 from cachegym.agents.training.recipes import make_model
 from cachegym.agents.training.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
-from cachegym.errors import InputError
-from cachegym.files import locked
-from cachegym.source import Source
+from cachegym.agents.unlimited.learned import AGENT_FILE, write_agent
+from cachegym.agents.unlimited.oracle import solve
+from cachegym.agents.unlimited.replay import replay_rule
+from cachegym.agents.unlimited.rules import LEARNED, POTENTIAL, Rule
+from cachegym.scenarios.drawing import InstanceFactory
+from cachegym.support.errors import InputError
+from cachegym.support.files import locked
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _DEFAULTS = {"algorithm": "maskable-ppo", "steps": 500_000, "seed": 0, "options": {}}
@@ -91,7 +91,7 @@ class _Watcher(BaseCallback):
     def __init__(self, model: Any, out: Path, settings: dict[str, Any], best_ratio: float) -> None:
         super().__init__()
         self.model, self._out, self._settings, self.best_ratio = model, out, settings, best_ratio
-        source = Source(settings["options"])
+        source = InstanceFactory(settings["options"])
         count = _VALIDATION_SEEDS if source.fixed is None else 1
         self._instances = [source.draw(FIRST_VALIDATION_SEED + i) for i in range(count)]
         self._optimum = sum(

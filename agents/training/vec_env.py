@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from cachegym.env import first_info, refuse_reset_options
-from cachegym.errors import InputError, unknown
-from cachegym.observation import Observation
+from cachegym.support.errors import InputError, unknown
+from cachegym.unlimited.observation import Observation
 from cachegym.vector import CollabCachePlacementVectorEnv, CollabCacheVectorEnv
 
 _KINDS = {

@@ -11,9 +11,9 @@ from numpy.random import Generator
 
 from cachegym.instance import Instance
 from cachegym.options import Options
-from cachegym.randomness import draw_seed
 from cachegym.scenarios import SCENARIOS, SUITE, Demand, Network, demand
-from cachegym.source import make_instance
+from cachegym.scenarios.drawing import make_instance
+from cachegym.support.randomness import draw_seed
 
 DemandPart = Callable[[Generator, Network, Options], Demand]
 _SUITE_SHARE = 0.5

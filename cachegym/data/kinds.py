@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from cachegym.data.bytestream import head
+from cachegym.data.decoding.bytestream import head
 
 _INSTANCE = re.compile(rb"PK|\s*FILE:|\s*\d+ +\d+\s*\n\s*(capacity|[\d.]+) +[\d.]+\s*\n")
 _GRAPH = re.compile(rb"\s*<|.*?^\s*graph\s*\[", re.DOTALL | re.MULTILINE)

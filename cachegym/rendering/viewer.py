@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cachegym.engine import Engine
-from cachegym.rendering.scene import scene_of
-from cachegym.rendering.text import as_text
+from cachegym.unlimited.engine import Engine
+from cachegym.unlimited.frames.scene import scene_of
+from cachegym.unlimited.frames.text import as_text
 
 
 class Viewer:
@@ -22,7 +22,7 @@ class Viewer:
         scene = scene_of(engine, episode)
         if self._mode == "ansi":
             return as_text(scene)
-        from cachegym.rendering import picture
+        from cachegym.unlimited.frames import picture
 
         self._figure = self._figure or self._open(picture.SIZE_INCHES, picture.DPI)
         picture.draw(self._figure, scene)

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
-from cachegym.errors import InputError
 from cachegym.options import Options
 from cachegym.scenarios.parts import Demand, Network, Prices
 from cachegym.scenarios.topology import shorten_paths
+from cachegym.support.errors import InputError
 
 MAX_HEIGHT = 8
 

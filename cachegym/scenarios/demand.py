@@ -5,11 +5,11 @@ import functools
 import numpy as np
 from numpy.random import Generator
 
-from cachegym.compiled import inline, jit, natural
 from cachegym.instance import Floats, Ids
 from cachegym.options import Options
-from cachegym.randomness import draw_key, uniform
 from cachegym.scenarios.parts import Demand, Network
+from cachegym.support.compiling import inline, jit, natural
+from cachegym.support.randomness import draw_key, uniform
 
 REQUESTS_PER_STATION = 100
 """Sets n where neither the user nor the scenario does."""

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
-from cachegym import limits
 from cachegym.options import Options
 from cachegym.scenarios.parts import Demand, Network, Prices
+from cachegym.support import limits
 
 
 def spread_prices(rng: Generator, network: Network, demand: Demand, options: Options) -> Prices:

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.random import Generator
 
-from cachegym.compiled import inline, jit, kernel
-from cachegym.errors import InputError
 from cachegym.instance import Floats, Ids
 from cachegym.options import Options
-from cachegym.randomness import draw_key, uniform
 from cachegym.scenarios.parts import Network
+from cachegym.support.compiling import inline, jit, kernel
+from cachegym.support.errors import InputError
+from cachegym.support.randomness import draw_key, uniform
 
 SIDE_KM = 50.0
 _BLOCK = 32

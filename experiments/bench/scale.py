@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cachegym.agents.oracle import solve
 from cachegym.agents.running import run
+from cachegym.agents.unlimited.oracle import solve
 from cachegym.experiments.bench.timing import Row, at_least, duration, seconds
 from cachegym.experiments.studies.execution import run_study
 from cachegym.experiments.studies.study import Study
-from cachegym.source import make_instance
+from cachegym.scenarios.drawing import make_instance
 
 
 def large_instance(requests: int = 10**7, contents: int = 10**6) -> list[Row]:

@@ -8,9 +8,9 @@ import gymnasium
 import numpy as np
 
 from cachegym.agents.running import run
-from cachegym.data.binary import ORACLE_GENERAL
+from cachegym.data.traces.binary import ORACLE_GENERAL
 from cachegym.experiments.bench.timing import Row, Work, at_least, race, rate, skipped
-from cachegym.source import make_instance
+from cachegym.scenarios.drawing import make_instance
 
 _IDS = ("cachegym:CollabCache-v0", "CartPole-v1")
 

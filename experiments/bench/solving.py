@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-from cachegym.agents.oracle import solve
+from cachegym.agents.unlimited.oracle import solve
 from cachegym.experiments.bench.timing import Row, at_least, duration, skipped
 from cachegym.instance import Instance
-from cachegym.source import make_instance
+from cachegym.scenarios.drawing import make_instance
 
 _FILES = ("capa.txt", "capb.txt", "capc.txt", "MO1", "MO2", "MO3", "MO4", "MO5")
 

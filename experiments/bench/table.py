@@ -5,7 +5,7 @@ from pathlib import Path
 
 from cachegym.experiments.bench import scale, simulation, solving
 from cachegym.experiments.bench.timing import Row
-from cachegym.experiments.tables import Sheet
+from cachegym.experiments.tables.sheet import Sheet
 
 
 def measure(name: str, data: Path | None) -> list[Row]:

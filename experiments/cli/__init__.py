@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from cachegym import __version__
-from cachegym.errors import InputError
 from cachegym.experiments.cli import agents, bench, instances, studies
 from cachegym.experiments.cli.shared import announcing_compiles
+from cachegym.support.errors import InputError
 
 
 @click.group(

@@ -7,7 +7,6 @@ from typing import Any
 
 import click
 
-from cachegym.errors import missing_extra
 from cachegym.experiments.cli.shared import (
     FILE,
     FOLDER,
@@ -16,6 +15,7 @@ from cachegym.experiments.cli.shared import (
     scenario_flags,
     seed_flag,
 )
+from cachegym.support.errors import missing_extra
 
 
 @click.command()

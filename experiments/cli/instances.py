@@ -6,8 +6,7 @@ from typing import Any
 import click
 import numpy as np
 
-from cachegym.data.saved import is_saved_instance
-from cachegym.errors import InputError
+from cachegym.data.instances.saved import is_saved_instance
 from cachegym.experiments.cli.shared import (
     FILE,
     given,
@@ -16,11 +15,12 @@ from cachegym.experiments.cli.shared import (
     scenario_flags,
     seed_flag,
 )
-from cachegym.experiments.tables import Sheet
+from cachegym.experiments.tables.sheet import Sheet
 from cachegym.instance import Instance
-from cachegym.metric import why_not_metric
 from cachegym.scenarios import SCENARIOS, SUITE
-from cachegym.source import make_instance
+from cachegym.scenarios.drawing import make_instance
+from cachegym.support.errors import InputError
+from cachegym.unlimited.metric import why_not_metric
 
 
 @click.command()
@@ -46,7 +46,7 @@ def solve(
     **options: Any,
 ) -> None:
     """Find the offline optimum of a saved instance, a facility-location FILE or a scenario."""
-    from cachegym.agents import oracle
+    from cachegym.agents.unlimited import oracle
 
     instance = make_instance(seed, **(_with_file(options, "instance", file) if file else options))
     best = oracle.solve(instance, time_limit, method)

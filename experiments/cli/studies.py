@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from cachegym.errors import InputError
 from cachegym.experiments.cli.shared import (
     FILE,
     FOLDER,
@@ -20,6 +19,7 @@ from cachegym.experiments.cli.shared import (
 )
 from cachegym.experiments.studies.defaults import DEFAULT_SEEDS, DEFAULT_TIME_LIMIT
 from cachegym.scenarios import SUITE
+from cachegym.support.errors import InputError
 
 if TYPE_CHECKING:
     from cachegym.experiments.studies.results import Results
@@ -65,7 +65,7 @@ def compare(
     """Print the competitive ratios of policies."""
     from cachegym.experiments.studies.execution import run_study
     from cachegym.experiments.studies.study import Study
-    from cachegym.experiments.suite import SuiteTable
+    from cachegym.experiments.tables.suite import SuiteTable
 
     if suite and (flag := next(iter(given(options)), "")):
         raise InputError(

@@ -11,8 +11,8 @@ from scipy.stats import binomtest
 from cachegym.experiments.paper import design
 from cachegym.experiments.paper.measurements import Measurements
 from cachegym.experiments.plotting import log_axis, plot_band
-from cachegym.experiments.statistics import Estimate
-from cachegym.experiments.tables import Sheet
+from cachegym.experiments.tables.sheet import Sheet
+from cachegym.experiments.tables.statistics import Estimate
 from cachegym.instance import Bools
 from cachegym.scenarios import SCENARIOS
 

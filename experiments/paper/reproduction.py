@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from cachegym.experiments.comparison import FITTED
 from cachegym.experiments.paper import design
 from cachegym.experiments.paper.claims import check_claims
 from cachegym.experiments.paper.design import ACCURATE, MARGIN, RANKING
@@ -17,8 +16,9 @@ from cachegym.experiments.paper.figures import cost_figure, savings_figure
 from cachegym.experiments.paper.further import adversary_figure, map_figure
 from cachegym.experiments.paper.measurements import Measurements
 from cachegym.experiments.plotting import new_figure
-from cachegym.experiments.tables import Sheet
-from cachegym.files import replacing, write_atomically
+from cachegym.experiments.tables.comparison import FITTED
+from cachegym.experiments.tables.sheet import Sheet
+from cachegym.support.files import replacing, write_atomically
 
 _WIDE, _NARROW = (12.5, 4.2), (7.0, 4.6)
 _COSTS = partial(cost_figure, panels=design.PANELS)

@@ -11,11 +11,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cachegym.experiments.comparison import Comparison
 from cachegym.experiments.plotting import line_style, log_axis, new_figure, plot_band
 from cachegym.experiments.report.sheets import ranked
-from cachegym.experiments.statistics import Estimate
-from cachegym.experiments.tables import shown
+from cachegym.experiments.tables.comparison import Comparison
+from cachegym.experiments.tables.sheet import shown
+from cachegym.experiments.tables.statistics import Estimate
 
 Tables = list[tuple[dict[str, Any], Comparison]]
 

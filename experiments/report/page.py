@@ -5,13 +5,13 @@ from pathlib import Path
 import jinja2
 
 from cachegym import __version__
-from cachegym.errors import InputError
 from cachegym.experiments.report import charts, sheets
 from cachegym.experiments.studies.results import Results
-from cachegym.experiments.suite import SuiteTable
-from cachegym.experiments.tables import Sheet, shown
-from cachegym.files import write_atomically
+from cachegym.experiments.tables.sheet import Sheet, shown
+from cachegym.experiments.tables.suite import SuiteTable
 from cachegym.scenarios import SUITE
+from cachegym.support.errors import InputError
+from cachegym.support.files import write_atomically
 
 REPORT_FILE = "report.html"
 _SHEETS = {

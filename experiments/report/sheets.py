@@ -1,8 +1,8 @@
 """The report's tables, for one grid point."""
 
-from cachegym.experiments.comparison import Comparison, cost_form
-from cachegym.experiments.statistics import paired_difference
-from cachegym.experiments.tables import Formatted, Sheet
+from cachegym.experiments.tables.comparison import Comparison, cost_form
+from cachegym.experiments.tables.sheet import Formatted, Sheet
+from cachegym.experiments.tables.statistics import paired_difference
 
 BASELINE = "potential"
 

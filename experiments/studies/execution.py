@@ -5,14 +5,14 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from cachegym.errors import InputError
 from cachegym.experiments.studies import workers
 from cachegym.experiments.studies.results import Results
 from cachegym.experiments.studies.runs import Key, Run, Setting, point_key
 from cachegym.experiments.studies.store import RESULTS_FILE, claim, read_runs
 from cachegym.experiments.studies.study import Study
-from cachegym.files import write_atomically
 from cachegym.options import whole
+from cachegym.support.errors import InputError
+from cachegym.support.files import write_atomically
 
 
 def run_study(

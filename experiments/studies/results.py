@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cachegym.experiments.comparison import Comparison
 from cachegym.experiments.studies.runs import RUN_FIELDS, Key, Run, point_key
 from cachegym.experiments.studies.store import read_definition, read_runs
-from cachegym.experiments.tables import Sheet
+from cachegym.experiments.tables.comparison import Comparison
+from cachegym.experiments.tables.sheet import Sheet
 
 
 class Results(NamedTuple):

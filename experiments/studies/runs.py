@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from cachegym.agents.offline import Offline
-from cachegym.agents.oracle import solve
-from cachegym.agents.plans import play_placement
 from cachegym.agents.policy import Policy
 from cachegym.agents.registry import renewed
 from cachegym.agents.running import play
-from cachegym.source import Source
+from cachegym.agents.unlimited.offline import Offline
+from cachegym.agents.unlimited.oracle import solve
+from cachegym.agents.unlimited.plans import play_placement
+from cachegym.scenarios.drawing import InstanceFactory
 
 Key = tuple[str, str, int]
 
@@ -68,7 +68,7 @@ class Setting(NamedTuple):
     """All that a worker needs for the runs of one grid point."""
 
     point: dict[str, Any]
-    source: Source
+    source: InstanceFactory
     policies: dict[str, Policy]
     time_limit: float | None
     strict: bool  # whether a policy's exception is raised rather than recorded

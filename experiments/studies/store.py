@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from cachegym import __version__
-from cachegym.errors import InputError
 from cachegym.experiments.studies.runs import RUN_FIELDS, Key, Run
-from cachegym.files import check_format, locked, read_json, reading, write_atomically
+from cachegym.support.errors import InputError
+from cachegym.support.files import check_format, locked, read_json, reading, write_atomically
 
 FORMAT = 1
 STUDY_FILE, RUNS_FILE, RESULTS_FILE = "study.json", "runs.jsonl", "results.csv"

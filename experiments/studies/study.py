@@ -11,17 +11,17 @@ from typing import Any
 import joblib
 import numpy as np
 
-from cachegym.agents.learned import AGENT_FILE
-from cachegym.agents.offline import Offline
-from cachegym.agents.oracle import check_time_limit
 from cachegym.agents.policy import Policy
 from cachegym.agents.registry import POLICIES, as_policy
-from cachegym.errors import InputError
+from cachegym.agents.unlimited.learned import AGENT_FILE
+from cachegym.agents.unlimited.offline import Offline
+from cachegym.agents.unlimited.oracle import check_time_limit
 from cachegym.experiments.studies.defaults import DEFAULT_POLICIES, DEFAULT_TIME_LIMIT
-from cachegym.files import file_digest
 from cachegym.options import checked_options, whole
-from cachegym.randomness import check_seed
-from cachegym.source import Source
+from cachegym.scenarios.drawing import InstanceFactory
+from cachegym.support.errors import InputError
+from cachegym.support.files import file_digest
+from cachegym.support.randomness import check_seed
 
 FILE_OPTIONS = ("topology", "trace", "instance")
 _MOST_RUNS = 5_000_000
@@ -67,7 +67,7 @@ class Study:
         points = [
             dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())
         ]
-        self.sources = [Source(self._located({**options, **point})) for point in points]
+        self.sources = [InstanceFactory(self._located({**options, **point})) for point in points]
         self.points: list[dict[str, Any]] = [as_json(point) for point in points]
         self.definition: dict[str, Any] = {
             "policies": list(self.policies),

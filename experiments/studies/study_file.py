@@ -4,10 +4,10 @@ import sys
 import tomllib
 from pathlib import Path
 
-from cachegym.data.text import TextFile
-from cachegym.errors import InputError, unknown
+from cachegym.data.decoding.text import TextFile
 from cachegym.experiments.studies.defaults import DEFAULT_SEEDS, DEFAULT_TIME_LIMIT
 from cachegym.experiments.studies.study import Study
+from cachegym.support.errors import InputError, unknown
 
 _KEYS = ("format", "policies", "seeds", "time_limit", "options", "grid")
 

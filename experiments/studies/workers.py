@@ -17,9 +17,9 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from numpy.typing import NDArray
 
 from cachegym import __version__
-from cachegym.errors import InputError, missing_extra
 from cachegym.experiments.studies.runs import Run, Setting, run_seed
-from cachegym.importing import IMPORTED
+from cachegym.support.errors import InputError, missing_extra
+from cachegym.support.importing import IMPORTED
 
 _CONNECT_SECONDS = 10
 _IN_FLIGHT = 256

@@ -5,7 +5,7 @@ import pytest
 
 import cachegym
 from cachegym import InputError, Instance
-from cachegym.metric import why_not_metric
+from cachegym.unlimited.metric import why_not_metric
 from support.instances import worked_example
 from support.playing import python
 

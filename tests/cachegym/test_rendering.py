@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import cachegym
-from cachegym.rendering.scene import scene_of
+from cachegym.unlimited.frames.scene import scene_of
 from support.instances import awkward_instance, worked_example
 from support.playing import FULL
 from support.reference import Algorithm1

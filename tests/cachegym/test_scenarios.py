@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import chisquare
 
 from cachegym import InputError, make_instance
-from cachegym.metric import why_not_metric
 from cachegym.scenarios import SCENARIOS, SUITE, Demand, Network
+from cachegym.unlimited.metric import why_not_metric
 from support.instances import worked_example
 
 FROZEN = {

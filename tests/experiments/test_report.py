@@ -8,7 +8,7 @@ from cachegym.experiments.report.page import write_report
 from cachegym.experiments.studies.execution import run_study
 from cachegym.experiments.studies.results import Results
 from cachegym.experiments.studies.study import Study
-from cachegym.experiments.tables import Sheet
+from cachegym.experiments.tables.sheet import Sheet
 from support.playing import call
 
 NAMES = ["<script>", "=1+1", "a_b&c", r"_$\x$|"]

@@ -13,8 +13,6 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 import cachegym
-from cachegym.agents.learned import write_agent
-from cachegym.agents.scorer import N_WEIGHTS
 from cachegym.agents.training import (
     CacheVecEnv,
     ScaledReward,
@@ -24,6 +22,8 @@ from cachegym.agents.training import (
     save_agent,
 )
 from cachegym.agents.training.networks import Scorer
+from cachegym.agents.unlimited.learned import write_agent
+from cachegym.agents.unlimited.scorer import N_WEIGHTS
 from support.instances import awkward_instance, worked_example
 from support.playing import FULL, IDS, PLACEMENT, call, play
 

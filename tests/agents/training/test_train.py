@@ -10,13 +10,15 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import cachegym
 from cachegym.agents.training.checkpoints import read_checkpoint, restore, save_checkpoint
 from cachegym.agents.training.recipes import make_model
-from cachegym.source import Source
+from cachegym.scenarios.drawing import InstanceFactory
 from support.playing import COMMAND, call, python
 
 
 def test_training_learns_logs_and_never_sees_an_evaluation_seed(tmp_path, capsys, monkeypatch):
-    seeds, draw = [], Source.draw
-    monkeypatch.setattr(Source, "draw", lambda self, seed: seeds.append(seed) or draw(self, seed))
+    seeds, draw = [], InstanceFactory.draw
+    monkeypatch.setattr(
+        InstanceFactory, "draw", lambda self, seed: seeds.append(seed) or draw(self, seed)
+    )
     status, output, _ = call(capsys, "train", "--out", tmp_path, "--steps", 50_000)
     assert (status, str(tmp_path) in output) == (0, True)
     assert min(seeds[1:]) >= 1_000_000  # the first draw only sizes the spaces

@@ -11,9 +11,10 @@ import polars as pl
 import pytest
 import zstandard
 
-from cachegym import InputError, limits, make_instance
-from cachegym.data import bytestream
-from cachegym.data.binary import ORACLE_GENERAL
+from cachegym import InputError, make_instance
+from cachegym.data.decoding import bytestream
+from cachegym.data.traces.binary import ORACLE_GENERAL
+from cachegym.support import limits
 from support.fuzzing import count_refusals
 from support.playing import FULL
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cachegym
-from cachegym.metric import why_not_metric
+from cachegym.unlimited.metric import why_not_metric
 from support.playing import play
 
 SLACK = 1e-9

@@ -1,0 +1,1 @@
+"""Policies and the optimum for the paper's problem."""

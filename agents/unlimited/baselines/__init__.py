@@ -1,0 +1,1 @@
+"""Rules to measure Algorithm 1 against."""

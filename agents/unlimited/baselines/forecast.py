@@ -1,0 +1,39 @@
+"""Algorithm 1 with foresight: cache once the potential, carried into the future, pays for a copy."""
+
+import numpy as np
+
+from cachegym.instance import Floats
+from cachegym.support.compiling import inline
+from cachegym.unlimited.dynamics import DISTANCE, POTENTIAL, Content
+from cachegym.unlimited.history import FIRST_TIME, REQUESTS, persistence
+
+# Chosen by a coarse grid search on validation seeds.
+_CAUTION = 0.6  # the share of the extrapolated saving that is believed
+_WARM_UP = 200  # requests that are added to the past, so that its first few count for less
+_FADING_BELOW = 0.6  # the persistence under which contents are taken to fade
+_LIFETIMES = 1.5  # a content's lifetime, over the mean age at which contents are asked for again
+_HEAD_START = 0.1  # lifetimes that a content is taken to be old at its first request
+
+
+@inline
+def forecast(content: Content, stream: Floats, station: int, time: int, horizon: int) -> int:
+    """Where to cache, or K for nowhere."""
+    best, best_excess = len(content.origin), 0.0
+    distance, costs = content.state[DISTANCE, station], content.retrieval[station]
+    if distance == 0:
+        return best
+    # The content's future requests for each past one, if its rate is steady.
+    growth = _CAUTION * (horizon - time - 1) / (time + _WARM_UP)
+    if time > _WARM_UP and persistence(stream) < _FADING_BELOW:
+        # Contents here are requested only while young, so expect this one to fade exponentially.
+        # Its first request only marks its release, and says nothing of its rate.
+        lifetime = _LIFETIMES * persistence(stream) * time / 2
+        age = time - content.history[FIRST_TIME] + _HEAD_START * lifetime
+        evidence = 1 - 1 / content.history[REQUESTS]
+        growth = evidence * -np.expm1((time + 1 - horizon) / lifetime) / np.expm1(age / lifetime)
+    for candidate in range(len(costs)):
+        certain = max(distance - costs[candidate], 0.0)  # what the request in hand would save
+        excess = certain + growth * content.state[POTENTIAL, candidate] - content.caching[candidate]
+        if excess > best_excess:
+            best, best_excess = candidate, excess
+    return best

@@ -1,0 +1,41 @@
+"""Meyerson's randomised online facility location (FOCS 2001), for non-uniform costs."""
+
+import numpy as np
+
+from cachegym.support.compiling import inline
+from cachegym.support.randomness import uniform
+from cachegym.unlimited.dynamics import DISTANCE, Content
+
+
+@inline
+def meyerson(content: Content, station: int, key: int, time: int) -> int:
+    """Where to cache, or K for nowhere.
+
+    Prices are rounded down to the cheapest one times a power of two. Going up these classes, the
+    nearest station of each is opened with probability (how much nearer it is than any copy or
+    cheaper station) / (the class's price). A step makes one copy at most, so one draw serves all
+    classes, which keeps each probability as it is until their sum passes 1.
+    """
+    k, prices, costs = len(content.origin), content.caching, content.retrieval[station]
+    reach, cheapest, nearest = content.state[DISTANCE, station], np.inf, k
+    if reach == 0:
+        return k
+    for other in range(k):
+        if prices[other] > 0:
+            cheapest = min(cheapest, prices[other])
+        elif costs[other] < reach:
+            nearest, reach = other, costs[other]
+    if nearest < k:  # a free station that helps is certain to open
+        return nearest
+    draw, price = uniform(key, time), cheapest
+    while price < np.inf:
+        nearest, distance, dearer_left = k, reach, False
+        for other in range(k):
+            if costs[other] < distance and prices[other] < 2 * price:
+                nearest, distance = other, costs[other]
+            dearer_left |= 2 * price <= prices[other] < np.inf
+        draw -= (reach - distance) / price
+        if draw < 0:
+            return nearest
+        reach, price = distance, 2 * price if dearer_left else np.inf
+    return k

@@ -1,0 +1,74 @@
+"""The paper's offline schemes: with and without collaboration, from true or estimated demand."""
+
+import numpy as np
+
+from cachegym.agents.policy import ScriptedPolicy
+from cachegym.agents.unlimited.counts import Counts, count_requests
+from cachegym.agents.unlimited.oracle import check_time_limit, plan
+from cachegym.agents.unlimited.plans import script_of
+from cachegym.instance import Bools, Ids, Instance
+from cachegym.options import amount
+
+
+class Offline(ScriptedPolicy):
+    """Places copies optimally for the true demand."""
+
+    def __init__(self, name: str, collaborate: bool, time_limit: float | None = None) -> None:
+        self.name, self._collaborates = name, collaborate
+        self.time_limit = check_time_limit(time_limit)
+
+    def expected_demand(self, instance: Instance, rng: np.random.Generator) -> Counts:
+        """The demand that the plan is made for."""
+        return count_requests(instance)
+
+    def script(self, instance: Instance, key: int) -> tuple[Ids, float]:
+        counts = self.expected_demand(instance, np.random.default_rng(key))
+        if self._collaborates:
+            placement, _, _ = plan(instance, counts, self.time_limit)
+        else:
+            placement = _plan_alone(instance, counts)
+        proactive = self.knows == "estimate"
+        return script_of(instance, placement, collaborate=self._collaborates, buy_unused=proactive)
+
+
+class Misestimated(Offline):
+    """Plans for counts that are each off by a uniform share of up to `error` (section 5.3)."""
+
+    knows = "estimate"
+
+    def __init__(
+        self, name: str, collaborate: bool, error: float = 0.5, time_limit: float | None = None
+    ) -> None:
+        super().__init__(name, collaborate, time_limit)
+        self.error = amount("error", error, most=1)
+
+    def expected_demand(self, instance: Instance, rng: np.random.Generator) -> Counts:
+        counts = count_requests(instance)
+        factors = 1 + self.error * (1 - 2 * rng.random(len(counts.weights)))
+        return counts._replace(weights=counts.weights * factors)
+
+
+class Misranked(Offline):
+    """Plans for the true counts with the contents ranked at random at each station (section 5.3)."""
+
+    knows = "estimate"
+
+    def expected_demand(self, instance: Instance, rng: np.random.Generator) -> Counts:
+        counts, m = count_requests(instance), instance.n_contents
+        by_station = np.argsort(counts.stations, kind="stable")
+        contents = np.empty(len(by_station), np.int64)
+        contents[by_station] = np.concatenate(
+            [rng.choice(m, size, replace=False) for size in np.bincount(counts.stations)]
+        )
+        order = np.argsort(contents, kind="stable")
+        starts = np.searchsorted(contents[order], np.arange(m + 1))
+        return Counts(starts, counts.stations[order], counts.weights[order])
+
+
+def _plan_alone(instance: Instance, counts: Counts) -> Bools:
+    """Without collaboration, a station caches whatever would cost it more at the origin."""
+    shape, entries = (instance.n_contents, instance.n_stations), (counts.contents, counts.stations)
+    rent = counts.weights * np.broadcast_to(instance.origin_cost, shape)[entries]
+    placement = np.zeros(shape, bool)
+    placement[entries] = rent > np.broadcast_to(instance.caching_cost, shape)[entries]
+    return placement

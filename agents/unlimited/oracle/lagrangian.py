@@ -1,0 +1,127 @@
+"""Lagrangian bounds for a facility-location problem in which some facilities are settled.
+
+For any values v at or below the fallbacks, no solution costs less than
+
+    Σ v[i] + Σ min(0, slack[k]),  where  slack[k] = opening[k] − Σ max(0, v[i] − cost[i, k]).
+
+So a poor choice of v can weaken a bound, but never make it wrong.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachegym.agents.unlimited.oracle.facility import Problem
+from cachegym.instance import Floats
+from cachegym.support.compiling import inline, kernel
+
+FREE, OPEN, CLOSED = range(3)
+Status = NDArray[np.int8]
+
+_AVERAGING = 0.1
+
+
+class Climb(NamedTuple):
+    """The state of the volume algorithm (Barahona and Anbil), a subgradient method with memory."""
+
+    direction: Floats  # (C,): the average subgradient
+    openness: Floats  # (F,): how often each facility opened, which nears the LP's solution
+    slacks: Floats  # (F,): at the best values
+    trial: Floats  # (C,)
+    trial_slacks: Floats  # (F,)
+    pace: Floats  # (1,)
+
+
+@kernel
+def restrict(problem: Problem, status: Status, values: Floats, room: float, out: Problem) -> float:
+    """Write the problem of the free facilities to `out`, and return what the open ones cost.
+
+    A pair that costs `room` more than its client's value would lift the bound past the best
+    solution, so it goes too.
+    """
+    count = 0
+    for i in range(len(values)):
+        fallback = problem.fallbacks[i]
+        for pair in range(problem.starts[i], problem.starts[i + 1]):
+            facility, cost = problem.facilities[pair], problem.costs[pair]
+            if status[facility] == OPEN:
+                fallback = cost
+                break
+            if status[facility] == FREE and cost - values[i] < room:
+                out.facilities[count], out.costs[count] = facility, cost
+                count += 1
+        out.starts[i + 1], out.fallbacks[i], values[i] = count, fallback, min(values[i], fallback)
+    paid = 0.0
+    for facility in range(len(status)):
+        paid += problem.opening[facility] * (status[facility] == OPEN)
+    return paid
+
+
+@kernel
+def climb(
+    problem: Problem, values: Floats, target: float, steps: int, state: Climb
+) -> tuple[float, int]:
+    """Move `values` towards a bound of `target`. Returns the best bound and the work done."""
+    direction, openness, slacks, trial, trial_slacks, pace = state
+    best, work = _evaluate(problem, values, slacks)
+    misses = 0
+    for _ in range(steps):
+        norm = 0.0
+        for i in range(len(values)):
+            if direction[i] < 0 or values[i] < problem.fallbacks[i]:
+                norm += direction[i] * direction[i]
+        if best >= target:
+            break
+        length = pace[0] * (target - best) / norm if norm > 1e-12 else 0.0
+        for i in range(len(values)):
+            trial[i] = min(max(values[i] + length * direction[i], 0.0), problem.fallbacks[i])
+        bound, pairs = _evaluate(problem, trial, trial_slacks)
+        work += 2 * pairs
+        agreement = 0.0
+        for i in range(len(values)):
+            slope = _slope(problem, i, trial[i], trial_slacks)
+            agreement += slope * direction[i]
+            direction[i] += _AVERAGING * (slope - direction[i])
+        for facility in range(len(slacks)):
+            openness[facility] += _AVERAGING * ((trial_slacks[facility] < 0) - openness[facility])
+        if bound > best:
+            best, misses = bound, 0
+            for i in range(len(values)):
+                values[i] = trial[i]
+            for facility in range(len(slacks)):
+                slacks[facility] = trial_slacks[facility]
+            if agreement > 0:
+                pace[0] = min(1.1 * pace[0], 2.0)
+        else:
+            misses += 1
+            if misses % 10 == 0:
+                pace[0] = max(0.66 * pace[0], 1e-4)
+    return best, work
+
+
+@inline
+def _evaluate(problem: Problem, values: Floats, slacks: Floats) -> tuple[float, int]:
+    for facility in range(len(slacks)):
+        slacks[facility] = problem.opening[facility]
+    bound, work = 0.0, len(values) + len(slacks)
+    for i in range(len(values)):
+        value, pair, end = values[i], np.uint64(problem.starts[i]), np.uint64(problem.starts[i + 1])
+        while pair < end and problem.costs[pair] < value:
+            slacks[np.uint32(problem.facilities[pair])] -= value - problem.costs[pair]
+            pair += np.uint64(1)
+        bound += value
+        work += np.int64(pair) - problem.starts[i]
+    for facility in range(len(slacks)):
+        bound += min(slacks[facility], 0.0)
+    return bound, work
+
+
+@inline
+def _slope(problem: Problem, client: int, value: float, slacks: Floats) -> float:
+    """1 less the number of facilities that serve the client in the relaxed solution."""
+    pair, end, slope = np.uint64(problem.starts[client]), np.uint64(problem.starts[client + 1]), 1
+    while pair < end and problem.costs[pair] < value:
+        slope -= slacks[np.uint32(problem.facilities[pair])] < 0
+        pair += np.uint64(1)
+    return float(min(slope, 0) if value >= problem.fallbacks[client] else slope)

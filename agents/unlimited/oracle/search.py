@@ -1,0 +1,191 @@
+"""Closing the gap that dual ascent leaves: fix facilities by their bounds, and branch on the rest."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegym.agents.unlimited.oracle.facility import TOLERANCE, Problem, cost_of, improve
+from cachegym.agents.unlimited.oracle.lagrangian import (
+    CLOSED,
+    FREE,
+    OPEN,
+    Climb,
+    Status,
+    climb,
+    restrict,
+)
+from cachegym.instance import Bools, Floats
+from cachegym.support.compiling import inline, jit
+
+_STEPS = 30
+_FIRST_PACE = 0.3
+# A node is branched after this many rounds that close under this share of its gap.
+_ROOT_PATIENCE, _ROOT_PROGRESS = 5, 0.02
+_NODE_PATIENCE, _NODE_PROGRESS = 1, 0.2
+
+_DEPTH, _BRANCHINGS, _STALLS, _BEST_COST, _GRAIN = range(5)
+
+
+class Stack(NamedTuple):
+    """The open nodes of a depth-first search."""
+
+    statuses: Status  # (F + 2, F)
+    values: Floats  # (F + 2, C)
+    bounds: Floats  # (F + 2,)
+
+
+class Search:
+    """A branch and bound that runs a slice at a time, so that a clock or Ctrl-C can stop it."""
+
+    def __init__(self, problem: Problem, values: Floats, bound: float, best: Bools) -> None:
+        c, f = len(values), len(best)
+        self.problem, self.best = problem, best
+        self._stack = Stack(np.zeros((f + 2, f), np.int8), np.empty((f + 2, c)), np.empty(f + 2))
+        self._stack.values[0], self._stack.bounds[0] = values, bound
+        self._root = Stack(np.zeros((1, f), np.int8), values[None].copy(), np.full(1, bound))
+        self._climb = Climb(
+            np.zeros(c), np.zeros(f), np.zeros(f), np.zeros(c), np.zeros(f), np.full(1, _FIRST_PACE)
+        )
+        self._node = copy.deepcopy(problem)
+        self._status = np.array([1, 0, 0, cost_of(problem, best), _grain(problem)], np.float64)
+
+    @property
+    def proven(self) -> bool:
+        """Whether `best` is optimal."""
+        return bool(self._status[_DEPTH] == 0)
+
+    @property
+    def cost(self) -> float:
+        """What `best` costs."""
+        return float(self._status[_BEST_COST])
+
+    @property
+    def bound(self) -> float:
+        """No solution costs less."""
+        return float(self._stack.bounds[: int(self._status[_DEPTH])].min(initial=self.cost))
+
+    def advance(self, work: int) -> None:
+        """Search on, for about `work` elementary steps."""
+        _advance(
+            self.problem,
+            self._node,
+            self._stack,
+            self._root,
+            self._climb,
+            self.best,
+            self._status,
+            work,
+        )
+
+    def learn(self, solution: Bools, proven: bool) -> None:
+        """Take in a solution of the `remainder`, and whether it is the best one there."""
+        if (cost := cost_of(self.problem, solution)) < self.cost:
+            self.best[:], self._status[_BEST_COST] = solution, cost
+        if proven:
+            self._status[_DEPTH] = 0
+
+    def remainder(self) -> tuple[Problem, Bools, float]:
+        """What the root's bounds leave undecided; the facilities that they open, and their cost.
+
+        Any solution that is cheaper than `best` is one of this smaller problem.
+        """
+        out, status = copy.deepcopy(self.problem), self._root.statuses[0]
+        room = self.cost - self._root.bounds[0]
+        paid = restrict(self.problem, status, self._root.values[0].copy(), room, out)
+        return out, status == OPEN, paid
+
+
+def _grain(problem: Problem) -> float:
+    """1 if all costs are whole numbers, when a better solution is better by at least that; or 0."""
+    numbers = problem.costs[: problem.starts[-1]], problem.opening, problem.fallbacks
+    return float(all((array == np.floor(array)).all() for array in numbers))
+
+
+@inline
+def _cutoff(status: Floats) -> float:
+    """A bound this high rules out every solution that is better than the best."""
+    cost = status[_BEST_COST]
+    return cost - max(TOLERANCE * cost, status[_GRAIN] - 1e-9 * cost)
+
+
+@inline
+def _copy(source: Floats | Status | Bools, target: Floats | Status | Bools) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@jit
+def _advance(
+    problem: Problem,
+    node: Problem,
+    stack: Stack,
+    root: Stack,
+    state: Climb,
+    best: Bools,
+    status: Floats,
+    work: int,
+) -> None:
+    """Each round climbs a little at the top node, and then drops it, keeps it or splits it."""
+    candidate = np.empty(len(best), np.bool_)
+    while status[_DEPTH] and work > 0:
+        top, at_root = int(status[_DEPTH]) - 1, status[_BRANCHINGS] == 0
+        settled, values, before = stack.statuses[top], stack.values[top], stack.bounds[top]
+        if before >= _cutoff(status):
+            _pop(status, state)
+            continue
+        paid = restrict(problem, settled, values, status[_BEST_COST] - before, node)
+        bound, effort = climb(node, values, status[_BEST_COST] - paid, _STEPS, state)
+        stack.bounds[top] = bound = bound + paid
+        work -= effort + problem.starts[-1]
+        undecided = _fix(settled, state, _cutoff(status) - bound)
+        for facility in range(len(best)):
+            likely = settled[facility] == FREE and state.openness[facility] > 0.5
+            candidate[facility] = likely or settled[facility] == OPEN
+        if at_root or cost_of(problem, candidate) < status[_BEST_COST]:
+            cost = improve(problem, candidate)
+            if cost < status[_BEST_COST]:
+                status[_BEST_COST] = cost
+                _copy(candidate, best)
+        if bound >= _cutoff(status) or undecided < 0:
+            _pop(status, state)
+            continue
+        if at_root:
+            _copy(settled, root.statuses[0])
+            _copy(values, root.values[0])
+            root.bounds[0] = bound
+        progress = (bound - before) / (status[_BEST_COST] - before)
+        enough = progress > (_ROOT_PROGRESS if at_root else _NODE_PROGRESS)
+        status[_STALLS] += not enough
+        if status[_STALLS] >= (_ROOT_PATIENCE if at_root else _NODE_PATIENCE):
+            _copy(settled, stack.statuses[top + 1])
+            _copy(values, stack.values[top + 1])
+            stack.bounds[top + 1] = bound
+            settled[undecided], stack.statuses[top + 1, undecided] = CLOSED, OPEN
+            status[_DEPTH] += 1
+            status[_BRANCHINGS] += 1
+            status[_STALLS], state.pace[0] = 0, _FIRST_PACE
+
+
+@inline
+def _pop(status: Floats, state: Climb) -> None:
+    status[_DEPTH] -= 1
+    status[_STALLS], state.pace[0] = 0, _FIRST_PACE
+
+
+@inline
+def _fix(settled: Status, state: Climb, room: float) -> int:
+    """Settle the facilities whose other choice would cost `room` more than the bound.
+
+    Returns the free facility to branch on, or -1 if none is left.
+    """
+    choice, doubt = -1, -1.0
+    for facility in range(len(settled)):
+        if settled[facility] != FREE:
+            continue
+        slack, openness = state.slacks[facility], state.openness[facility]
+        if abs(slack) >= room:
+            settled[facility] = CLOSED if slack >= 0 else OPEN
+        elif min(openness, 2 * (1 - openness)) > doubt:
+            choice, doubt = facility, min(openness, 2 * (1 - openness))
+    return choice

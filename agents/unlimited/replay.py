@@ -1,0 +1,170 @@
+"""Whole-trace replay: the environment's step rule in one compiled loop."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegym.agents.result import CURVE_POINTS, Result, curve_point
+from cachegym.agents.unlimited.allowance import guard
+from cachegym.agents.unlimited.counts import group_by_content
+from cachegym.agents.unlimited.rules import NEVER, POTENTIAL, Rule, decide
+from cachegym.agents.unlimited.scorer import WORKSPACE
+from cachegym.instance import Bools, Floats, Ids, Instance, tables
+from cachegym.support import limits
+from cachegym.support.compiling import jit, kernel, natural
+from cachegym.unlimited.batch import CATALOGUE, HORIZON, KEY, LEDGER_ENTRIES, shared
+from cachegym.unlimited.dynamics import STATE_ROWS, WITH_FEATURES, Content, holds, serve
+from cachegym.unlimited.history import CONTENT_ENTRIES, introduce, receive
+from cachegym.unlimited.observation import N_GLOBAL, PER_STATION, Observation
+
+_SMALL_STATE_BYTES = 32 * 2**20
+_NO_IDS, _NO_SCRIPT = np.empty(0, np.int32), np.empty((0, 2), np.int32)
+
+
+class Shadow(NamedTuple):
+    """A run, request by request."""
+
+    spent: Floats  # (n,): the running cost
+    sources: Ids  # (n,)
+
+
+_NO_SHADOW = Shadow(np.empty(0), _NO_IDS)
+
+
+def shadow_of(instance: Instance) -> Shadow:
+    """The run of Algorithm 1."""
+    log = Shadow(np.empty(instance.n_requests), np.empty(instance.n_requests, np.int32))
+    _replay(instance, Rule(POTENTIAL), 0, _NO_SCRIPT, _NO_SHADOW, log)
+    np.cumsum(log.spent, out=log.spent)
+    return log
+
+
+def replay_rule(instance: Instance, rule: Rule, key: int = 0, guarded: bool = False) -> Result:
+    """What stepping the environment with a compiled rule gives."""
+    shadow = shadow_of(instance) if guarded else _NO_SHADOW
+    return _replay(instance, rule, key, _NO_SCRIPT, shadow, _NO_SHADOW)
+
+
+def replay_script(instance: Instance, actions: Ids) -> Result:
+    """What stepping the environment with these (n, 2) actions gives."""
+    return _replay(instance, Rule(NEVER), 0, actions, _NO_SHADOW, _NO_SHADOW)
+
+
+def _replay(
+    instance: Instance, rule: Rule, key: int, script: Ids, shadow: Shadow, log: Shadow
+) -> Result:
+    k, m, problem = instance.n_stations, instance.n_contents, tables(instance)
+    contents, slot_bytes = problem[-1], 8 * STATE_ROWS * k
+    # A content's state is dropped after its last request. If that leaves too much, and the policy
+    # treats each content by itself, the requests are taken content by content instead.
+    last_times, capacity = _last_times(contents, m), min(m, len(contents))
+    if capacity * slot_bytes > _SMALL_STATE_BYTES:
+        capacity = _most_in_play(contents, last_times)
+    order = _NO_IDS
+    by_itself = rule.detail < WITH_FEATURES and not len(shadow.spent)
+    if by_itself and capacity * slot_bytes > _SMALL_STATE_BYTES:
+        order, capacity = group_by_content(contents, m)[1], 1
+    limits.check_table(f"the state of {capacity:,} contents in play at once", capacity * slot_bytes)
+    ledger = np.zeros(LEDGER_ENTRIES)
+    ledger[KEY], ledger[HORIZON], ledger[CATALOGUE] = key, instance.n_requests, m
+    placement, curve = np.zeros((m, k), bool), np.zeros(CURVE_POINTS)
+    total, caching, attrition = _play(
+        problem,
+        (*rule, rule.detail, script, *shadow),
+        (order, last_times, np.zeros(m, np.int32), np.arange(capacity, dtype=np.int32)),
+        (
+            np.empty((capacity, STATE_ROWS, k)),
+            np.empty((capacity, CONTENT_ENTRIES)),
+            np.full(k, np.nan),
+            ledger,
+        ),
+        (np.empty(k * PER_STATION + N_GLOBAL, np.float32), np.empty(WORKSPACE)),
+        (placement, curve, *log),
+    )
+    return Result(total, caching, attrition, placement, np.cumsum(curve))
+
+
+@kernel
+def _play(
+    problem: tuple[Floats, Floats, Floats, Floats, Ids, Ids],
+    policy: tuple[int, Floats, int, Ids, Floats, Ids],
+    schedule: tuple[Ids, Ids, Ids, Ids],
+    memory: tuple[Floats, Floats, Floats, Floats],
+    scratch: tuple[Observation, Floats],
+    outputs: tuple[Bools, Floats, Floats, Ids],
+) -> tuple[float, float, float]:
+    retrieval, origin, caching, sizes, stations, contents = problem
+    rule, parameters, detail, script, shadow_spent, shadow_sources = policy
+    order, last_times, slots, free_slots = schedule
+    states, histories, blank_savings, ledger = memory
+    placement, curve, logged_costs, logged_sources = outputs
+    n, shared_costs = len(stations), len(retrieval) == 1 and len(origin) == 1
+    total = total_caching = total_attrition = 0.0
+    n_free = len(free_slots)
+    for place in range(n):
+        time = natural(order[place] if len(order) else place)
+        station, j = natural(stations[time]), natural(contents[time])
+        is_new = slots[j] == 0
+        if is_new:
+            n_free -= 1
+            slots[j] = free_slots[n_free] + 1
+        slot = natural(slots[j] - 1)
+        content = Content(
+            retrieval[shared(retrieval, j)],
+            origin[shared(origin, j)],
+            caching[shared(caching, j)],
+            sizes[j],
+            states[slot],
+            histories[slot],
+        )
+        if is_new:
+            introduce(content, detail, blank_savings, shared_costs)
+        receive(content, ledger, station, time, detail)
+        if len(script):
+            cache, source = natural(script[time, 0]), natural(script[time, 1])
+        else:
+            cache, source = decide(
+                rule, parameters, content, ledger, station, time, scratch[0], scratch[1]
+            )
+        if len(shadow_spent):
+            used = natural(shadow_sources[time])
+            cache, source = guard(content, station, cache, source, total, shadow_spent[time], used)
+        paid, fetch, _, source, _ = serve(content, station, cache, source, detail)
+        if paid + fetch:
+            total += paid + fetch
+            total_caching += paid
+            total_attrition += fetch
+            curve[curve_point(time, n)] += paid + fetch
+        if len(logged_costs):
+            logged_costs[time], logged_sources[time] = paid + fetch, source
+        if time == last_times[j]:
+            for holder in range(placement.shape[1]):
+                if holds(content, holder):
+                    placement[j, holder] = True
+            free_slots[n_free] = slot
+            n_free += 1
+    return total, total_caching, total_attrition
+
+
+@jit
+def _last_times(contents: Ids, m: int) -> Ids:
+    """Each content's last request, or -1."""
+    last_times, unseen = np.full(m, -1, np.int32), m
+    for time in range(len(contents) - 1, -1, -1):
+        if last_times[contents[time]] < 0:
+            last_times[contents[time]], unseen = time, unseen - 1
+            if not unseen:
+                break
+    return last_times
+
+
+@jit
+def _most_in_play(contents: Ids, last_times: Ids) -> int:
+    """The most contents that are ever between their first request and their last."""
+    seen = np.zeros(len(last_times), np.bool_)
+    in_play = most = 0
+    for time, j in enumerate(contents):
+        in_play += not seen[j]
+        seen[j], most = True, max(most, in_play)
+        in_play -= time == last_times[j]
+    return most

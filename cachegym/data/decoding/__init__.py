@@ -1,0 +1,1 @@
+"""From bytes to tables of text: what the readers of traces and networks share."""

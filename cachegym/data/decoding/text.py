@@ -1,0 +1,166 @@
+"""The one place where bytes become text: encodings, line ends and the limits on lines."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from cachegym.data.decoding.bytestream import blocks, head
+from cachegym.support import limits
+from cachegym.support.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_KINDS = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"%PDF": "a PDF document",
+    b"\xfd7zXZ": "compressed with xz; use gzip or zstd",
+    b"BZh91AY": "compressed with bzip2; use gzip or zstd",
+}
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
+
+_AS_WINDOWS = "cachegym-windows-1252"
+# The five bytes that Windows-1252 leaves undefined are read as Latin-1, as Windows reads them.
+_WINDOWS_1252 = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
+
+
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    return _WINDOWS_1252[error.object[error.start]], error.start + 1
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows_1252)
+
+
+class TextFile:
+    """A text file that has been checked once, and can then be read in pieces as UTF-8."""
+
+    def __init__(self, path: Path, encoding: str | None = None, whole: bool = False) -> None:
+        """With `whole`, the file is small enough to hold at once, and its lines may be long."""
+        self.path, self._whole = path, whole
+        start = head(path)
+        for magic, kind in _OTHER_KINDS.items():
+            if start.startswith(magic):
+                raise InputError(f"{path}, line 1: not a text file but {kind}")
+        self.encoding = _marked_encoding(start) or _known(encoding) or "utf-8"
+        self._errors = "strict"
+        self.notes: list[str] = []
+        """What was guessed."""
+        try:
+            self._scan()
+        except UnicodeError as error:
+            if encoding or self.encoding != "utf-8":
+                raise InputError(
+                    f"{path}: is truncated, or is not {self.encoding} text ({error}); "
+                    "see the encoding option"
+                ) from None
+            # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
+            self._errors = _AS_WINDOWS
+            self.notes.append(
+                "bytes that are not UTF-8 were read as Windows-1252 (see the encoding option)"
+            )
+            self._scan()
+
+    def read(self) -> str:
+        """All of the text."""
+        return b"".join(piece for _, piece in self.pieces()).decode()
+
+    def pieces(self) -> Iterator[tuple[int, bytes]]:
+        """Runs of whole lines that end in LF (but for the file's last), each with its line number."""
+        line, rest = 1, b""
+        for block in self._utf8_blocks():
+            data = rest + block
+            held_back = b"\r" * data.endswith(b"\r")  # its LF may be in the next block
+            if b"\r" in data:
+                data = (
+                    data.removesuffix(b"\r")
+                    .replace(b"\r\r\n", b"\n")
+                    .replace(b"\r\n", b"\n")
+                    .replace(b"\r", b"\n")
+                )
+            self._check(data, line)
+            cut = data.rfind(b"\n") + 1
+            if cut:
+                yield line, data[:cut]
+            line, rest = line + data.count(b"\n"), data[cut:] + held_back
+        if rest := rest.replace(b"\r", b"\n").removesuffix(b"\x1a"):
+            yield line, rest
+
+    def _scan(self) -> None:
+        size, blank = 0, True
+        for line, piece in self.pieces():
+            size, blank = size + len(piece), blank and piece.isspace()
+            if line > limits.MAX_REQUESTS:
+                raise InputError(
+                    f"{self.path}: has more than the limit of {limits.MAX_REQUESTS:,} lines"
+                )
+            self._check_whole(size)
+        if blank:
+            raise InputError(f"{self.path}: the file is empty")
+
+    def _utf8_blocks(self) -> Iterator[bytes]:
+        decoder = codecs.getincrementaldecoder(self.encoding)(self._errors)
+        for block in blocks(self.path):
+            if self.encoding == "utf-8" and block.isascii() and not decoder.getstate()[0]:
+                yield block
+                continue
+            # A mark can also stand inside, where files were joined.
+            yield decoder.decode(block).replace("\ufeff", "").encode()
+        yield decoder.decode(b"", final=True).encode()
+
+    def _check(self, data: bytes, first_line: int) -> None:
+        offset = data.find(b"\0")
+        if (
+            offset < 0
+            and first_line == 1
+            and len(_CONTROL.findall(data[:1024])) > len(data[:1024]) / 30
+        ):
+            offset = 0
+        if offset >= 0:
+            line = first_line + data.count(b"\n", 0, offset)
+            raise InputError(
+                f"{self.path}, line {line}: holds binary data, not text; no columns found"
+            )
+        self._check_whole(len(data))
+        start = 0
+        while not self._whole and len(data) - start > limits.MAX_LINE_BYTES:
+            end = data.rfind(b"\n", start, start + limits.MAX_LINE_BYTES + 1)
+            if end < 0:
+                line = first_line + data.count(b"\n", 0, start)
+                raise InputError(
+                    f"{self.path}, line {line}: longer than the limit of {limits.MAX_LINE_BYTES:,} bytes"
+                )
+            start = end + 1
+
+    def _check_whole(self, size: int) -> None:
+        if self._whole and size > limits.MAX_WHOLE_FILE_BYTES:
+            most = limits.MAX_WHOLE_FILE_BYTES // 2**20
+            raise InputError(
+                f"{self.path}: larger than the limit of {most} MiB for this kind of file"
+            )
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    if start.startswith(codecs.BOM_UTF8):
+        return "utf-8"
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[:200:2], start[1:200:2]
+    for letters, zeros, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
+        if 0 not in letters and zeros.count(0) > 0.7 * len(zeros):
+            return encoding
+    return None
+
+
+def _known(encoding: str | None) -> str | None:
+    try:
+        "".encode(encoding or "utf-8")
+    except (LookupError, ValueError):
+        raise InputError(f"encoding {encoding!r} is not one that Python knows") from None
+    return encoding and codecs.lookup(encoding).name

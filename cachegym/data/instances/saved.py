@@ -1,0 +1,84 @@
+"""Saved instances: a numpy .npz archive of arrays, plus `about.json` for the version and names."""
+
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cachegym import __version__
+from cachegym.data.decoding.bytestream import head
+from cachegym.instance import FIELDS, Instance
+from cachegym.support import limits
+from cachegym.support.errors import InputError
+from cachegym.support.files import check_format, replacing
+
+FORMAT = 1
+_KIND, _ABOUT = "cachegym instance", "about.json"
+_TEXTS = ("names", "content_names", "notes")
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    ValueError,
+    KeyError,
+    RuntimeError,
+    MemoryError,
+)
+
+
+def save_instance(instance: Instance, path: Path) -> None:
+    """Write to exactly `path`. The same instance gives the same bytes."""
+    about = {"kind": _KIND, "format": FORMAT, "version": __version__}
+    about |= {name: getattr(instance, name) for name in _TEXTS}
+    with (
+        replacing(path) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        with archive.open(_ABOUT, "w") as member:
+            member.write(json.dumps(about).encode())
+        for name in FIELDS:
+            if name not in _TEXTS and (array := getattr(instance, name)) is not None:
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def is_saved_instance(path: Path) -> bool:
+    """Whether the file looks like one, whole or not."""
+    start = head(path)[:100]
+    return start.startswith(b"PK") and _ABOUT.encode() in start
+
+
+def load_instance(path: Path) -> Instance:
+    """A saved instance, or a facility-location file."""
+    if not head(path).startswith(b"PK"):
+        from cachegym.data.instances.facility_location import read_facility_location
+
+        return read_facility_location(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            fields = _read_fields(archive, path)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{path}: a truncated or damaged saved instance ({error})") from None
+    try:
+        return Instance(**fields)
+    except (InputError, TypeError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_fields(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:
+    for member in archive.infolist():
+        limits.check_table(f"{path}: {member.filename}", member.file_size)
+    about = json.loads(archive.read(_ABOUT)) if _ABOUT in archive.namelist() else None
+    check_format(about, path, _KIND, FORMAT)
+    fields = {name: about[name] for name in _TEXTS}  # type: ignore[index]
+    for name in FIELDS:
+        if f"{name}.npy" in archive.namelist():
+            with archive.open(f"{name}.npy") as file:
+                fields[name] = np.lib.format.read_array(file, allow_pickle=False)
+    return fields

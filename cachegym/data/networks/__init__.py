@@ -1,0 +1,1 @@
+"""Topologies and tables of sites."""

@@ -1,0 +1,56 @@
+"""Latitudes and longitudes. Coordinates are (..., 2) arrays of them, in degrees."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from cachegym.data.decoding.table import Table
+from cachegym.instance import Floats
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+def great_circle_km(one: Floats, other: Floats) -> Floats:
+    """Distances by the haversine formula; the arguments broadcast."""
+    one, other = np.radians(one), np.radians(other)
+    north, east = (np.sin((other[..., axis] - one[..., axis]) / 2) ** 2 for axis in (0, 1))
+    haversine = north + np.cos(one[..., 0]) * np.cos(other[..., 0]) * east
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+
+
+def nearest(places: Floats, coordinates: Floats) -> NDArray[np.intp]:
+    """For each of `coordinates` the nearest of `places`; of places that coincide, the first."""
+    from scipy.spatial import KDTree
+
+    known = np.flatnonzero(np.isfinite(places).all(axis=1))
+    distinct, first = np.unique(places[known], axis=0, return_index=True)
+    return known[first[KDTree(_unit_vectors(distinct)).query(_unit_vectors(coordinates))[1]]]
+
+
+def map_positions(coordinates: Floats) -> Floats:
+    """x and y in km, in an equirectangular projection about the mean latitude."""
+    latitude, longitude = np.radians(coordinates).T
+    return EARTH_RADIUS_KM * np.column_stack([longitude * np.cos(np.nanmean(latitude)), latitude])
+
+
+def check_coordinates(
+    table: Table, latitudes: pl.Series, longitudes: pl.Series, lines: pl.Series
+) -> None:
+    """Refuse a place that is not on the globe, or that has only one of its two numbers."""
+    wrong = (
+        (latitudes.abs() > 90)
+        | (longitudes.abs() > 360)
+        | (latitudes.is_null() != longitudes.is_null())
+    )
+    if wrong.any():
+        row = wrong.arg_true()[0]
+        message = (
+            f"latitude {latitudes[row]} and longitude {longitudes[row]} are not a place in degrees"
+        )
+        raise table.error(lines[row], message)
+
+
+def _unit_vectors(coordinates: Floats) -> Floats:
+    latitude, longitude = np.radians(coordinates).T
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])

@@ -1,0 +1,57 @@
+"""From stations and links, however they were read, to a Network."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from cachegym.instance import Floats, Ids
+from cachegym.scenarios.parts import Network
+from cachegym.scenarios.topology import shorten_paths
+from cachegym.support import limits
+from cachegym.support.errors import InputError
+
+
+def check_stations(source: object, count: int) -> None:
+    """Refuse a topology with no station or too many."""
+    if not count:
+        raise InputError(f"{source}: the topology has no stations")
+    try:
+        limits.check_size(count)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def connect(names: Sequence[str], ends: Ids, lengths: Floats) -> Network:
+    """The network of two-way links `ends` (L, 2). The cheapest parallel link wins; 0 km is a link."""
+    k = len(names)
+    distances = np.full((k, k), np.inf)
+    np.minimum.at(distances, (ends[:, 0], ends[:, 1]), lengths)
+    distances = np.minimum(distances, distances.T)
+    np.fill_diagonal(distances, 0)
+    links = np.ascontiguousarray(np.argwhere(np.triu(np.isfinite(distances), 1)), np.int32)
+    if k > 200 and len(links) < k * k / 50:
+        from scipy.sparse import csgraph
+
+        # Only in a sparse matrix does scipy tell a zero-length link from none.
+        paths = csgraph.dijkstra(csgraph.csgraph_from_dense(distances, null_value=np.inf))
+        distances = np.minimum(paths, paths.T)
+    else:
+        shorten_paths(distances)
+    islands = len(np.unique(np.isfinite(distances).argmax(axis=1)))
+    note = f"{k:,} stations, {len(links):,} links"
+    if islands > 1:
+        note += f", in {islands:,} islands that reach each other only through the origin"
+    return Network(distances, links=links, names=_distinct(names), notes=(note,))
+
+
+def _distinct(names: Sequence[str]) -> tuple[str, ...]:
+    """A repeated name gets #2, #3 and so on from its second use."""
+    uses: Counter[str] = Counter()
+    taken, result = set(names), []
+    for name in names:
+        uses[name] += 1
+        while uses[name] > 1 and f"{name}#{uses[name]}" in taken:
+            uses[name] += 1
+        result.append(name if uses[name] == 1 else f"{name}#{uses[name]}")
+    return tuple(result)

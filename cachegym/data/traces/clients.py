@@ -1,0 +1,77 @@
+"""How a trace's clients become stations."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from cachegym.data.networks.geography import nearest
+from cachegym.data.traces.reading import Trace
+from cachegym.instance import Ids
+from cachegym.scenarios.parts import Network
+from cachegym.support.errors import InputError
+
+_FLOAT = re.compile(r"\d{1,15}\.\d+(e\+0\d)?")
+
+
+def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
+    """The station of every request, and a sentence that states the rule."""
+    k, n = len(network.distances), len(trace.contents)
+    if trace.clients is None and trace.coordinates is None:
+        spread = (np.random.default_rng(0).random(n) * k).astype(np.int32)
+        return (
+            spread,
+            f"no station column, so requests are spread over the {k} stations at random, "
+            "the same way for every seed",
+        )
+    clients = np.full(n, -1, np.int32) if trace.clients is None else trace.clients
+    named = _match(trace.client_names, network)
+    stations, rules = np.append(named, np.int32(-1))[clients], []
+    if trace.clients is not None:
+        rules.append(f"{np.sum(named >= 0):,} of {len(named):,} clients name a station")
+    if trace.coordinates is not None and network.coordinates is not None:
+        located = np.isfinite(trace.coordinates).all(axis=1)
+        stations[located] = nearest(network.coordinates, trace.coordinates[located])
+        rules.insert(
+            0, f"{np.sum(located):,} requests go to the station nearest to their coordinates"
+        )
+        rules = rules[:1] if located.all() else rules
+    if (left := stations < 0).any():
+        if clients[left].min() < 0:
+            raise InputError(
+                f"{trace.path}: some requests have no station, and cannot be placed by coordinates; "
+                "that needs their latitude and longitude, and a topology that has both"
+            )
+        others = np.flatnonzero(np.bincount(clients[left]))
+        unclaimed_first = np.argsort(np.isin(np.arange(k), named), kind="stable")
+        named[others] = np.resize(unclaimed_first, len(others))
+        stations[left] = named[clients[left]]
+        rules.append(
+            f"{len(others):,} are dealt to the {k} stations in turn, in the order of their first requests"
+        )
+    return stations, "; ".join(rules)
+
+
+def _match(clients: Sequence[str], network: Network) -> Ids:
+    """The station that each client names, or -1. Ids count if most clients are a name or an id."""
+    by_name = _look_up(clients, network.names or tuple(map(str, range(len(network.distances)))))
+    if not network.ids:
+        return by_name
+    by_id = _look_up(clients, network.ids)
+    either = np.where(by_name >= 0, by_name, by_id)
+    return either if 2 * np.sum(either >= 0) > len(either) else by_name
+
+
+def _look_up(clients: Sequence[str], names: Sequence[str]) -> Ids:
+    exact = {name: station for station, name in enumerate(names)}
+    any_case = {name.casefold(): station for name, station in exact.items()}
+    return np.array(
+        [exact.get(name, any_case.get(_whole(name).casefold(), -1)) for name in clients], np.int32
+    )
+
+
+def _whole(name: str) -> str:
+    """3 for 3.0 or 3.000e+00, as ids are written once a table has turned them into floats."""
+    if _FLOAT.fullmatch(name) and float(name).is_integer():
+        return str(int(float(name)))
+    return name

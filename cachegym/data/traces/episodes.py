@@ -1,0 +1,87 @@
+"""Episodes from a trace: a split by time, a sample of the contents, a window."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from cachegym.data.traces.clients import assign_stations
+from cachegym.data.traces.reading import Trace, read_trace
+from cachegym.instance import Ids
+from cachegym.options import Options, refuse
+from cachegym.scenarios.parts import Demand, Network
+from cachegym.support.errors import InputError
+
+TRAIN_SHARE = 0.7
+
+
+def trace_part(options: Options, given: Mapping[str, Any]) -> "TraceDemand":
+    """The demand part for `options.trace`. A preset's own numbers of contents and requests give way."""
+    if options.split is None:
+        refuse(given, {"train_share"}, "it needs split to be train or test")
+    share = TRAIN_SHARE if options.train_share is None else options.train_share
+    return TraceDemand(
+        read_trace(options), options.split, share, given.get("contents"), given.get("requests")
+    )
+
+
+class TraceDemand:
+    """A demand part that plays a trace. Only the sample and the window depend on the seed."""
+
+    def __init__(
+        self, trace: Trace, split: str | None, share: float, sample: int | None, window: int | None
+    ) -> None:
+        n, cut = len(trace.contents), round(share * len(trace.contents))
+        self._trace, self._sample, self._window = trace, sample, window
+        self._part = {None: slice(0, n), "train": slice(0, cut), "test": slice(cut, n)}[split]
+        self._present = np.flatnonzero(np.bincount(trace.contents[self._part]))
+        self._assigned: tuple[object, Ids, str] | None = None
+        where, length = (
+            f"the {split} part" if split else "the trace",
+            self._part.stop - self._part.start,
+        )
+        if not length:
+            raise InputError(f"{trace.path}: {where} is empty with train_share {share:g}")
+        for name, asked, held in (
+            ("contents", sample, len(self._present)),
+            ("requests", window, length),
+        ):
+            if asked is not None and asked > held:
+                raise InputError(
+                    f"{trace.path}: {name} is {asked:,}, but {where} has only {held:,}"
+                )
+        steps = [f"{where} ({length:,} requests)"]
+        steps += [f"a random sample of {sample:,} contents"] if sample else []
+        steps += (
+            [f"a random window of {'up to ' * bool(sample)}{window:,} requests"] if window else []
+        )
+        self._episode_note = f"an episode is {', cut to '.join(steps)}"
+
+    def __call__(self, rng: Generator, network: Network, options: Options) -> Demand:
+        trace = self._trace
+        stations, rule = self._stations(network)
+        stations, contents = stations[self._part], trace.contents[self._part]
+        if self._sample:
+            drawn = np.zeros(len(trace.sizes), bool)
+            drawn[self._present[np.argsort(rng.random(len(self._present)))[: self._sample]]] = True
+            stations, contents = stations[drawn[contents]], contents[drawn[contents]]
+        if self._window:
+            start = int(rng.random() * (max(len(contents) - self._window, 0) + 1))
+            stations, contents = (
+                array[start : start + self._window] for array in (stations, contents)
+            )
+        notes = (*trace.notes, f"{trace.path.name}: {rule}")
+        if len(contents) == len(trace.contents) and not (self._sample or self._window):
+            return Demand(stations, contents, trace.sizes, trace.content_names, notes)
+        kept, renumbered = np.unique(contents, return_inverse=True)
+        names = tuple(trace.content_names[j] for j in kept)
+        notes += (f"{trace.path.name}: {self._episode_note}",)
+        return Demand(stations, renumbered.astype(np.int32), trace.sizes[kept], names, notes)
+
+    def _stations(self, network: Network) -> tuple[Ids, str]:
+        places = None if network.coordinates is None else network.coordinates.tobytes()
+        key = len(network.distances), network.names, network.ids, places
+        if self._assigned is None or self._assigned[0] != key:
+            self._assigned = (key, *assign_stations(self._trace, network))
+        return self._assigned[1:]

@@ -1,0 +1,148 @@
+"""Columns of times. Only their order matters, so numbers need no unit."""
+
+import itertools
+import re
+
+import polars as pl
+
+from cachegym.data.decoding.table import Table
+from cachegym.data.decoding.values import Column, Reading, number_readings
+from cachegym.support.errors import InputError
+
+_YEAR_FIRST = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d"]
+_UNAMBIGUOUS = [
+    "%d/%b/%Y",
+    "%d.%m.%Y",
+    "%d-%b-%Y",
+    "%d %B %Y",
+    "%B %d, %Y",
+    "%B %d %Y",
+    "%a, %d %b %Y",
+]
+_AMBIGUOUS = {"dmy": ["%d/%m/%Y", "%d-%m-%Y"], "mdy": ["%m/%d/%Y", "%m-%d-%Y"]}
+# polars reads fixed widths much more quickly, so those come first.
+_CLOCKS = [
+    "%H:%M:%S",
+    "%H:%M:%S%.3f",
+    "%H:%M:%S%.6f",
+    "%H:%M:%S%.f",
+    "%H:%M",
+    "%I:%M:%S%.f %p",
+    "%I:%M %p",
+]
+_ZONES = ["", "%#z", " %#z", " UTC", " GMT"]
+
+
+def time_column(table: Table, time_format: str | None, decimal: str | None) -> Column:
+    """Epoch numbers, ISO 8601, log-style and spreadsheet dates; or what `time_format` says."""
+    readings: dict[str, Reading]
+    if time_format is None:
+        day_first = _Dates("dmy")
+        readings = {
+            # Whole numbers come first, as a float64 would round nanoseconds.
+            "whole": lambda values: values.cast(pl.Int64, strict=False),
+            **number_readings(decimal, grouped=False),
+            "dmy": day_first,
+            "mdy": _Dates("mdy", day_first),
+        }
+    elif time_format in _AMBIGUOUS:
+        readings = {time_format: _Dates(time_format)}
+    elif "%" in time_format:
+        pattern = time_format.replace(".%f", "%.f")
+        readings = {time_format: lambda values: _parse(values, pattern)}
+    else:
+        raise InputError(f"time_format must be dmy, mdy or a strftime pattern, not {time_format!r}")
+    return _Times(table, "time", readings, "time_format")
+
+
+class _Times(Column):
+    def finish(self, prefer: str | None = None) -> pl.Series:
+        times = super().finish(prefer)
+        dates = self._readings[next(iter(self._pieces))]
+        if isinstance(dates, _Dates) and dates.clock_only and not times.drop_nulls().is_sorted():
+            raise self._table.error(
+                self._table.first_line,
+                "the times have no date and go back, which may be a new day or a row out of order; "
+                "give time=none in columns to keep the file's order, or a time_format such as "
+                "%H:%M:%S to sort them as one day",
+            )
+        return times
+
+
+class _Dates:
+    """Reads dates in one order of day and month, finding each pattern from the first value that needs it."""
+
+    def __init__(self, order: str, twin: "_Dates | None" = None) -> None:
+        """Where `twin`, which reads the other order, has met no ambiguous date, its work is reused."""
+        self._order, self._twin = order, twin
+        self._patterns: list[str] = []
+        self._plain: tuple[pl.Series, pl.Series] | None = None
+
+    @property
+    def clock_only(self) -> bool:
+        """Whether some value had no date."""
+        return any(pattern in _CLOCKS for pattern in self._patterns)
+
+    def __call__(self, values: pl.Series) -> pl.Series:
+        if self._twin and self._twin._plain and self._twin._plain[0] is values:
+            return self._twin._plain[1]
+        result = pl.Series([None], dtype=pl.Int64).new_from_index(0, len(values))
+        for attempt in itertools.count():
+            left = (result.is_null() & values.is_not_null()).arg_true()
+            if not len(left) or (
+                attempt == len(self._patterns) and not self._learn(values[left[0]])
+            ):
+                break
+            if len(left) == len(values):
+                result = _parse(values, self._patterns[attempt])
+            else:
+                result = result.scatter(left, _parse(values.gather(left), self._patterns[attempt]))
+        ambiguous = any(
+            pattern.startswith(tuple(_AMBIGUOUS[self._order])) for pattern in self._patterns
+        )
+        self._plain = None if ambiguous or len(left) else (values, result)
+        return result
+
+    def _learn(self, value: str) -> bool:
+        bare = value.strip("[]")
+        if bare.replace(".", "", 1).replace(",", "", 1).isdigit() or len(bare) > 64:
+            return False
+        dates = _YEAR_FIRST if bare[:4].isdigit() else _UNAMBIGUOUS + _AMBIGUOUS[self._order]
+        twelve_hours = re.search(r"(?i)[ap]m\b", bare) is not None
+        times = (
+            [clock for clock in _CLOCKS if ("%p" in clock) == twelve_hours]
+            if ":" in bare
+            else ["%H%M%S%.f"]
+        )
+        clocks = [clock + zone for clock in times for zone in _ZONES]
+        joints = [joint for joint in (" ", "T", ":", ", ") if joint in bare]
+        full = ("".join(parts) for parts in itertools.product(dates, joints, clocks))
+        for pattern in itertools.chain(dates, full, _CLOCKS, ["%a %b %e %H:%M:%S %Y"]):
+            plausible = set(re.sub(r"%[#.]?\w", "", pattern)) <= set(bare)  # spares most attempts
+            if (
+                plausible
+                and pattern not in self._patterns
+                and _parse(pl.Series([value]), pattern)[0] is not None
+            ):
+                self._patterns.append(pattern)
+                return True
+        return False
+
+
+def _parse(values: pl.Series, pattern: str) -> pl.Series:
+    """Microseconds, in UTC if the pattern has a zone."""
+    if "%." in pattern and "," not in pattern and values.str.contains(",", literal=True).any():
+        values = values.str.replace(",", ".", literal=True)
+    if values.str.starts_with("[").any():
+        values = values.str.strip_chars("[]")
+    try:
+        if not re.search(r"%[YyFDsc+]", pattern) and re.search(r"%[HITR]", pattern):
+            return values.str.to_time(pattern, strict=False).to_physical() // 1000
+        repeats = values[:1_000].n_unique() < 500
+        return values.str.to_datetime(
+            pattern, time_unit="us", strict=False, cache=repeats
+        ).to_physical()
+    except pl.exceptions.PolarsError as error:
+        raise InputError(
+            f"time_format {pattern!r} cannot be used: {str(error).splitlines()[0]}"
+        ) from None

@@ -1,0 +1,126 @@
+"""From options to instances: files are read once, and then each seed gives one instance."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cachegym import validation
+from cachegym.instance import Instance, as_instance, unchecked
+from cachegym.options import Options, checked_options, refuse
+from cachegym.scenarios import SCENARIOS, Scenario
+from cachegym.scenarios.prices import check_price_table, spread_prices
+from cachegym.support import limits
+from cachegym.support.errors import unknown
+from cachegym.support.importing import import_attribute
+from cachegym.support.randomness import check_seed, restarted
+
+_TRACE_OPTIONS = {"columns", "split", "train_share", "time_format"}
+
+
+def make_instance(seed: int = 0, **options: Any) -> Instance:
+    """The instance that `reset(seed=seed)` plays in an environment made with the same options."""
+    return InstanceFactory(options).draw(seed)
+
+
+class InstanceFactory:
+    """The instances of one set of options. It can be pickled, and then needs no file."""
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        given = checked_options(options)
+        self.fixed: Instance | None = None
+        """The one instance, where the options name one."""
+        self.repeatable = False
+        """Whether drawing is known to be quick, valid and the same every time."""
+        if "instance" in given:
+            refuse(given, set(given) - {"instance"}, "an instance is used as it is")
+            self.fixed = as_instance(given["instance"])
+            return
+        scenario = _find_scenario(given.pop("scenario", "paper"))
+        self._built_in = any(scenario is preset for preset in SCENARIOS.values())
+        if scenario is SCENARIOS["adversary"]:
+            refuse(given, set(given) - {"height"}, "the adversary scenario is set by height alone")
+        elif self._built_in:
+            refuse(given, {"height"}, "it belongs to the adversary scenario")
+        defaults = checked_options(scenario.defaults)
+        if not self._built_in:  # its built-in parts need values for whatever it leaves out
+            defaults = {**SCENARIOS["paper"].defaults, **defaults}
+        self._options = Options(**{**defaults, **given})
+        self._rng = np.random.default_rng(0)
+        self._scenario = self._with_files(scenario, given)
+
+    def _with_files(self, scenario: Scenario, given: dict[str, Any]) -> Scenario:
+        """The scenario with the user's topology and trace in place of its own parts."""
+        options = self._options
+        if options.trace is None:
+            refuse(given, _TRACE_OPTIONS, "it describes a trace, and none is given")
+        else:
+            refuse(given, {"zipf"}, "the trace sets the popularity")
+        stations = options.stations or 1
+        if options.topology is None:
+            refuse(given, {"neighbors"}, "it links a table of sites, and none is given")
+            if options.trace is None:
+                refuse(
+                    given,
+                    {"decimal", "encoding", "header", "delimiter"},
+                    "it describes a file, and none is given",
+                )
+        else:
+            from cachegym.data.networks.reading import topology_part
+
+            part = topology_part(options, given)
+            stations = len(part.network.distances)
+            if given.get("stations", stations) != stations:
+                refuse(given, {"stations"}, f"the topology has {stations} stations")
+            scenario = dataclasses.replace(scenario, topology=part)
+        limits.check_size(stations, options.contents or 1, options.requests or 1)
+        if options.trace is not None:
+            from cachegym.data.traces.episodes import trace_part
+
+            return dataclasses.replace(scenario, demand=trace_part(options, given))
+        if scenario.prices is spread_prices and options.prices == "content":
+            check_price_table(stations, options.contents or 1)
+        return scenario
+
+    def draw(self, seed: int) -> Instance:
+        """The instance of one seed."""
+        seed = check_seed(seed)
+        if self.fixed is not None:
+            return self.fixed
+        scenario, options = self._scenario, self._options
+        rng = self._rng if self._built_in else np.random.default_rng(seed)  # for rng.spawn
+        network = scenario.topology(restarted(rng, seed, "topology"), options)
+        if not self._built_in:
+            network = network._replace(distances=validation.checked_distances(network.distances))
+        demand = scenario.demand(restarted(rng, seed, "demand"), network, options)
+        prices = scenario.prices(restarted(rng, seed, "prices"), network, demand, options)
+        fields = {
+            "retrieval_cost": prices.retrieval_cost,
+            "origin_cost": prices.origin_cost,
+            "caching_cost": prices.caching_cost,
+            "sizes": demand.sizes,
+            "request_stations": demand.stations,
+            "request_contents": demand.contents,
+            "names": network.names,
+            "content_names": demand.content_names,
+            "positions": network.positions,
+            "links": network.links,
+            "notes": network.notes + demand.notes,
+        }
+        # Built-in parts return fresh or never-changed arrays of the final dtypes, and what is
+        # valid for one seed is valid for all. So they are checked once, which keeps resets cheap.
+        if not self.repeatable:
+            fields = validation.checked(fields, copy=not self._built_in)
+            self.repeatable = self._built_in and options.trace is None
+        return unchecked(fields)
+
+
+def _find_scenario(scenario: object) -> Scenario:
+    if isinstance(scenario, str) and ":" in scenario:
+        scenario = import_attribute(scenario)
+    if isinstance(scenario, Scenario):
+        return scenario
+    if not isinstance(scenario, str) or scenario not in SCENARIOS:
+        raise unknown("scenario", scenario, SCENARIOS)
+    return SCENARIOS[scenario]

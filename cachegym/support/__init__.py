@@ -1,0 +1,1 @@
+"""Compiling, errors, files, limits and random streams: nothing about caching."""

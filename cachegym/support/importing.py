@@ -1,0 +1,49 @@
+"""Finding what a `module:attribute` string names."""
+
+import importlib
+import operator
+import os
+import sys
+from collections.abc import Callable, Mapping
+from types import ModuleType
+from typing import Any
+
+from cachegym.support.errors import InputError, missing_extra
+
+IMPORTED: set[ModuleType] = set()
+"""The modules that users have named."""
+
+
+def lazy_attributes(
+    package: str, modules: Mapping[str, str], extra: str = ""
+) -> Callable[[str], Any]:
+    """A `__getattr__` for a package that imports each name from its submodule on first use."""
+
+    def get(name: str) -> Any:
+        if name not in modules:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        try:
+            value = getattr(importlib.import_module(f"{package}.{modules[name]}"), name)
+        except ModuleNotFoundError as error:
+            if extra:
+                error.msg = f"{error}: {missing_extra(name, extra)}"
+            raise
+        setattr(sys.modules[package], name, value)
+        return value
+
+    return get
+
+
+def import_attribute(reference: str) -> Any:
+    """Import `module:attribute`, looking in the current folder too, as `python -m` would."""
+    module_name, _, attribute = reference.partition(":")
+    module_name = module_name.removesuffix(".py")
+    if not all(part.isidentifier() for part in f"{module_name}.{attribute}".split(".")):
+        raise InputError(f"{reference!r} is not of the form module:attribute")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        IMPORTED.add(module := importlib.import_module(module_name))
+        return operator.attrgetter(attribute)(module)
+    except Exception as error:  # importing runs the user's code
+        raise InputError(f"cannot load {reference!r}: {type(error).__name__}: {error}") from error

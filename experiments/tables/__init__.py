@@ -1,0 +1,1 @@
+"""Ratios and their intervals, as tables."""
