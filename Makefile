@@ -1,24 +1,26 @@
 PYTHON ?= python3
 RUN := .venv
 DEV := .venv-dev
+LINKS := cachegym/agents cachegym/experiments
 
 .PHONY: compare test lint types
 
-compare: $(RUN)/installed
+compare: $(RUN)/installed | $(LINKS)
 	$(RUN)/bin/cachegym compare --seeds 100
 
-test: $(DEV)/installed
+test: $(DEV)/installed | $(LINKS)
 	$(DEV)/bin/pytest -n 2 --dist worksteal
 
 lint: $(DEV)/installed
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
 
-# mypy cannot follow the folder mapping of an editable install, so it reads a copy laid out as the wheel is.
-types: $(DEV)/installed
-	rm -rf build/types && mkdir -p build/types
-	cp -R cachegym build/types/ && cp -R agents experiments build/types/cachegym/
-	cd build/types && $(abspath $(DEV))/bin/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache cachegym
+types: $(DEV)/installed | $(LINKS)
+	$(DEV)/bin/mypy --package cachegym
+
+# agents/ and experiments/ install inside cachegym. These links show editors and mypy the same.
+$(LINKS):
+	ln -sfn ../$(@F) $@
 
 $(RUN)/installed: pyproject.toml
 	$(PYTHON) -m venv $(RUN)

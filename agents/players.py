@@ -1,33 +1,53 @@
-"""A policy's place at one episode of an engine."""
+"""A policy at play in an engine's episodes."""
+
+import copy
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cachegym.agents.policy import Policy
-from cachegym.unlimited import batch
-from cachegym.unlimited.actions import as_pair
-from cachegym.unlimited.engine import Engine
-from cachegym.unlimited.observation import Observation
-from cachegym.unlimited.view import View
+from cachegym.agents.policy import Policy, Stateless
+from cachegym.engine import Engine, Episode
+from cachegym.problem import PROBLEMS
+from cachegym.support.arrays import Observation
 
 
 class Player:
-    """Asks a policy for actions, and resets it whenever its environment has been reset."""
+    """Asks a policy for one episode's decisions, and resets it whenever that has been reset."""
 
-    def __init__(self, policy: Policy, engine: Engine, episode: int) -> None:
-        self.policy, self._view = policy, View(engine, episode, policy.knows)
+    def __init__(self, policy: Policy, engine: Engine, index: int) -> None:
+        self.policy, self._episode = policy, Episode(engine, index)
+        self._view = PROBLEMS[engine.problem].view(self._episode, policy.knows)
         self._episodes_begun = 0
 
-    def act(self, observation: Observation | None = None) -> tuple[int, int]:
-        """The checked action for the pending request."""
-        view, k = self._view, self._view.n_stations
-        if view._ledger[batch.TIME] >= view._ledger[batch.HORIZON]:
-            return k, k + 1
-        view._given_observation = observation
-        if self._episodes_begun != (begun := view._engine.episodes_begun[view._episode]):
+    def decide(self, observation: Observation | None = None) -> Any:
+        """The checked decision on the pending request."""
+        episode, engine = self._episode, self._episode.engine
+        if episode.is_over:
+            return engine.idle_decision
+        episode.given_observation = observation
+        if self._episodes_begun != (begun := engine.episodes_begun[episode.index]):
             self._episodes_begun = begun
-            self.policy.rng = np.random.default_rng(int(view._ledger[batch.KEY]))
-            self.policy.reset(view)
-        action = self.policy.act(view)
-        return as_pair(
-            action, k, with_retrieval=isinstance(action, tuple | list) or np.ndim(action) > 0
+            self.policy.rng = np.random.default_rng(episode.key)
+            self.policy.reset(self._view)
+        return engine.checked_decision(episode.index, self.policy.act(self._view))
+
+
+class Team:
+    """A policy in all of an engine's episodes. Unless it is `alone`, each gets a copy of it."""
+
+    def __init__(self, policy: Policy, engine: Engine, alone: bool) -> None:
+        self.engine, self._policy = engine, policy
+        self._players = [
+            Player(policy if alone else copy.deepcopy(policy), engine, index)
+            for index in range(0 if isinstance(policy, Stateless) else engine.count)
+        ]
+
+    def actions(self, observations: Any) -> NDArray[Any]:
+        """An action for each episode."""
+        self.engine.require_reset()
+        if isinstance(self._policy, Stateless):
+            return self.engine.actions_of(self._policy.decide_all(self.engine))
+        return self.engine.actions_of(
+            [player.decide(observations[index]) for index, player in enumerate(self._players)]
         )

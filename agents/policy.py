@@ -1,14 +1,14 @@
-"""The base class of policies, and the two kinds that can be replayed without an environment."""
+"""The base class of all policies, and what the built-in ones add to it."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cachegym.agents.unlimited.rules import SKI_RENTAL, Rule, decide_all
-from cachegym.instance import Ids, Instance
-from cachegym.unlimited import batch
-from cachegym.unlimited.view import View
+from cachegym.agents.result import Result
+from cachegym.engine import Engine
+from cachegym.instance import Instance
 
 
 class Policy:
@@ -24,41 +24,62 @@ class Policy:
     name: str = ""
     knows: str = "online"
     rng: np.random.Generator
-    _collaborates = True
-    _make_another: "Callable[[], Policy] | None" = None  # if it came from a class or a factory
+    made_by: "Callable[[], Policy] | None" = None
+    """Internal: makes another, if this one came from a class or a factory."""
 
-    def reset(self, view: View) -> None:
+    def reset(self, view: Any) -> None:
         """Called before the first `act` of each episode."""
 
-    def act(self, view: View) -> Any:
+    def act(self, view: Any) -> Any:
         """Where to cache (`view.n_stations` for nowhere), or a pair of that and the source."""
         raise NotImplementedError(f"{type(self).__name__} must define act(view)")
 
 
-class RulePolicy(Policy):
-    """A policy whose decisions are one of the compiled rules."""
+class BuiltIn(Policy):
+    """A policy of one problem. General code takes the short cuts that it offers."""
 
-    def __init__(self, rule: Rule, name: str, knows: str) -> None:
-        self.rule, self.name, self.knows = rule, name, knows
-        self._collaborates = rule.number != SKI_RENTAL
+    problem: str
+    registered_as: tuple[str, dict[str, Any]] | None = None
+    """The name and settings that it was made from, which another problem may know too."""
+    is_optimum = False
+    """Whether it plays what `solve` returns."""
 
-    def act(self, view: View) -> tuple[int, int]:
-        action = np.empty((1, 2), np.int64)
-        decide_all(self.rule, view._engine, view._episode, action)
-        return int(action[0, 0]), int(action[0, 1])
+    def replay(self, instance: Instance, key: int) -> Result | None:
+        """What stepping would give, if there is a quicker way to it."""
+        return None
+
+    def caveat(self, engine: Engine) -> str | None:
+        """A warning, if this environment cannot show its true cost."""
+        return None
+
+    def within(self, time_limit: float | None) -> "BuiltIn":
+        """The policy with this limit on its planning, unless it has its own."""
+        return self
+
+    def renewed(self) -> Policy:
+        """One that inherits no state from an earlier run."""
+        return self
 
 
-class ScriptedPolicy(Policy):
-    """A policy that sees the whole instance, and settles all its actions in advance."""
+class Stateless(BuiltIn):
+    """A built-in policy that needs nothing but the engine's state."""
 
-    knows = "offline"
-
-    def script(self, instance: Instance, key: int) -> tuple[Ids, float]:
-        """The (n, 2) actions, and the cost of any planned copies that they find no step to buy."""
+    def decide_all(self, engine: Any) -> Any:
+        """The decisions for all of the engine's episodes."""
         raise NotImplementedError
 
-    def reset(self, view: View) -> None:
-        self._actions, _ = self.script(view.instance, int(view._ledger[batch.KEY]))
 
-    def act(self, view: View) -> Any:
-        return self._actions[view.time]
+class Entry(NamedTuple):
+    """A policy in a registry."""
+
+    factory: Callable[..., Any]
+    description: str
+    wraps: Mapping[str, str] = MappingProxyType({})
+    """A setting that is itself a policy, and its default. `name:other` sets it."""
+
+
+def renewed(policy: Policy) -> Policy:
+    """A new policy from the same class or factory, so that no run inherits another's state."""
+    if policy.made_by:
+        return policy.made_by()
+    return policy.renewed() if isinstance(policy, BuiltIn) else policy

@@ -6,64 +6,21 @@ import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, overload
 
-from cachegym.agents.actor import Actor
+from cachegym.agents.actor import Actor, engines_of
 from cachegym.agents.adapters.predictor import Predictor
-from cachegym.agents.policy import Policy, RulePolicy
-from cachegym.agents.unlimited import rules
-from cachegym.agents.unlimited.guard import Guarded
-from cachegym.agents.unlimited.learned import SHIPPED_AGENT, load_agent
-from cachegym.agents.unlimited.offline import Misestimated, Misranked, Offline
-from cachegym.agents.unlimited.rules import Rule
+from cachegym.agents.adapters.sb3_zips import load_model
+from cachegym.agents.policy import BuiltIn, Entry, Policy, Stateless
+from cachegym.agents.saved import load_agent
+from cachegym.agents.toolkit import TOOLKITS
 from cachegym.support.errors import InputError, unknown
 from cachegym.support.importing import import_attribute
-from cachegym.unlimited.view import KNOWLEDGE
+from cachegym.view import KNOWLEDGE
 
-
-class Entry(NamedTuple):
-    """A registered policy."""
-
-    factory: Callable[..., Any]
-    description: str
-
-
-def _rule(name: str, rule: Rule, knows: str, description: str) -> tuple[str, Entry]:
-    return name, Entry(partial(RulePolicy, rule, name, knows), description)
-
-
-def _offline(
-    name: str, kind: type[Offline], collaborate: bool, description: str
-) -> tuple[str, Entry]:
-    return name, Entry(partial(kind, name, collaborate), description)
-
-
-def _guarded(inner: Any = "learned") -> Guarded:
-    return Guarded(as_policy(inner))
-
-
-# fmt: off
-POLICIES: dict[str, Entry] = dict([
-    _rule("potential", Rule(rules.POTENTIAL), "online", "The paper's Algorithm 1"),
-    _rule("ski-rental", Rule(rules.SKI_RENTAL), "online", "Algorithm 1 without collaboration"),
-    _rule("meyerson", Rule(rules.MEYERSON), "online", "Meyerson's randomised facility location"),
-    _rule("never", Rule(rules.NEVER), "online", "The origin serves everything"),
-    _rule("always", Rule(rules.ALWAYS), "online", "Cache wherever a content is asked for"),
-    _rule("random", Rule(rules.RANDOM), "online", "A random allowed action"),
-    _rule("eager", Rule(rules.EAGER), "horizon", "One well-placed copy at the first request"),
-    _rule("forecast", Rule(rules.FORECAST), "horizon",
-          "The potential, extrapolated over the rest of the episode"),
-    ("learned", Entry(partial(load_agent, SHIPPED_AGENT), "The shipped agent")),
-    ("guarded", Entry(_guarded, "learned, held within 4 times the cost of potential")),
-    _offline("oracle", Offline, True, "The offline optimum"),
-    _offline("noncollaborative", Offline, False, "The offline optimum without collaboration"),
-    _offline("misestimated", Misestimated, True, "The optimum for counts that are up to 50% off"),
-    _offline("misestimated-noncollaborative", Misestimated, False, "The same without collaboration"),
-    _offline("misranked", Misranked, True, "The optimum for shuffled rankings"),
-    _offline("misranked-noncollaborative", Misranked, False, "The same without collaboration"),
-])
-# fmt: on
-BUILT_IN = frozenset(POLICIES)
+POLICIES: dict[str, Entry] = {}
+"""Those that users have registered."""
+BUILT_IN = frozenset(name for toolkit in TOOLKITS.values() for name in toolkit.policies)
 
 
 def register_policy(name: str, factory: Callable[..., Any], description: str = "") -> None:
@@ -77,7 +34,11 @@ def register_policy(name: str, factory: Callable[..., Any], description: str = "
     POLICIES[name] = Entry(factory, description)
 
 
-def make_policy(policy: Any, env: Any = None, **settings: Any) -> Any:
+@overload
+def make_policy(policy: Any, env: None = None, **settings: Any) -> Policy: ...
+@overload
+def make_policy(policy: Any, env: object, **settings: Any) -> Actor: ...
+def make_policy(policy: Any, env: Any = None, **settings: Any) -> Policy | Actor:
     """A policy that acts in `env` through `predict`, as a Stable-Baselines3 model does.
 
     Args:
@@ -86,24 +47,29 @@ def make_policy(policy: Any, env: Any = None, **settings: Any) -> Any:
         env: a single or vector environment. Without one, the result is for `run` and `compare`.
         settings: for the policy's factory, such as `inner` for `guarded`.
     """
-    made = as_policy(policy, **settings)
-    return made if env is None else Actor(made, env)
+    if env is None:
+        return as_policy(policy, **settings)
+    engines = engines_of(env)
+    return Actor(as_policy(policy, engines[0].problem, **settings), engines)
 
 
-def as_policy(spec: Any, /, *, allow_pickle: bool = False, **settings: Any) -> Policy:
-    """The `Policy` that anything accepted by `make_policy` stands for."""
-    name, make_another = "", None
+def as_policy(
+    spec: Any, problem: str | None = None, /, *, allow_pickle: bool = False, **settings: Any
+) -> Policy:
+    """The `Policy` that anything accepted by `make_policy` stands for, on a problem if one is named."""
+    name, made_by = "", None
     if isinstance(spec, str | os.PathLike):
         name = os.fspath(spec)
+        if built_in := _built_in(name, problem, allow_pickle, settings):
+            return built_in
         spec = _look_up(name, allow_pickle)
     if isinstance(spec, type) or (callable(spec) and not hasattr(spec, "predict")):
-        if name not in BUILT_IN:
-            make_another = partial(as_policy, spec, **settings)
+        made_by = partial(as_policy, spec, problem, **settings)
         spec = _call(spec, name or getattr(spec, "__name__", repr(spec)), settings)
     elif settings:
         raise InputError(f"setting {next(iter(settings))!r} needs a policy's name or class")
     if isinstance(spec, Actor):
-        spec = spec.policy if isinstance(spec.policy, RulePolicy) else copy.deepcopy(spec.policy)
+        spec = spec.policy if isinstance(spec.policy, Stateless) else copy.deepcopy(spec.policy)
     if not isinstance(spec, Policy):
         if not callable(getattr(spec, "predict", None)):
             raise InputError(
@@ -112,36 +78,46 @@ def as_policy(spec: Any, /, *, allow_pickle: bool = False, **settings: Any) -> P
         spec = Predictor(spec)
     if spec.knows not in KNOWLEDGE:
         raise unknown("value of knows", spec.knows, KNOWLEDGE)
-    if name and not isinstance(spec, Guarded):
+    if name:
         spec = copy.copy(spec)  # a module's own object keeps its name
         spec.name = name
     spec.name = spec.name or type(spec).__name__
-    spec._make_another = make_another or spec._make_another
+    spec.made_by = made_by or spec.made_by
     return spec
 
 
-def renewed(policy: Policy) -> Policy:
-    """A new policy from the same class or factory, so that no run inherits another's state."""
-    if isinstance(policy, Guarded):
-        return Guarded(renewed(policy.inner))
-    return policy._make_another() if policy._make_another else policy
+def _built_in(
+    name: str, problem: str | None, allow_pickle: bool, settings: dict[str, Any]
+) -> BuiltIn | None:
+    """The built-in policy of that name, if there is one."""
+    base, colon, inner = name.partition(":")
+    for toolkit in TOOLKITS.values():
+        if (entry := toolkit.policies.get(base)) and (entry.wraps or not colon):
+            wrapped = {
+                setting: as_policy(
+                    inner if colon else settings.get(setting, default),
+                    toolkit.problem.name,
+                    allow_pickle=allow_pickle,
+                )
+                for setting, default in entry.wraps.items()
+            }
+            policy = _call(entry.factory, name, settings | wrapped)
+            policy.name, policy.registered_as = policy.name if wrapped else name, (name, settings)
+            return policy
+    return None
 
 
 def _look_up(name: str, allow_pickle: bool) -> Any:
     if name in POLICIES:
         return POLICIES[name].factory
-    if name.startswith("guarded:"):
-        return Guarded(as_policy(name.removeprefix("guarded:"), allow_pickle=allow_pickle))
     path = Path(name)
     if path.suffix == ".zip":
-        from cachegym.agents.adapters.sb3_zips import load_model
-
         return load_model(path, allow_pickle)
     if name and (os.path.exists(path) or path.suffix == ".json" or os.sep in name):
-        return load_agent(path)
+        return load_agent(path, [toolkit.network for toolkit in TOOLKITS.values()])
     if ":" in name:
         return import_attribute(name)
-    raise unknown("policy", name, POLICIES)
+    raise unknown("policy", name, BUILT_IN | POLICIES.keys())
 
 
 def _call(factory: Callable[..., Any], name: str, settings: dict[str, Any]) -> Any:

@@ -1,8 +1,8 @@
-"""What one policy did on one instance."""
+"""What a policy, or the solver, achieved on one instance."""
 
 from dataclasses import dataclass, field
 
-from cachegym.instance import Bools, Floats
+from cachegym.support.arrays import Bools, Floats
 from cachegym.support.compiling import callable_inline
 
 CURVE_POINTS = 50
@@ -28,6 +28,23 @@ class Result:
     placement: Bools = field(repr=False)
     cost_curve: Floats = field(repr=False)
     unbought_cost: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The best placement found.
+
+    Attributes:
+        cost: what the environment charges for it.
+        lower_bound: no placement costs less. It equals `cost` if that is proven optimal.
+        optimal: whether it is.
+        placement: (M, K) bool.
+    """
+
+    cost: float
+    lower_bound: float
+    optimal: bool
+    placement: Bools = field(repr=False)
 
 
 @callable_inline

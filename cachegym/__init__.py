@@ -12,21 +12,20 @@ from cachegym import scenarios
 from cachegym.instance import Instance
 from cachegym.support.errors import InputError
 from cachegym.support.importing import lazy_attributes
+from cachegym.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from cachegym.agents.policy import Policy
     from cachegym.agents.registry import make_policy, register_policy
-    from cachegym.agents.result import Result
-    from cachegym.agents.running import run
-    from cachegym.agents.unlimited.oracle import Solution, solve
+    from cachegym.agents.result import Result, Solution
+    from cachegym.agents.running import run, solve
     from cachegym.experiments.api import compare
     from cachegym.experiments.tables.comparison import Comparison
+    from cachegym.problem import objective
     from cachegym.scenarios.drawing import make_instance
-    from cachegym.unlimited.objective import objective
     from cachegym.unlimited.observation import features
     from cachegym.unlimited.view import View
 
-__version__ = "1.0.0"
 
 __all__ = [
     "Comparison",
@@ -52,16 +51,16 @@ _LAZY = {
     "Comparison": "experiments.tables.comparison",
     "Policy": "agents.policy",
     "Result": "agents.result",
-    "Solution": "agents.unlimited.oracle",
+    "Solution": "agents.result",
     "View": "unlimited.view",
     "compare": "experiments.api",
     "features": "unlimited.observation",
     "make_instance": "scenarios.drawing",
     "make_policy": "agents.registry",
     "register_policy": "agents.registry",
-    "objective": "unlimited.objective",
+    "objective": "problem",
     "run": "agents.running",
-    "solve": "agents.unlimited.oracle",
+    "solve": "agents.running",
 }
 
 

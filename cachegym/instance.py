@@ -5,28 +5,13 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from cachegym import options, validation
+from cachegym.data.instances.saved import read_fields, write_fields
+from cachegym.support.arrays import Floats, Ids, read_only
 from cachegym.support.errors import InputError
-
-Floats = NDArray[np.float64]
-Ids = NDArray[np.int32]
-Bools = NDArray[np.bool_]
-
-FIELDS = (
-    "retrieval_cost",
-    "origin_cost",
-    "caching_cost",
-    "sizes",
-    "request_stations",
-    "request_contents",
-    "names",
-    "content_names",
-    "positions",
-    "links",
-    "notes",
-)
+from cachegym.validation import FIELDS
 
 
 class Instance:
@@ -134,22 +119,50 @@ class Instance:
             f"{self.n_requests:,} requests)"
         )
 
+    @property
+    def problem(self) -> str:
+        """Which problem it poses: the paper's, `unlimited`."""
+        return "unlimited"
+
     def replace(self, **changes: Any) -> "Instance":
         """A copy with some of the constructor's arguments changed."""
         return Instance(**{**self._fields, **changes})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the instance to one file, in a versioned format that holds no pickle."""
-        from cachegym.data.instances.saved import save_instance
-
-        save_instance(self, options.path("path", path))
+        write_fields(self._fields, options.path("path", path))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Instance":
         """Read a saved instance or a facility-location file."""
-        from cachegym.data.instances.saved import load_instance
+        fields = read_fields(file := options.path("instance", path))
+        try:
+            return Instance(**fields)
+        except (InputError, TypeError) as error:
+            raise InputError(f"{file}: {error}") from None
 
-        return load_instance(options.path("instance", path))
+    @classmethod
+    def unchecked(cls, fields: dict[str, Any]) -> Self:
+        """Internal: an instance of arrays that are valid, C-ordered and of the right dtypes."""
+        Instance._adopt(instance := cls.__new__(cls), fields)
+        return instance
+
+    def tables(self) -> tuple[Floats, Floats, Floats, Floats, Ids, Ids]:
+        """Internal: the arrays for compiled code, which must not write to it.
+
+        These are retrieval (m, K, K), origin (m, K) and caching (m, K) costs, where each m is M or,
+        for costs that all contents share, 1; then the sizes and the requests' stations and contents.
+        """
+        fields, k = self._fields, self.n_stations
+        origin, caching = fields["origin_cost"], fields["caching_cost"]
+        return (
+            fields["retrieval_cost"].reshape(-1, k, k),
+            origin.reshape(-1, k) if origin.ndim else origin.repeat(k)[None],
+            caching.reshape(-1, k) if caching.ndim else caching.repeat(k)[None],
+            fields["sizes"],
+            fields["request_stations"],
+            fields["request_contents"],
+        )
 
 
 def as_instance(instance: Instance | str | os.PathLike[str]) -> Instance:
@@ -162,48 +175,14 @@ def as_instance(instance: Instance | str | os.PathLike[str]) -> Instance:
     return instance if isinstance(instance, Instance) else Instance.load(instance)
 
 
-def unchecked(fields: dict[str, Any]) -> Instance:
-    """An instance of arrays that are known to be valid, C-ordered and of the right dtypes."""
-    instance = Instance.__new__(Instance)
-    instance._adopt(fields)
-    return instance
-
-
-def tables(instance: Instance) -> tuple[Floats, Floats, Floats, Floats, Ids, Ids]:
-    """The instance for compiled code, which must not write to it.
-
-    These are retrieval (m, K, K), origin (m, K) and caching (m, K) costs, where each m is M or,
-    for costs that all contents share, 1; then the sizes and the requests' stations and contents.
-    """
-    fields, k = instance._fields, instance.n_stations
-    origin, caching = fields["origin_cost"], fields["caching_cost"]
-    return (
-        fields["retrieval_cost"].reshape(-1, k, k),
-        origin.reshape(-1, k) if origin.ndim else origin.repeat(k)[None],
-        caching.reshape(-1, k) if caching.ndim else caching.repeat(k)[None],
-        fields["sizes"],
-        fields["request_stations"],
-        fields["request_contents"],
-    )
-
-
-def row_of(table: NDArray[Any], index: int) -> NDArray[Any]:
-    """One row of a table that has a single row if all share it."""
-    return table[index if len(table) > 1 else 0]
-
-
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """A view that cannot be written through, nor made writable again."""
-    return np.asarray(memoryview(array).toreadonly())  # type: ignore[arg-type]
-
-
 def _same(mine: object, theirs: object) -> bool:
     return not isinstance(theirs, np.ndarray) and mine == theirs
 
 
 def _unpickle(fields: dict[str, Any]) -> Instance:
+    """Users' pickles name this function."""
     # Some transports hand back read-only buffers, for which numba would compile everything again.
-    return unchecked(
+    return Instance.unchecked(
         {
             name: np.require(value, requirements=["C", "A", "W"])
             if isinstance(value, np.ndarray)

@@ -1,6 +1,7 @@
 """The one set of options that make_instance, compare, gym.make and the command line share."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -30,6 +31,11 @@ def amount(name: str, value: object, most: float = MAX_PRICE) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= most:  # type: ignore[operator]
         raise InputError(f"{name} must be a number from 0 to {most:g}, not {value!r}")
     return float(value)
+
+
+def check_time_limit(seconds: float | None) -> float | None:
+    """The limit as a float, or None for no limit."""
+    return None if seconds is None or seconds == math.inf else amount("time_limit", seconds, 1e9)
 
 
 def flag(name: str, value: object) -> bool:

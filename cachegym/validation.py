@@ -9,6 +9,20 @@ from numpy.typing import NDArray
 from cachegym.support import limits
 from cachegym.support.errors import InputError
 
+FIELDS = (
+    "retrieval_cost",
+    "origin_cost",
+    "caching_cost",
+    "sizes",
+    "request_stations",
+    "request_contents",
+    "names",
+    "content_names",
+    "positions",
+    "links",
+    "notes",
+)
+
 
 def checked(given: dict[str, Any], *, copy: bool = True) -> dict[str, Any]:
     """An Instance's arguments as float64, int32 and tuples, or an error that names the bad entry."""

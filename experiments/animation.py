@@ -8,7 +8,8 @@ from PIL import Image
 
 from cachegym.agents.actor import Actor
 from cachegym.agents.policy import Policy
-from cachegym.env import RENDER_FPS, CollabCacheEnv
+from cachegym.env import CollabCacheEnv
+from cachegym.rendering.viewer import RENDER_FPS
 from cachegym.support.errors import InputError
 from cachegym.support.files import replacing
 
@@ -28,7 +29,7 @@ def write_gif(
     if all_contents and content is not None:
         raise InputError("give --content or --all-contents, not both")
     env = CollabCacheEnv(render_mode="rgb_array", **options)
-    actor = Actor(policy, env)
+    actor = Actor(policy, [env.engine])
     observation, _ = env.reset(seed=seed)
     requested = env.instance.request_contents
     names = env.instance.content_names or tuple(map(str, range(env.instance.n_contents)))

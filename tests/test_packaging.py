@@ -20,7 +20,9 @@ FOLDERS = {
 def wheel(tmp_path_factory):
     source = tmp_path_factory.mktemp("source")
     for name in FOLDERS:
-        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__", *FOLDERS)
+        )
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
     subprocess.run(
@@ -36,7 +38,7 @@ def test_the_wheel_has_every_file_under_one_name(wheel):
         f"{installed}/{file.relative_to(ROOT / folder).as_posix()}"
         for folder, installed in FOLDERS.items()
         for file in (ROOT / folder).rglob("*.*")
-        if "__pycache__" not in file.parts
+        if not {"__pycache__", *FOLDERS} & set(file.relative_to(ROOT / folder).parts)
     }
     assert {
         name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name

@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from cachegym.agents.policy import Policy
 from cachegym.support.errors import InputError
-from cachegym.unlimited.view import View
+from cachegym.view import RequestView, episode_of
 
 
 class Predictor(Policy):
@@ -24,12 +24,14 @@ class Predictor(Policy):
         self._takes = set(parameters)
         if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
             self._takes.add("deterministic")
-        self._with_retrieval = not isinstance(getattr(model, "action_space", None), spaces.Discrete)
+        # A model that chooses only the first part of the action gets only that part's mask.
+        space = getattr(model, "action_space", None)
+        self._mask_length = int(space.n) if isinstance(space, spaces.Discrete) else None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return copy.copy(self)  # one model serves all the environments of a vector
 
-    def reset(self, view: View) -> None:
+    def reset(self, view: RequestView) -> None:
         self._state, self._starting = None, True
         expected = getattr(getattr(self.model, "observation_space", None), "shape", None)
         if expected not in (None, view.observation.shape):
@@ -39,14 +41,15 @@ class Predictor(Policy):
                 "stations as it was trained on"
             )
 
-    def act(self, view: View) -> Any:
+    def act(self, view: RequestView) -> Any:
+        episode = episode_of(view)
         offered = {
             "deterministic": True,
             "state": self._state,
             "episode_start": np.array([self._starting]),
         }
         if "action_masks" in self._takes:
-            offered["action_masks"] = view._engine.masks(self._with_retrieval, view._episode)[0]
+            offered["action_masks"] = episode.engine.masks(episode.index)[0, : self._mask_length]
         arguments = {name: value for name, value in offered.items() if name in self._takes}
         answer = self.model.predict(view.observation, **arguments)
         self._starting = False
@@ -57,4 +60,4 @@ class Predictor(Policy):
             and not isinstance(answer[1], int | np.integer)
         ):
             answer, self._state = answer
-        return np.squeeze(answer)
+        return episode.engine.decision_of(episode.index, np.squeeze(answer))

@@ -12,16 +12,16 @@ import numpy as np
 from joblib import Parallel, delayed
 from tqdm import trange
 
+from cachegym.agents.running import play, solve
+from cachegym.agents.saved import write_agent
 from cachegym.agents.training.seeds import FIRST_VALIDATION_SEED
 from cachegym.agents.training.worlds import draw_world
-from cachegym.agents.unlimited.learned import SHIPPED_AGENT, write_agent
-from cachegym.agents.unlimited.oracle import solve
-from cachegym.agents.unlimited.replay import replay_rule
-from cachegym.agents.unlimited.rules import LEARNED, Rule
+from cachegym.agents.unlimited.learned import NETWORK, SHIPPED_AGENT
 from cachegym.agents.unlimited.scorer import N_WEIGHTS, initial_weights
-from cachegym.instance import Floats, Instance
+from cachegym.instance import Instance
 from cachegym.scenarios import SUITE
 from cachegym.scenarios.drawing import make_instance
+from cachegym.support.arrays import Floats
 
 _TASKS, _PAIRS_PER_TASK = 8, 48
 _NOISE, _LEARNING_RATE, _DECAY = 0.04, 0.015, 0.002
@@ -68,7 +68,7 @@ def evolve(out: Path, generations: int, seed: int, jobs: int) -> float:
                         "generations": generations,
                         "seed": seed,
                     }
-                    write_agent(weights, out, {**settings, "validation_ratio": ratio})
+                    write_agent(NETWORK, weights, out, {**settings, "validation_ratio": ratio})
     return best
 
 
@@ -83,7 +83,7 @@ def _gradient(weights: Floats, key: tuple[int, int, int]) -> Floats:
 
 
 def _log_cost(weights: Floats, instance: Instance) -> float:
-    return math.log(replay_rule(instance, Rule(LEARNED, weights)).total_cost)
+    return math.log(play(NETWORK.policy(weights, ""), instance, 0).total_cost)
 
 
 @click.command(context_settings={"show_default": True})

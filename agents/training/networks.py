@@ -1,4 +1,4 @@
-"""The scorer of agents/scorer.py in torch, and a value network that also suits any K."""
+"""The scorer of agents/unlimited/scorer.py in torch, and a value network that also suits any K."""
 
 import os
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cachegym.agents.unlimited import learned
+from cachegym.agents.saved import write_agent
+from cachegym.agents.unlimited.learned import NETWORK
 from cachegym.agents.unlimited.scorer import (
     CENTRES,
     MAX_EXPONENT,
@@ -15,9 +16,8 @@ from cachegym.agents.unlimited.scorer import (
     SCALES,
     TINY,
     initial_weights,
-    layers_of,
 )
-from cachegym.instance import Floats
+from cachegym.support.arrays import Floats
 from cachegym.support.errors import InputError
 from cachegym.unlimited.observation import GLOBAL_FEATURES, N_GLOBAL, PER_STATION, STATION_FEATURES
 
@@ -36,7 +36,7 @@ class Scorer(nn.Module):
         self.layers = nn.ParameterDict(
             [
                 (name, nn.Parameter(torch.tensor(layer, dtype=torch.float32)))
-                for name, layer in layers_of(weights).items()
+                for name, layer in NETWORK.layers_of(weights).items()
             ]
         )
         self.centres = nn.Buffer(torch.tensor(CENTRES, dtype=torch.float32), persistent=False)
@@ -96,7 +96,7 @@ def scorer_of(model: Any) -> Scorer:
 def save_agent(model: Any, path: str | os.PathLike[str]) -> None:
     """Save a model with a station-shared policy as JSON, which runs on any K and without torch."""
     settings = {"algorithm": type(model).__name__, "steps": model.num_timesteps, "seed": model.seed}
-    learned.write_agent(scorer_of(model).weights(), path, settings)
+    write_agent(NETWORK, scorer_of(model).weights(), path, settings)
 
 
 def _unfold(features: Tensor) -> Tensor:

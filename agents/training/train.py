@@ -15,14 +15,13 @@ from stable_baselines3.common.logger import configure
 from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
+from cachegym.agents.running import run, solve
+from cachegym.agents.saved import AGENT_FILE, write_agent
 from cachegym.agents.training.checkpoints import read_checkpoint, restore, save_checkpoint
 from cachegym.agents.training.networks import scorer_of
 from cachegym.agents.training.recipes import make_model
 from cachegym.agents.training.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
-from cachegym.agents.unlimited.learned import AGENT_FILE, write_agent
-from cachegym.agents.unlimited.oracle import solve
-from cachegym.agents.unlimited.replay import replay_rule
-from cachegym.agents.unlimited.rules import LEARNED, POTENTIAL, Rule
+from cachegym.agents.unlimited.learned import NETWORK
 from cachegym.scenarios.drawing import InstanceFactory
 from cachegym.support.errors import InputError
 from cachegym.support.files import locked
@@ -101,7 +100,7 @@ class _Watcher(BaseCallback):
             raise InputError(
                 "with these options the optimum costs nothing, so there is no ratio to train for"
             )
-        self.potential_ratio = self._ratio(Rule(POTENTIAL))
+        self.potential_ratio = self._ratio("potential")
         model.set_logger(configure(str(out / "tensorboard" / "agent"), ["tensorboard"]))
         # One tag in two runs puts both curves on one chart.
         self._curves = {
@@ -119,13 +118,13 @@ class _Watcher(BaseCallback):
     def record(self) -> None:
         """Validate the present weights, and write the curves, the agent and the checkpoint."""
         weights, steps = scorer_of(self.model).weights(), self.model.num_timesteps
-        ratio = self._ratio(Rule(LEARNED, weights))
+        ratio = self._ratio(NETWORK.policy(weights, ""))
         self._curves["agent"].add_scalar(_TAG, ratio, steps)
         self._curves["potential"].add_scalar(_TAG, self.potential_ratio, steps)
         if ratio < self.best_ratio:
             self.best_ratio = ratio
             settings = {**self._settings, "saved_at_step": steps, "validation_ratio": ratio}
-            write_agent(weights, self._out / AGENT_FILE, settings)
+            write_agent(NETWORK, weights, self._out / AGENT_FILE, settings)
         progress = {"settings": self._settings, "best_ratio": self.best_ratio}
         save_checkpoint(self.model, progress, self._out / CHECKPOINT_FILE)
         self._recorded_at = steps
@@ -148,8 +147,8 @@ class _Watcher(BaseCallback):
             self.record()
         return not self.stop.is_set()
 
-    def _ratio(self, rule: Rule) -> float:
-        return sum(replay_rule(each, rule).total_cost for each in self._instances) / self._optimum
+    def _ratio(self, policy: Any) -> float:
+        return sum(run(policy, each).total_cost for each in self._instances) / self._optimum
 
 
 @contextlib.contextmanager

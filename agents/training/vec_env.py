@@ -9,25 +9,20 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from cachegym.env import first_info, refuse_reset_options
+from cachegym.env import refuse_reset_options
+from cachegym.support.arrays import Observation
 from cachegym.support.errors import InputError, unknown
-from cachegym.unlimited.observation import Observation
-from cachegym.vector import CollabCachePlacementVectorEnv, CollabCacheVectorEnv
-
-_KINDS = {
-    "CollabCache-v0": CollabCacheVectorEnv,
-    "CollabCachePlacement-v0": CollabCachePlacementVectorEnv,
-}
-_INFO_KEYS = tuple(first_info(0))
+from cachegym.vector import VECTOR_ENVS
 
 
 class CacheVecEnv(VecEnv):
     """`n_envs` environments, stepped in one compiled call. It takes the options of `gym.make`."""
 
     def __init__(self, env_id: str = "CollabCache-v0", n_envs: int = 1, **options: Any) -> None:
-        if (name := str(env_id).removeprefix("cachegym:")) not in _KINDS:
-            raise unknown("environment id", env_id, _KINDS)
-        self._vector = _KINDS[name](n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+        if (name := str(env_id).removeprefix("cachegym:")) not in VECTOR_ENVS:
+            raise unknown("environment id", env_id, VECTOR_ENVS)
+        self._vector = VECTOR_ENVS[name](n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+        self.engine = self._vector.engine
         super().__init__(
             self._vector.num_envs,
             self._vector.single_observation_space,
@@ -39,7 +34,7 @@ class CacheVecEnv(VecEnv):
             refuse_reset_options(options)
         observations, infos = self._vector.reset(seed=self._seeds)
         self._reset_seeds()
-        self.reset_infos = _one_each(infos)
+        self.reset_infos = self._one_each(infos)
         return observations
 
     def step_async(self, actions: NDArray[Any]) -> None:
@@ -47,10 +42,12 @@ class CacheVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, _, batched = self._vector.step(self._actions)
-        infos = _one_each(batched)
+        infos = self._one_each(batched)
         for index in np.flatnonzero(dones):
             self.reset_infos[index] = infos[index]
-            infos[index] = {key: batched["final_info"][key][index].item() for key in _INFO_KEYS}
+            infos[index] = {
+                key: batched["final_info"][key][index].item() for key in self.engine.first_info
+            }
             infos[index]["terminal_observation"] = batched["final_obs"][index]
         for info in infos:
             info["TimeLimit.truncated"] = False
@@ -65,7 +62,7 @@ class CacheVecEnv(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         chosen = list(self._get_indices(indices))
         if attr_name == "instance":
-            return [self._vector._engine.instance(index) for index in chosen]
+            return [self.engine.instance(index) for index in chosen]
         name = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
         return [getattr(self._vector, name)] * len(chosen)
 
@@ -89,7 +86,7 @@ class CacheVecEnv(VecEnv):
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-
-def _one_each(infos: dict[str, Any]) -> list[dict[str, Any]]:
-    columns = [infos[key].tolist() for key in _INFO_KEYS]
-    return [dict(zip(_INFO_KEYS, row, strict=True)) for row in zip(*columns, strict=True)]
+    def _one_each(self, infos: dict[str, Any]) -> list[dict[str, Any]]:
+        keys = self.engine.first_info
+        columns = [infos[key].tolist() for key in keys]
+        return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]

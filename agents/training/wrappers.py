@@ -16,7 +16,7 @@ class ScaledReward(gymnasium.Wrapper[Any, Any, Any, Any]):
     """Divides each reward by the mean cost of a copy of the requested content."""
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        scale = self.unwrapped._engine.copy_costs()[0]  # type: ignore[attr-defined]
+        scale = self.unwrapped.engine.reward_scales()[0]  # type: ignore[attr-defined]
         observation, reward, terminated, truncated, info = self.env.step(action)
         return observation, float(reward) / float(scale), terminated, truncated, info
 
@@ -28,7 +28,7 @@ class VecScaledReward(VecEnvWrapper):
         return self.venv.reset()
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        self._scales = self.unwrapped._vector._engine.copy_costs()  # type: ignore[attr-defined]
+        self._scales = self.unwrapped.engine.reward_scales()  # type: ignore[attr-defined]
         self.venv.step_async(actions)
 
     def step_wait(self) -> VecEnvStepReturn:

@@ -7,7 +7,7 @@ ALLOWANCE = 3.0
 
 
 @kernel
-def guard(
+def within_allowance(
     content: Content,
     station: int,
     cache: int,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachegym.instance import Floats, Ids, Instance, tables
+from cachegym.instance import Instance
+from cachegym.support.arrays import Floats, Ids
 from cachegym.support.compiling import jit
 
 
@@ -24,7 +25,7 @@ class Counts(NamedTuple):
 
 def count_requests(instance: Instance) -> Counts:
     """The instance's true demand."""
-    *_, stations, contents = tables(instance)
+    *_, stations, contents = instance.tables()
     starts, order = group_by_content(contents, instance.n_contents)
     return Counts(*_tally(starts, stations[order], instance.n_stations))
 

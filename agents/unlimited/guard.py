@@ -5,36 +5,52 @@ from typing import Any
 import numpy as np
 
 from cachegym.agents.players import Player
-from cachegym.agents.policy import Policy
-from cachegym.agents.unlimited.allowance import guard
-from cachegym.agents.unlimited.replay import Shadow, shadow_of
+from cachegym.agents.policy import BuiltIn, Policy, renewed
+from cachegym.agents.result import Result
+from cachegym.agents.unlimited.allowance import within_allowance
+from cachegym.agents.unlimited.replay import Shadow, replay_rule, shadow_of
+from cachegym.agents.unlimited.stepping import RulePolicy
+from cachegym.instance import Instance
+from cachegym.ledger import STATION, TOTAL_COST
+from cachegym.support.arrays import Arrays
 from cachegym.support.compiling import kernel
-from cachegym.unlimited import batch
-from cachegym.unlimited.batch import STATION, TOTAL_COST, Arrays, Batch, current_content
+from cachegym.unlimited.batch import Batch, current_content
 from cachegym.unlimited.view import View
+from cachegym.view import episode_of
 
 
-class Guarded(Policy):
+class Guarded(BuiltIn):
     """Follows `inner` while it can afford to, and never costs more than 4 times `potential`."""
+
+    problem = "unlimited"
 
     def __init__(self, inner: Policy) -> None:
         self.inner, self.knows = inner, inner.knows
         self.name = "guarded" if inner.name == "learned" else f"guarded:{inner.name}"
 
     def reset(self, view: View) -> None:
-        self._seat = Player(self.inner, view._engine, view._episode)
+        episode = episode_of(view)
+        self._player = Player(self.inner, episode.engine, episode.index)
         # Algorithm 1 is online, so entry t of its run depends on no request after t.
-        self._shadow: Shadow = shadow_of(view._instance)
-        if (only := view._ledger[batch.ONLY_CONTENT]) >= 0:
-            costs = np.diff(self._shadow.spent, prepend=0) * (
-                view._instance.request_contents == only
-            )
+        self._shadow: Shadow = shadow_of(episode.instance)
+        if (only := episode.engine.only_content(episode.index)) is not None:
+            is_step = episode.instance.request_contents == only
+            costs = np.diff(self._shadow.spent, prepend=0) * is_step
             self._shadow = self._shadow._replace(spent=np.cumsum(costs))
 
     def act(self, view: View) -> Any:
-        cache, source = self._seat.act(view._given_observation)
+        episode = episode_of(view)
+        cache, source = self._player.decide(episode.given_observation)
         spent, used = self._shadow.spent[view.time], int(self._shadow.sources[view.time])
-        return _guard_episode(view._engine.arrays, view._episode, cache, source, spent, used)
+        return _guard_episode(episode.engine.arrays, episode.index, cache, source, spent, used)
+
+    def replay(self, instance: Instance, key: int) -> Result | None:
+        if not isinstance(self.inner, RulePolicy):
+            return None
+        return replay_rule(instance, self.inner.number, self.inner.parameters, key, guarded=True)
+
+    def renewed(self) -> Policy:
+        return Guarded(renewed(self.inner))
 
 
 @kernel
@@ -44,4 +60,4 @@ def _guard_episode(
     episodes = Batch(*arrays)
     content, ledger = current_content(episodes, episode), episodes.ledgers[episode]
     station, spent = int(ledger[STATION]), ledger[TOTAL_COST]
-    return guard(content, station, cache, source, spent, shadow_spent, shadow_source)
+    return within_allowance(content, station, cache, source, spent, shadow_spent, shadow_source)

@@ -1,27 +1,58 @@
 """The paper's offline schemes: with and without collaboration, from true or estimated demand."""
 
+import copy
+import dataclasses
+from typing import Any
+
 import numpy as np
 
-from cachegym.agents.policy import ScriptedPolicy
+from cachegym.agents.policy import BuiltIn
+from cachegym.agents.result import Result
 from cachegym.agents.unlimited.counts import Counts, count_requests
-from cachegym.agents.unlimited.oracle import check_time_limit, plan
+from cachegym.agents.unlimited.oracle import plan
 from cachegym.agents.unlimited.plans import script_of
-from cachegym.instance import Bools, Ids, Instance
-from cachegym.options import amount
+from cachegym.agents.unlimited.replay import replay_script
+from cachegym.agents.unlimited.stepping import forced_to_collaborate
+from cachegym.instance import Instance
+from cachegym.options import amount, check_time_limit
+from cachegym.support.arrays import Bools, Ids
+from cachegym.unlimited.view import View
+from cachegym.view import episode_of
 
 
-class Offline(ScriptedPolicy):
-    """Places copies optimally for the true demand."""
+class Offline(BuiltIn):
+    """Places copies optimally for the true demand, and settles all its actions in advance."""
 
-    def __init__(self, name: str, collaborate: bool, time_limit: float | None = None) -> None:
-        self.name, self._collaborates = name, collaborate
-        self.time_limit = check_time_limit(time_limit)
+    problem, knows = "unlimited", "offline"
+
+    def __init__(self, collaborate: bool, /, time_limit: float | None = None) -> None:
+        self._collaborates, self.time_limit = collaborate, check_time_limit(time_limit)
+        self.is_optimum = collaborate and self.knows == "offline"
 
     def expected_demand(self, instance: Instance, rng: np.random.Generator) -> Counts:
         """The demand that the plan is made for."""
         return count_requests(instance)
 
-    def script(self, instance: Instance, key: int) -> tuple[Ids, float]:
+    def reset(self, view: View) -> None:
+        self._actions, _ = self._script(view.instance, episode_of(view).key)
+
+    def act(self, view: View) -> Any:
+        return self._actions[view.time]
+
+    def replay(self, instance: Instance, key: int) -> Result:
+        actions, unbought = self._script(instance, key)
+        return dataclasses.replace(replay_script(instance, actions), unbought_cost=unbought)
+
+    def caveat(self, engine: Any) -> str | None:
+        return None if self._collaborates else forced_to_collaborate(self.name, engine)
+
+    def within(self, time_limit: float | None) -> BuiltIn:
+        limited = copy.copy(self)
+        limited.time_limit = time_limit if self.time_limit is None else self.time_limit
+        return limited
+
+    def _script(self, instance: Instance, key: int) -> tuple[Ids, float]:
+        """The (n, 2) actions, and the cost of any planned copies that they find no step to buy."""
         counts = self.expected_demand(instance, np.random.default_rng(key))
         if self._collaborates:
             placement, _, _ = plan(instance, counts, self.time_limit)
@@ -37,9 +68,9 @@ class Misestimated(Offline):
     knows = "estimate"
 
     def __init__(
-        self, name: str, collaborate: bool, error: float = 0.5, time_limit: float | None = None
+        self, collaborate: bool, /, error: float = 0.5, time_limit: float | None = None
     ) -> None:
-        super().__init__(name, collaborate, time_limit)
+        super().__init__(collaborate, time_limit)
         self.error = amount("error", error, most=1)
 
     def expected_demand(self, instance: Instance, rng: np.random.Generator) -> Counts:

@@ -3,17 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cachegym.agents.result import Result
+from cachegym.agents.result import Result, Solution
 from cachegym.agents.unlimited.counts import group_by_content
 from cachegym.agents.unlimited.replay import replay_script
-from cachegym.instance import Bools, Floats, Ids, Instance, tables
-from cachegym.support.compiling import jit
-from cachegym.unlimited.batch import shared
+from cachegym.instance import Instance
+from cachegym.support.arrays import Bools, Floats, Ids
+from cachegym.support.compiling import jit, shared
 
 
 def play_placement(instance: Instance, placement: Bools) -> Result:
     """What the environment charges for a placement whose copies are bought when first used."""
     return replay_script(instance, script_of(instance, placement)[0])
+
+
+def play_solution(instance: Instance, solution: Solution) -> Result:
+    """The same for what `solve` returned."""
+    return play_placement(instance, solution.placement)
 
 
 def script_of(
@@ -25,7 +30,7 @@ def script_of(
     or the origin), and each copy is bought when it is first used. With `buy_unused`, the other
     copies are bought too, on the content's steps that buy nothing else.
     """
-    retrieval, origin, caching, sizes, stations, contents = tables(instance)
+    retrieval, origin, caching, sizes, stations, contents = instance.tables()
     starts, order = group_by_content(contents, instance.n_contents)
     costs = retrieval, origin, caching, sizes
     return _script(costs, stations, starts, order, placement, collaborate, buy_unused)

@@ -1,18 +1,18 @@
-"""Algorithm 1 of Gharaibeh et al., and the same without collaboration.
+"""Algorithm 1 of Gharaibeh et al..
 
 The potentials are part of the observation, so the environment keeps them. Algorithm 2 and the
-lines that call it are in cachegym/dynamics.py: line 1 is `initialize`, lines 6 and 7 are `arrive`,
-and lines 10 to 12 and 15 are `serve`.
+lines that call it are in cachegym/unlimited/dynamics.py: line 1 is `initialize`, lines 6 and 7 are
+`arrive`, and lines 10 to 12 and 15 are `serve`.
 """
 
-from cachegym.support.compiling import inline
-from cachegym.unlimited.dynamics import COUNT, POTENTIAL, Content, can_cache, holds
+from cachegym.agents.unlimited.rule import Request, rule
+from cachegym.unlimited.dynamics import POTENTIAL, WITH_POTENTIALS, Content, holds
 
 
-@inline
-def potential(content: Content, station: int) -> tuple[int, int]:
+@rule("The paper's Algorithm 1", detail=WITH_POTENTIALS)
+def potential(content: Content, request: Request) -> tuple[int, int]:
     """The action of Algorithm 1 for a request whose potentials have been updated."""
-    k = len(content.origin)
+    k, station = len(content.origin), request.station
     nowhere, cheapest = k, k + 1
     if holds(content, station):  # line 3
         return nowhere, station  # line 4
@@ -22,15 +22,3 @@ def potential(content: Content, station: int) -> tuple[int, int]:
         if excess > best_excess:  # line 9, which is strict
             best, best_excess = candidate, excess
     return best, cheapest  # lines 10 and 14
-
-
-@inline
-def ski_rental(content: Content, station: int) -> tuple[int, int]:
-    """Alone, a station's potential is what it has paid the origin, this request included."""
-    nowhere = origin = len(content.origin)
-    if holds(content, station):
-        return nowhere, station
-    rent = content.state[COUNT, station] * content.origin[station]
-    if can_cache(content, station) and rent > content.caching[station]:
-        return station, station
-    return nowhere, origin

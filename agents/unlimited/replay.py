@@ -5,18 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegym.agents.result import CURVE_POINTS, Result, curve_point
-from cachegym.agents.unlimited.allowance import guard
+from cachegym.agents.unlimited.allowance import within_allowance
 from cachegym.agents.unlimited.counts import group_by_content
-from cachegym.agents.unlimited.rules import NEVER, POTENTIAL, Rule, decide
+from cachegym.agents.unlimited.rules import NUMBERS, RULES, decide
 from cachegym.agents.unlimited.scorer import WORKSPACE
-from cachegym.instance import Bools, Floats, Ids, Instance, tables
+from cachegym.instance import Instance
+from cachegym.ledger import HORIZON, KEY
 from cachegym.support import limits
-from cachegym.support.compiling import jit, kernel, natural
-from cachegym.unlimited.batch import CATALOGUE, HORIZON, KEY, LEDGER_ENTRIES, shared
+from cachegym.support.arrays import Bools, Floats, Ids, Observation
+from cachegym.support.compiling import jit, kernel, natural, shared
+from cachegym.unlimited.batch import CATALOGUE, LEDGER_ENTRIES
 from cachegym.unlimited.dynamics import STATE_ROWS, WITH_FEATURES, Content, holds, serve
 from cachegym.unlimited.history import CONTENT_ENTRIES, introduce, receive
-from cachegym.unlimited.observation import N_GLOBAL, PER_STATION, Observation
+from cachegym.unlimited.observation import N_GLOBAL, PER_STATION
 
+NO_PARAMETERS = np.empty(0)
 _SMALL_STATE_BYTES = 32 * 2**20
 _NO_IDS, _NO_SCRIPT = np.empty(0, np.int32), np.empty((0, 2), np.int32)
 
@@ -34,26 +37,29 @@ _NO_SHADOW = Shadow(np.empty(0), _NO_IDS)
 def shadow_of(instance: Instance) -> Shadow:
     """The run of Algorithm 1."""
     log = Shadow(np.empty(instance.n_requests), np.empty(instance.n_requests, np.int32))
-    _replay(instance, Rule(POTENTIAL), 0, _NO_SCRIPT, _NO_SHADOW, log)
+    _replay(instance, (NUMBERS["potential"], NO_PARAMETERS), 0, _NO_SCRIPT, _NO_SHADOW, log)
     np.cumsum(log.spent, out=log.spent)
     return log
 
 
-def replay_rule(instance: Instance, rule: Rule, key: int = 0, guarded: bool = False) -> Result:
-    """What stepping the environment with a compiled rule gives."""
+def replay_rule(
+    instance: Instance, number: int, parameters: Floats, key: int, guarded: bool = False
+) -> Result:
+    """What stepping the environment with one of `RULES` gives."""
     shadow = shadow_of(instance) if guarded else _NO_SHADOW
-    return _replay(instance, rule, key, _NO_SCRIPT, shadow, _NO_SHADOW)
+    return _replay(instance, (number, parameters), key, _NO_SCRIPT, shadow, _NO_SHADOW)
 
 
 def replay_script(instance: Instance, actions: Ids) -> Result:
     """What stepping the environment with these (n, 2) actions gives."""
-    return _replay(instance, Rule(NEVER), 0, actions, _NO_SHADOW, _NO_SHADOW)
+    return _replay(instance, (NUMBERS["never"], NO_PARAMETERS), 0, actions, _NO_SHADOW, _NO_SHADOW)
 
 
 def _replay(
-    instance: Instance, rule: Rule, key: int, script: Ids, shadow: Shadow, log: Shadow
+    instance: Instance, rule: tuple[int, Floats], key: int, script: Ids, shadow: Shadow, log: Shadow
 ) -> Result:
-    k, m, problem = instance.n_stations, instance.n_contents, tables(instance)
+    detail = RULES[rule[0]].detail
+    k, m, problem = instance.n_stations, instance.n_contents, instance.tables()
     contents, slot_bytes = problem[-1], 8 * STATE_ROWS * k
     # A content's state is dropped after its last request. If that leaves too much, and the policy
     # treats each content by itself, the requests are taken content by content instead.
@@ -61,7 +67,7 @@ def _replay(
     if capacity * slot_bytes > _SMALL_STATE_BYTES:
         capacity = _most_in_play(contents, last_times)
     order = _NO_IDS
-    by_itself = rule.detail < WITH_FEATURES and not len(shadow.spent)
+    by_itself = detail < WITH_FEATURES and not len(shadow.spent)
     if by_itself and capacity * slot_bytes > _SMALL_STATE_BYTES:
         order, capacity = group_by_content(contents, m)[1], 1
     limits.check_table(f"the state of {capacity:,} contents in play at once", capacity * slot_bytes)
@@ -70,7 +76,7 @@ def _replay(
     placement, curve = np.zeros((m, k), bool), np.zeros(CURVE_POINTS)
     total, caching, attrition = _play(
         problem,
-        (*rule, rule.detail, script, *shadow),
+        (*rule, detail, script, *shadow),
         (order, last_times, np.zeros(m, np.int32), np.arange(capacity, dtype=np.int32)),
         (
             np.empty((capacity, STATE_ROWS, k)),
@@ -123,12 +129,12 @@ def _play(
         if len(script):
             cache, source = natural(script[time, 0]), natural(script[time, 1])
         else:
-            cache, source = decide(
-                rule, parameters, content, ledger, station, time, scratch[0], scratch[1]
-            )
+            cache, source = decide(rule, parameters, content, ledger, station, time, scratch)
         if len(shadow_spent):
             used = natural(shadow_sources[time])
-            cache, source = guard(content, station, cache, source, total, shadow_spent[time], used)
+            cache, source = within_allowance(
+                content, station, cache, source, total, shadow_spent[time], used
+            )
         paid, fetch, _, source, _ = serve(content, station, cache, source, detail)
         if paid + fetch:
             total += paid + fetch

@@ -16,14 +16,16 @@ from typing import Any
 
 import numpy as np
 
-from cachegym.instance import Floats
+from cachegym.agents.unlimited.rule import Request, rule
+from cachegym.support.arrays import Floats, Observation
 from cachegym.support.compiling import inline, natural
+from cachegym.unlimited.dynamics import DISTANCE, WITH_FEATURES, Content
 from cachegym.unlimited.observation import (
     GLOBAL_FEATURES,
     N_GLOBAL,
     PER_STATION,
     STATION_FEATURES,
-    Observation,
+    observe,
 )
 
 N_INPUTS, N_HIDDEN, N_OUTPUTS = N_GLOBAL + 4, 24, 4
@@ -54,15 +56,6 @@ _POTENTIAL, _SAVING, _UNIFORM, _PRICE, _SHARE = (
 )
 
 
-def layers_of(weights: Floats) -> dict[str, Floats]:
-    """The flat weights by layer, each in its shape."""
-    layers = np.split(weights, [_HIDDEN_BIAS, _OUTPUT_WEIGHT, _OUTPUT_BIAS])
-    return {
-        name: layer.reshape(shape)
-        for (name, shape), layer in zip(SHAPES.items(), layers, strict=True)
-    }
-
-
 def initial_weights(rng: np.random.Generator) -> Floats:
     """A start that caches later than Algorithm 1 does, whatever the inputs."""
     weights = np.zeros(N_WEIGHTS)
@@ -71,13 +64,23 @@ def initial_weights(rng: np.random.Generator) -> Floats:
     return weights
 
 
+@rule("A trained agent", knows="trained", detail=WITH_FEATURES)
+def learned(content: Content, request: Request) -> tuple[int, int]:
+    """The network's choice, with its weights as the parameters. A free fetch needs none."""
+    k, observation = len(content.origin), request.observation
+    if content.state[DISTANCE, request.station] == 0:
+        return k, k + 1
+    observe(content, request.ledger, request.station, request.time, request.horizon, observation)
+    return _choose(request.parameters, observation, request.workspace), k + 1
+
+
 @inline
 def _unfold(feature: Any) -> float:
     return feature if feature <= 1 else 1 / max(2.0 - feature, TINY)
 
 
 @inline
-def choose(weights: Floats, observation: Observation, workspace: Floats) -> int:
+def _choose(weights: Floats, observation: Observation, workspace: Floats) -> int:
     """Where to cache, or K for nowhere."""
     k = (len(observation) - N_GLOBAL) // PER_STATION
     _gather_inputs(observation, k, workspace)

@@ -5,33 +5,42 @@ from typing import Any
 
 import numpy as np
 
-from cachegym.unlimited.engine import Engine
-from cachegym.unlimited.frames.scene import scene_of
-from cachegym.unlimited.frames.text import as_text
+from cachegym.engine import Episode
+from cachegym.problem import PROBLEMS
+from cachegym.support.errors import unknown
+
+RENDER_MODES = ["rgb_array", "human", "ansi"]
+RENDER_FPS = 4
+_SIZE_INCHES, _DPI = (9.6, 4.8), 100
 
 
 class Viewer:
     """Keeps one figure, which in `human` mode is a window."""
 
-    def __init__(self, mode: str, fps: int) -> None:
-        self._mode, self._fps = mode, fps
+    def __init__(self, mode: str | None) -> None:
+        if mode is not None and mode not in RENDER_MODES:
+            raise unknown("render_mode", mode, RENDER_MODES)
+        self._mode = mode
         self._figure: Any = None
 
-    def show(self, engine: Engine, episode: int) -> Any:
-        """Text for `ansi`, an (H, W, 3) uint8 array for `rgb_array`, and None for `human`."""
-        scene = scene_of(engine, episode)
-        if self._mode == "ansi":
-            return as_text(scene)
-        from cachegym.unlimited.frames import picture
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_figure": None}
 
-        self._figure = self._figure or self._open(picture.SIZE_INCHES, picture.DPI)
-        picture.draw(self._figure, scene)
+    def show(self, episode: Episode, fps: float = RENDER_FPS) -> Any:
+        """Text for `ansi`, an (H, W, 3) uint8 array for `rgb_array`, and None for `human`."""
+        episode.engine.require_reset()
+        problem = PROBLEMS[episode.engine.problem]
+        scene = problem.scene(episode)
+        if self._mode == "ansi":
+            return problem.text(scene)
+        self._figure = self._figure or self._open()
+        problem.picture(self._figure, scene)
         canvas = self._figure.canvas
         canvas.draw()
         if self._mode == "rgb_array":
             return np.array(canvas.buffer_rgba())[..., :3].copy()
         if canvas.required_interactive_framework:
-            canvas.start_event_loop(1 / self._fps)
+            canvas.start_event_loop(1 / fps)
         return None
 
     def close(self) -> None:
@@ -42,15 +51,15 @@ class Viewer:
             pyplot.close(self._figure)
         self._figure = None
 
-    def _open(self, size: tuple[float, float], dpi: int) -> Any:
+    def _open(self) -> Any:
         if self._mode == "rgb_array":
             from matplotlib.backends.backend_agg import FigureCanvasAgg
             from matplotlib.figure import Figure
 
-            return FigureCanvasAgg(Figure(size, dpi)).figure
+            return FigureCanvasAgg(Figure(_SIZE_INCHES, _DPI)).figure
         from matplotlib import pyplot
 
-        figure = pyplot.figure(figsize=size, dpi=dpi)
+        figure = pyplot.figure(figsize=_SIZE_INCHES, dpi=_DPI)
         if figure.canvas.required_interactive_framework:
             figure.show()
         else:

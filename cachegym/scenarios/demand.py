@@ -5,9 +5,9 @@ import functools
 import numpy as np
 from numpy.random import Generator
 
-from cachegym.instance import Floats, Ids
 from cachegym.options import Options
 from cachegym.scenarios.parts import Demand, Network
+from cachegym.support.arrays import Floats, Ids
 from cachegym.support.compiling import inline, jit, natural
 from cachegym.support.randomness import draw_key, uniform
 

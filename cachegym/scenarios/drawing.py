@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cachegym import validation
-from cachegym.instance import Instance, as_instance, unchecked
+from cachegym.instance import Instance, as_instance
 from cachegym.options import Options, checked_options, refuse
 from cachegym.scenarios import SCENARIOS, Scenario
 from cachegym.scenarios.prices import check_price_table, spread_prices
@@ -27,7 +27,7 @@ def make_instance(seed: int = 0, **options: Any) -> Instance:
 class InstanceFactory:
     """The instances of one set of options. It can be pickled, and then needs no file."""
 
-    def __init__(self, options: Mapping[str, Any]) -> None:
+    def __init__(self, options: Mapping[str, Any], default_scenario: str = "paper") -> None:
         given = checked_options(options)
         self.fixed: Instance | None = None
         """The one instance, where the options name one."""
@@ -37,7 +37,7 @@ class InstanceFactory:
             refuse(given, set(given) - {"instance"}, "an instance is used as it is")
             self.fixed = as_instance(given["instance"])
             return
-        scenario = _find_scenario(given.pop("scenario", "paper"))
+        scenario = _find_scenario(given.pop("scenario", default_scenario))
         self._built_in = any(scenario is preset for preset in SCENARIOS.values())
         if scenario is SCENARIOS["adversary"]:
             refuse(given, set(given) - {"height"}, "the adversary scenario is set by height alone")
@@ -83,6 +83,15 @@ class InstanceFactory:
             check_price_table(stations, options.contents or 1)
         return scenario
 
+    @property
+    def problem(self) -> str:
+        """The `problem` of every instance."""
+        return "unlimited"
+
+    def sample(self) -> Instance:
+        """Some instance, for its shapes."""
+        return self.draw(0)
+
     def draw(self, seed: int) -> Instance:
         """The instance of one seed."""
         seed = check_seed(seed)
@@ -113,7 +122,7 @@ class InstanceFactory:
         if not self.repeatable:
             fields = validation.checked(fields, copy=not self._built_in)
             self.repeatable = self._built_in and options.trace is None
-        return unchecked(fields)
+        return Instance.unchecked(fields)
 
 
 def _find_scenario(scenario: object) -> Scenario:

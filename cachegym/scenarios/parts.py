@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from cachegym.instance import Floats, Ids
 from cachegym.options import Options
+from cachegym.support.arrays import Floats, Ids
 
 
 class Network(NamedTuple):

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.random import Generator
 
-from cachegym.instance import Floats, Ids
 from cachegym.options import Options
 from cachegym.scenarios.parts import Network
+from cachegym.support.arrays import Floats, Ids
 from cachegym.support.compiling import inline, jit, kernel
 from cachegym.support.errors import InputError
 from cachegym.support.randomness import draw_key, uniform

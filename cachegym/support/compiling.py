@@ -1,21 +1,17 @@
-"""How cachegym compiles with numba, and where the compiled code is kept."""
+"""How cachegym compiles with numba."""
 
-import functools
-import hashlib
-import os
-import sys
-import tempfile
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic, is_jitted
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from cachegym.support.compile_cache import keep_compiled
 
 F = TypeVar("F", bound=Callable[..., Any])
-_ALWAYS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def jit(function: F) -> F:
@@ -41,66 +37,47 @@ def callable_inline(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True)
 
 
-def _prefetch(typing_context: Any, address: Any) -> Any:
-    """Hint to the processor that the memory at an integer address will be read soon."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, word = builder.inttoptr(arguments[0], ir.IntType(8).as_pointer()), ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], shape)
-        builder.call(hint, [pointer, word(0), word(3), word(1)])
-
-    return numba.types.void(address), emit
-
-
-prefetch: Any = intrinsic(_prefetch)
-
-
 def _compile(function: F, **options: Any) -> F:
-    folder = _cache_folder()
-    previous = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    # numba reads this setting once, while decorating.
-    numba.config.CACHE_DIR = f"{folder}/{_fingerprint(function.__module__)}"  # type: ignore[attr-defined]
-    try:
-        decorate = numba.njit(cache=folder is not None, **_ALWAYS, **options)
-        return cast(F, decorate(function))
-    finally:
-        numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        keep_compiled(dispatcher)
+    return cast(F, dispatcher)
 
 
-@functools.cache
-def _fingerprint(module_name: str) -> str:
-    """A hash of a module and of the modules whose compiled functions it imports by name.
+def switch(functions: Sequence[Any]) -> Any:
+    """For compiled code, `call(number, arguments)`, which is `functions[number](*arguments)`.
 
-    numba notices a change to a function's own file only, and would keep the old code of a helper.
+    A table of rules thus becomes one branch, and the loop around it is compiled once for them all.
     """
-    module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes() + Path(__file__).read_bytes())
-    sources = {value.py_func.__module__ for value in vars(module).values() if is_jitted(value)}
-    for source in sorted(sources - {module_name}):
-        digest.update(_fingerprint(source).encode())
-    return digest.hexdigest()[:16]
+    cases = tuple(functions)
 
+    def call(typing_context: Any, number: Any, arguments: Any) -> Any:
+        given = tuple(numba.types.unliteral(each) for each in arguments)
+        for function in cases:
+            function.compile(given)
+        compiled = [function.overloads[given] for function in cases]
+        result = typing_context.unify_types(*(each.signature.return_type for each in compiled))
 
-@functools.cache
-def _cache_folder() -> str | None:
-    """The first writable place for compiled code; with none, every process compiles afresh."""
-    home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for parent in (
-        os.environ.get("NUMBA_CACHE_DIR"),
-        Path(__file__).parent / "__pycache__",
-        home_cache,
-    ):
-        if not parent:
-            continue
-        folder = Path(parent, "cachegym")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return None
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            unpacked = cgutils.unpack_tuple(builder, values[1])
+            answer = cgutils.alloca_once(builder, context.get_value_type(result))
+            blocks = [builder.append_basic_block() for _ in compiled]
+            end, branch = builder.append_basic_block(), builder.switch(values[0], blocks[0])
+            for place, (block, each) in enumerate(zip(blocks, compiled, strict=True)):
+                branch.add_case(values[0].type(place), block)
+                builder.position_at_end(block)
+                context.add_linking_libs([each.library])
+                value = context.call_internal(builder, each.fndesc, each.signature, unpacked)
+                value = context.cast(builder, value, each.signature.return_type, result)
+                builder.store(value, answer)
+                builder.branch(end)
+            builder.position_at_end(end)
+            return builder.load(answer)
+
+        return result(numba.types.int64, numba.types.Tuple(given)), emit
+
+    return intrinsic(call)
 
 
 @inline
@@ -110,3 +87,9 @@ def natural(number: Any) -> int:
     That spares each use of it as an index the test for counting from the end.
     """
     return np.int64(np.uint32(number))  # type: ignore[return-value]
+
+
+@inline
+def shared(table: NDArray[Any], index: int) -> int:
+    """The index into a first axis that may have length 1."""
+    return natural(index * (len(table) > 1))

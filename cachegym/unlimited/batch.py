@@ -1,34 +1,25 @@
 """Compiled stepping of B episodes side by side. A single environment is a batch of one."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cachegym.instance import Bools, Floats, Ids
-from cachegym.support.compiling import callable_inline, inline, kernel, natural, prefetch
+from cachegym.ledger import CONTENT, HORIZON, KEY, STATION, TIME, TOTAL_COST, is_over
+from cachegym.support.arrays import Arrays, Bools, Floats, Ids, Observation
+from cachegym.support.compiling import callable_inline, inline, kernel, natural, shared
 from cachegym.unlimited.dynamics import WITH_FEATURES, Content, can_cache, can_serve, serve
-from cachegym.unlimited.history import STREAM_ENTRIES, introduce, receive
-from cachegym.unlimited.observation import Observation, observe, observe_end
+from cachegym.unlimited.history import STREAM_END, introduce, receive
+from cachegym.unlimited.observation import observe, observe_end
 
-# An episode's ledger: the stream's history, and then these entries.
+# An episode's ledger goes on after the stream's history with these entries.
 (
-    TIME,  # the request to be answered next; HORIZON once the episode is over
-    HORIZON,
     CATALOGUE,  # M
-    STATION,  # of that request
-    CONTENT,
     SLOTS_USED,
-    KEY,  # for the random numbers of policies
     ONLY_CONTENT,  # the content whose requests are steps, or -1 for all
-    TOTAL_COST,
     LAST_CACHED,  # what the last step did
     LAST_SOURCE,
-) = range(STREAM_ENTRIES, STREAM_ENTRIES + 11)
-LEDGER_ENTRIES = STREAM_ENTRIES + 11
-
-Arrays = tuple[NDArray[Any], ...]
-"""The fields of a Batch as a plain tuple, which numba takes from Python far more quickly."""
+) = range(STREAM_END, STREAM_END + 5)
+LEDGER_ENTRIES = STREAM_END + 5
 
 
 class Batch(NamedTuple):
@@ -48,25 +39,14 @@ class Batch(NamedTuple):
 
 
 @inline
-def shared(table: NDArray[Any], index: int) -> int:
-    """The index into a first axis that may have length 1."""
-    return natural(index * (len(table) > 1))
-
-
-@inline
-def is_over(ledger: Floats) -> bool:
-    """Whether the episode has no request left."""
-    return ledger[TIME] >= ledger[HORIZON]
-
-
-@inline
 def current_content(batch: Batch, episode: int) -> Content:
     """The content that the episode's pending request asks for."""
-    return _content(batch, episode, natural(batch.ledgers[episode, CONTENT]))
+    return content_of(batch, episode, natural(batch.ledgers[episode, CONTENT]))
 
 
 @inline
-def _content(batch: Batch, episode: int, j: int) -> Content:
+def content_of(batch: Batch, episode: int, j: int) -> Content:
+    """The costs and the state of content j in an episode."""
     b = shared(batch.sizes, episode)
     retrieval, origin, caching = batch.retrieval[b], batch.origin[b], batch.caching[b]
     slot = natural(max(batch.slots[episode, j] - 1, 0))
@@ -148,70 +128,6 @@ def step(
     _advance(batch, episode, out)
     full = batch.states.shape[1] <= ledger[SLOTS_USED] < batch.slots.shape[1]
     return caching, attrition, cached, used, repaired, ledger[TOTAL_COST], is_over(ledger), full
-
-
-@inline
-def _look_ahead(batch: Batch, observations: Observation, episode: int) -> None:
-    """Start loading what later episodes of this sweep will read.
-
-    A large batch does not fit the processor's cache, and without this most of a step is spent
-    waiting. Each stage needs what the one before it fetched.
-    """
-    if episode + 6 >= len(batch.ledgers):
-        return
-    _fetch(batch.ledgers[episode + 6])
-    soon, sooner = episode + 4, episode + 2
-    b, time = shared(batch.sizes, soon), _next_time(batch.ledgers[soon])
-    prefetch(np.int64(batch.stations[b].ctypes.data) + 4 * time)
-    prefetch(np.int64(batch.contents[b].ctypes.data) + 4 * time)
-    _fetch(batch.slots[soon, :32])
-    answered = current_content(batch, sooner)
-    _fetch(answered.state)
-    _fetch(answered.caching)
-    _fetch(answered.retrieval)
-    b, time = shared(batch.sizes, sooner), _next_time(batch.ledgers[sooner])
-    following = _content(batch, sooner, natural(batch.contents[b, time]))
-    _fetch(following.state)
-    _fetch(following.history)
-    _fetch(following.caching)
-    _fetch(following.origin)
-    _fetch(batch.sizes[b, :32])
-    _fetch(observations[sooner])
-
-
-@inline
-def _next_time(ledger: Floats) -> int:
-    return natural(min(ledger[TIME] + 1, ledger[HORIZON] - 1))
-
-
-@inline
-def _fetch(array: NDArray[Any]) -> None:
-    for offset in range(0, min(array.nbytes, 1024) + 56, 64):
-        prefetch(np.int64(array.ctypes.data) + offset)
-
-
-@kernel
-def step_all(
-    arrays: Arrays,
-    actions: NDArray[np.int64],  # (B, 2), or (B, 1) for cheapest-source retrieval
-    observations: Observation,
-    costs: Floats,  # (3, B): caching, attrition, running total
-    stations: NDArray[np.int64],  # (2, B): cached, source
-    flags: Bools,  # (2, B): repaired, over
-) -> bool:
-    """Step every episode that is not over. Returns whether one of them needs more slots."""
-    batch = Batch(*arrays)
-    cheapest, any_full = batch.origin.shape[2] + 1, False
-    for b in range(len(actions)):
-        _look_ahead(batch, observations, b)
-        if not is_over(batch.ledgers[b]):
-            source = natural(actions[b, 1]) if actions.shape[1] > 1 else cheapest
-            (
-                costs[0, b], costs[1, b], stations[0, b], stations[1, b],
-                flags[0, b], costs[2, b], flags[1, b], full,
-            ) = step(arrays, b, natural(actions[b, 0]), source, observations[b])  # fmt: skip
-            any_full |= full
-    return any_full
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegym.instance import Bools, Floats
+from cachegym.support.arrays import Bools, Floats
 from cachegym.support.compiling import inline, kernel
 
 # The rows of a content's state, each with one entry per station.
@@ -30,7 +30,7 @@ class Content(NamedTuple):
     caching: Floats  # (K,)
     size: float
     state: Floats  # (STATE_ROWS, K)
-    history: Floats  # see cachegym.history
+    history: Floats  # see history.py
 
 
 @inline

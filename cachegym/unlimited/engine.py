@@ -1,190 +1,186 @@
-"""The owner of a batch's arrays: it loads instances into them and grows them."""
+"""The owner of the arrays of `batch.py`: it grows them, and gives Python their contents by name."""
 
-import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.error import ResetNeeded
-from numpy.typing import NDArray
 
-from cachegym.instance import Bools, Floats, Instance, tables
+from cachegym.engine import Engine, Info, Step
+from cachegym.instance import Instance
+from cachegym.ledger import CONTENT
 from cachegym.options import flag
 from cachegym.scenarios.drawing import InstanceFactory
-from cachegym.support import limits
-from cachegym.support.errors import InputError
-from cachegym.support.randomness import policy_key, uniform
+from cachegym.support.arrays import Arrays, Bools, Floats, Longs, Observation, lengthened
+from cachegym.support.randomness import uniform
 from cachegym.unlimited import batch
-from cachegym.unlimited.batch import Batch
-from cachegym.unlimited.dynamics import STATE_ROWS, holders
+from cachegym.unlimited.actions import action_space, as_pair, as_rows
+from cachegym.unlimited.dynamics import COUNT, DISTANCE, POTENTIAL, STATE_ROWS, holders
 from cachegym.unlimited.history import CONTENT_ENTRIES, MEAN_PRICE
-from cachegym.unlimited.observation import N_GLOBAL, PER_STATION, Observation
+from cachegym.unlimited.observation import observation_space
+from cachegym.unlimited.sweep import step_all
 
-_FIRST_CAPACITY = 32
-_HUGE_PAGE = 2**21
-_ADVICE = "use fewer environments, stations or contents"
+_FIRST_SLOTS = 32
 
 
-class Engine:
-    """`count` episodes on the instances of one source."""
+class ContentState(NamedTuple):
+    """A content that has been requested. Each array has an entry for each station."""
 
-    def __init__(self, source: InstanceFactory, count: int, one_content: bool = False) -> None:
-        flag("one_content", one_content)
-        sample = source.draw(0)
-        self.source, self.count, self.one_content = source, count, one_content
-        self.n_stations = k = sample.n_stations
-        self.observation_length = k * PER_STATION + N_GLOBAL
-        self._shares_tables = count == 1 or source.fixed is not None
-        problem = [table[None] for table in tables(sample)]
-        if not self._shares_tables:
-            needed = count * sum(table.nbytes for table in problem)
-            limits.check_table(f"the instances of {count:,} environments", needed, _ADVICE)
-            problem = [_zeros((count, *table.shape[1:]), table.dtype) for table in problem]
-        self.arrays: batch.Arrays = (
-            *problem,
-            np.zeros((count, 0), np.int32),
-            np.zeros((count, 0, STATE_ROWS, k)),
-            np.zeros((count, 0, CONTENT_ENTRIES)),
-            np.zeros((count, k)),
-            np.zeros((count, batch.LEDGER_ENTRIES)),
-        )
-        self._catalogue = self._capacity = 0
-        self._reserve(sample)
-        self._instances: list[Instance | int] = [sample] * count
-        self.episodes_begun = [0] * count
+    rows: Floats
 
     @property
-    def batch(self) -> Batch:
-        """The arrays by name."""
-        return Batch(*self.arrays)
+    def holders(self) -> Bools:
+        """Who has a copy."""
+        return holders(self.rows)
 
-    def begin(self, episode: int, seed: int, out: Observation) -> None:
-        """Start an episode on the instance of `seed`, and write its first observation."""
-        instance = self.source.draw(seed)
-        if instance.n_stations != self.n_stations:
-            raise InputError(
-                f"the scenario drew {instance.n_stations} stations after {self.n_stations}; "
-                "an environment's spaces cannot change"
-            )
+    @property
+    def cheapest_cost(self) -> Floats:
+        """What the cheapest source costs."""
+        return self.rows[DISTANCE]
+
+    @property
+    def counts(self) -> Floats:
+        """The requests so far."""
+        return self.rows[COUNT]
+
+    @property
+    def potentials(self) -> Floats:
+        """Those of Algorithm 1."""
+        return self.rows[POTENTIAL]
+
+
+class UnlimitedEngine(Engine):
+    """Episodes of the paper's problem. A decision is where to cache and where to retrieve from."""
+
+    problem, truncates = "unlimited", False
+
+    def __init__(
+        self,
+        factory: InstanceFactory,
+        count: int,
+        with_retrieval: bool = True,
+        one_content: bool = False,
+    ) -> None:
+        self.with_retrieval, self.one_content = with_retrieval, flag("one_content", one_content)
+        super().__init__(factory, count, batch.LEDGER_ENTRIES)
+        k = self.n_stations
+        self.observation_space = observation_space(k)
+        self.action_space = action_space(k, with_retrieval)
+        self.idle_decision = k, k + 1
+        self.first_info = {
+            "caching_cost": 0.0,
+            "attrition_cost": 0.0,
+            "total_cost": 0.0,
+            "cached": k,
+            "source": -1,
+            "repaired": False,
+        }
+        (self._length,) = self.observation_space.shape
+        self._bounds = np.tile(
+            np.array([k + 1, k + 2][: 1 + with_retrieval], np.uint64), (count, 1)
+        )
+        self._slots = np.zeros((count, 0), np.int32)
+        self._states = np.zeros((count, 0, STATE_ROWS, k))
+        self._histories = np.zeros((count, 0, CONTENT_ENTRIES))
+        self._blank_savings = np.zeros((count, k))
+        self._reserve(self.instance(0))
+
+    def _start(self, episode: int, instance: Instance, key: int, out: Observation) -> None:
         self._reserve(instance)
-        self._load(episode, instance)
-        key, only = policy_key(seed), -1
+        only = -1
         if self.one_content:
             requested = np.flatnonzero(np.bincount(instance.request_contents))
             only = int(requested[int(uniform(key + 1, 0) * len(requested))])
         batch.begin(self.arrays, episode, instance.n_requests, instance.n_contents, key, only, out)
-        # The batch has its own copy, so an instance that can be drawn again is kept as its seed.
-        self._instances[episode] = (
-            seed if self.source.repeatable and not self._shares_tables else instance
+
+    def step(self, action: Any) -> Step:
+        cache, source = as_pair(action, self.n_stations, self.with_retrieval)
+        observation = np.empty(self._length, np.float32)
+        caching, attrition, cached, source, repaired, total, over, full = batch.step(
+            self.arrays, 0, cache, source, observation
         )
-        self.episodes_begun[episode] += 1
+        if full:
+            self._add_slots()
+        info = {
+            "caching_cost": caching,
+            "attrition_cost": attrition,
+            "total_cost": total,
+            "cached": cached,
+            "source": source,
+            "repaired": repaired,
+        }
+        return observation, 0.0 - (caching + attrition), over, False, info
 
-    def instance(self, episode: int) -> Instance:
-        """The episode's instance."""
-        if isinstance(instance := self._instances[episode], int):
-            instance = self._instances[episode] = self.source.draw(instance)
-        return instance
-
-    def time(self, episode: int) -> int:
-        """How many of the episode's requests are behind it."""
-        return int(self.arrays[-1][episode, batch.TIME])
-
-    def add_slots(self) -> None:
-        """Make room for the state of more contents."""
-        self._set_capacity(min(2 * self._capacity, self._catalogue))
-
-    def require_reset(self) -> None:
-        """Refuse to go on before the first reset."""
-        if not self.episodes_begun[-1]:
-            raise ResetNeeded("call reset() first: the environment has no episode yet")
+    def step_all(self, actions: Any, out: Observation) -> tuple[Floats, Bools, Info]:
+        rows, count = as_rows(actions, self._bounds), self.count
+        costs, stations = np.zeros((3, count)), np.zeros((2, count), np.int64)
+        flags = np.zeros((2, count), bool)
+        if step_all(self.arrays, rows, out, costs, stations, flags):
+            self._add_slots()
+        infos = dict(zip(self.first_info, (*costs, *stations, flags[0]), strict=True))
+        return 0.0 - (costs[0] + costs[1]), flags[1], infos
 
     def observation(self, episode: int) -> Observation:
-        """The episode's present observation."""
-        out = np.empty(self.observation_length, np.float32)
+        out = self.blank_observations()
         batch.observe_again(self.arrays, episode, out)
         return out
 
-    def masks(self, with_retrieval: bool, episode: int | None = None) -> Bools:
-        """The actions that need no repair: one row for each episode, or for just the given one."""
+    def masks(self, episode: int | None = None) -> Bools:
         self.require_reset()
-        length = self.n_stations + 1 + with_retrieval * (self.n_stations + 2)
-        masks = np.ones((self.count if episode is None else 1, length), bool)
+        masks = np.ones((self.count if episode is None else 1, int(self._bounds[0].sum())), bool)
         batch.fill_masks(self.arrays, episode or 0, masks)
         return masks
 
-    def copy_costs(self) -> Floats:
-        """(B,): what a copy of each pending request's content costs on average, or 1 if nothing."""
-        arrays, episodes = self.batch, np.arange(self.count)
-        contents = arrays.ledgers[:, batch.CONTENT].astype(int)
-        prices = arrays.histories[episodes, arrays.slots[episodes, contents] - 1, MEAN_PRICE]
-        return arrays.sizes[episodes % len(arrays.sizes), contents] * np.where(
-            prices > 0, prices, 1
-        )
-
     def placement(self, episode: int) -> Bools:
-        """(M, K): where the episode's copies are."""
-        arrays = self.batch
-        slots = arrays.slots[episode, : self.instance(episode).n_contents]
+        slots = self._slots[episode, : self.instance(episode).n_contents]
         placement = np.zeros((len(slots), self.n_stations), bool)
-        placement[slots > 0] = holders(arrays.states[episode, slots[slots > 0] - 1])
+        placement[slots > 0] = holders(self._states[episode, slots[slots > 0] - 1])
         return placement
 
-    def _load(self, episode: int, instance: Instance) -> None:
-        problem: batch.Arrays = tables(instance)
-        if self._shares_tables:
-            self.arrays = (*(table[None] for table in problem), *self.arrays[len(problem) :])
-            return
-        for place, table in enumerate(problem):
-            held = self.arrays[place]
-            # Costs that contents share keep one row, until some episode's costs are not shared.
-            if place < 3 and len(table) == held.shape[1] == 1:
-                held[episode] = table
-                continue
-            length = self._catalogue if place < 4 else len(table)
-            if held.shape[1] < length:
-                longer = _lengthened(held, length, "the instances")
-                longer[:, held.shape[1] :] = held[:, -1:]
-                self.arrays = (*self.arrays[:place], held := longer, *self.arrays[place + 1 :])
-            held[episode, : len(table) if len(table) > 1 else None] = table
+    def reward_scales(self) -> Floats:
+        """What a copy of the content costs on average, or its size if that is nothing."""
+        episodes, sizes = np.arange(self.count), self.tables[3]
+        contents = self.ledgers[:, CONTENT].astype(int)
+        prices = self._histories[episodes, self._slots[episodes, contents] - 1, MEAN_PRICE]
+        return sizes[episodes % len(sizes), contents] * np.where(prices > 0, prices, 1)
+
+    def checked_decision(self, episode: int, decision: Any) -> tuple[int, int]:
+        is_pair = isinstance(decision, tuple | list) or np.ndim(decision) > 0
+        return as_pair(decision, self.n_stations, with_retrieval=is_pair)
+
+    def decision_of(self, episode: int, action: Any) -> tuple[int, int]:
+        return self.checked_decision(episode, action)
+
+    def actions_of(self, decisions: Sequence[Any] | Longs) -> Longs:
+        pairs = np.asarray(decisions, np.int64)
+        return pairs if self.with_retrieval else pairs[:, 0]
+
+    def state(self, episode: int, content: int) -> ContentState:
+        """The state of a content that the episode has seen."""
+        return ContentState(self._states[episode, self._slots[episode, content] - 1])
+
+    def only_content(self, episode: int) -> int | None:
+        """With `one_content`, the content whose requests are the episode's steps."""
+        return int(self.ledgers[episode, batch.ONLY_CONTENT]) if self.one_content else None
+
+    def last_step(self, episode: int) -> tuple[int, int] | None:
+        """Where the last step cached and retrieved, if there was one."""
+        cached, source = self.ledgers[episode, [batch.LAST_CACHED, batch.LAST_SOURCE]]
+        return (int(cached), int(source)) if source >= 0 else None
 
     def _reserve(self, instance: Instance) -> None:
-        if instance.n_contents > self._catalogue:
-            slots = _lengthened(self.batch.slots, instance.n_contents, "the index of contents")
-            self.arrays, self._catalogue = (
-                tuple(self.batch._replace(slots=slots)),
-                instance.n_contents,
-            )
+        if instance.n_contents > self._slots.shape[1]:
+            self._slots = lengthened(self._slots, instance.n_contents, "the index of contents")
         # One step of a one-content episode passes over many requests, so it cannot grow in time.
-        capacity = min(
-            instance.n_contents, instance.n_requests if self.one_content else _FIRST_CAPACITY
-        )
-        if capacity > self._capacity:
-            self._set_capacity(capacity)
+        needed = instance.n_requests if self.one_content else _FIRST_SLOTS
+        self._make_room(min(instance.n_contents, needed))
 
-    def _set_capacity(self, capacity: int) -> None:
-        arrays, what = self.batch, f"the state of {capacity:,} contents"
-        self.arrays = tuple(
-            arrays._replace(
-                states=_lengthened(arrays.states, capacity, what),
-                histories=_lengthened(arrays.histories, capacity, what),
-            )
-        )
-        self._capacity = capacity
+    def _add_slots(self) -> None:
+        self._make_room(min(2 * self._states.shape[1], self._slots.shape[1]))
 
-
-def _lengthened(array: NDArray[Any], length: int, what: str) -> NDArray[Any]:
-    """A copy whose second axis goes on with zeros."""
-    shape = (len(array), length, *array.shape[2:])
-    limits.check_table(what, math.prod(shape) * array.itemsize, _ADVICE)
-    longer = _zeros(shape, array.dtype)
-    longer[:, : array.shape[1]] = array
-    return longer
-
-
-def _zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """Zeros that lie in huge pages if they are many, since a sweep reads a little from every page."""
-    size = math.prod(shape) * dtype.itemsize
-    if size < _HUGE_PAGE // 8:
-        return np.zeros(shape, dtype)
-    memory = np.zeros(size + 2 * _HUGE_PAGE, np.uint8)  # numpy asks for huge pages from 4 MiB up
-    start = -memory.ctypes.data % _HUGE_PAGE
-    return memory[start : start + size].view(dtype).reshape(shape)
+    def _make_room(self, contents: int) -> None:
+        if contents > self._states.shape[1]:
+            what = f"the state of {contents:,} contents"
+            self._states = lengthened(self._states, contents, what)
+            self._histories = lengthened(self._histories, contents, what)
+        state = self._slots, self._states, self._histories, self._blank_savings, self.ledgers
+        self.arrays: Arrays = self.tables + state

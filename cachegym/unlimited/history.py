@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cachegym.instance import Floats
+from cachegym.ledger import COMMON_ENTRIES
+from cachegym.support.arrays import Floats
 from cachegym.support.compiling import inline
 from cachegym.unlimited.dynamics import (
     COUNT,
@@ -18,9 +19,12 @@ from cachegym.unlimited.dynamics import (
 REQUESTS, FIRST_TIME, LAST_TIME, GAP, TIME_SUM, MEAN_PRICE = range(6)
 CONTENT_ENTRIES = 6
 
-# The whole stream's history. The three sums run over the requests that repeat a content.
-SEEN, NOVELTY, SIZE_SUM, REPEAT_AGES, REPEAT_TIMES, REPEAT_SHARES = range(6)
-STREAM_ENTRIES = 6
+# The whole stream's history, in the episode's ledger.
+# The three sums run over the requests that repeat a content.
+SEEN, NOVELTY, SIZE_SUM, REPEAT_AGES, REPEAT_TIMES, REPEAT_SHARES = range(
+    COMMON_ENTRIES, COMMON_ENTRIES + 6
+)
+STREAM_END = COMMON_ENTRIES + 6
 
 _NOVELTY_SPAN = 128
 

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from cachegym.instance import Instance, row_of, tables
+from cachegym.instance import Instance
 from cachegym.scenarios.topology import shorten_paths
+from cachegym.support.arrays import row_of
 
 _ROUNDING = 1e-9
 
 
 def why_not_metric(instance: Instance) -> str | None:
     """The first way in which the costs are not a metric on the stations and the origin, if any."""
-    retrieval, origin, *_ = tables(instance)
+    retrieval, origin, *_ = instance.tables()
     for j in range(max(len(retrieval), len(origin))):
         costs, to_origin = row_of(retrieval, j), row_of(origin, j)
         if j < len(retrieval):

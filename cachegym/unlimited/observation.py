@@ -1,12 +1,10 @@
 """What an agent sees. docs/environment.md defines each feature; a change needs a new environment id."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from cachegym.instance import Floats
+from cachegym.support.arrays import Floats, Observation
 from cachegym.support.compiling import inline, natural
 from cachegym.support.errors import InputError
 from cachegym.unlimited.dynamics import COUNT, DISTANCE, POTENTIAL, SOURCE, UNIFORM_SAVING, Content
@@ -22,8 +20,6 @@ from cachegym.unlimited.history import (
     TIME_SUM,
     persistence,
 )
-
-Observation = NDArray[np.float32]
 
 # Each feature's upper bound, in the order of the observation. Every lower bound is 0.
 STATION_FEATURES = {
@@ -58,7 +54,7 @@ PER_STATION, N_GLOBAL = len(STATION_FEATURES), len(GLOBAL_FEATURES)
 _SMALL_COUNTS = np.log2(np.arange(1.0, 4097.0)) / 32
 
 
-def observation_space(stations: int) -> spaces.Box[Any]:
+def observation_space(stations: int) -> spaces.Box:
     """A block of features for each station, then the global ones."""
     high = [*STATION_FEATURES.values()] * stations + [*GLOBAL_FEATURES.values()]
     return spaces.Box(np.float32(0), np.array(high, np.float32), dtype=np.float32)

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cachegym.agents.running import run
-from cachegym.agents.unlimited.oracle import solve
+from cachegym.agents.running import run, solve
 from cachegym.experiments.bench.timing import Row, at_least, duration, seconds
 from cachegym.experiments.studies.execution import run_study
 from cachegym.experiments.studies.study import Study

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from cachegym.agents.unlimited.oracle import solve
+from cachegym.agents.running import solve
 from cachegym.experiments.bench.timing import Row, at_least, duration, skipped
 from cachegym.instance import Instance
 from cachegym.scenarios.drawing import make_instance

@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
-from cachegym import __version__
 from cachegym.experiments.cli import agents, bench, instances, studies
 from cachegym.experiments.cli.shared import announcing_compiles
 from cachegym.support.errors import InputError
+from cachegym.support.version import __version__
 
 
 @click.group(

@@ -17,10 +17,10 @@ from cachegym.experiments.cli.shared import (
 )
 from cachegym.experiments.tables.sheet import Sheet
 from cachegym.instance import Instance
+from cachegym.problem import PROBLEMS
 from cachegym.scenarios import SCENARIOS, SUITE
 from cachegym.scenarios.drawing import make_instance
 from cachegym.support.errors import InputError
-from cachegym.unlimited.metric import why_not_metric
 
 
 @click.command()
@@ -46,10 +46,10 @@ def solve(
     **options: Any,
 ) -> None:
     """Find the offline optimum of a saved instance, a facility-location FILE or a scenario."""
-    from cachegym.agents.unlimited import oracle
+    from cachegym.agents import running
 
     instance = make_instance(seed, **(_with_file(options, "instance", file) if file else options))
-    best = oracle.solve(instance, time_limit, method)
+    best = running.solve(instance, time_limit, method)
     copies = np.argwhere(best.placement).tolist()
     if as_json:
         print_json(
@@ -81,7 +81,7 @@ def inspect(file: str | None, save: Path | None, as_json: bool, seed: int, **opt
     if save and save.exists() and not is_saved_instance(save):
         raise InputError(f"{save}: exists and is not a saved instance, so it is left as it is")
     instance = _of_any_kind(file, seed, options) if file else make_instance(seed, **options)
-    flaw = why_not_metric(instance)
+    facts, remarks = PROBLEMS[instance.problem].summary(instance)
     counts = {
         "stations": instance.n_stations,
         "contents": instance.n_contents,
@@ -90,7 +90,7 @@ def inspect(file: str | None, save: Path | None, as_json: bool, seed: int, **opt
     if save:
         instance.save(save)
     if as_json:
-        print_json({"format": 1, **counts, "metric": flaw is None, "notes": instance.notes})
+        print_json({"format": 1, **counts, **facts, "notes": instance.notes})
         return
     loads = np.bincount(instance.request_stations, minlength=instance.n_stations)
     lines = [", ".join(f"{count:,} {name}" for name, count in counts.items()), *instance.notes]
@@ -99,22 +99,22 @@ def inspect(file: str | None, save: Path | None, as_json: bool, seed: int, **opt
         f"{name}: {_span(getattr(instance, name))}"
         for name in ("sizes", "retrieval_cost", "origin_cost", "caching_cost")
     ]
-    lines.append(
-        "costs are metric, so Theorem 2 bounds potential"
-        if flaw is None
-        else f"costs are not metric, so no bound is claimed: {flaw}"
-    )
-    click.echo("\n".join(lines + [f"saved to {save}"] * bool(save)))
+    click.echo("\n".join(lines + remarks + [f"saved to {save}"] * bool(save)))
 
 
 @click.command("list")
 @json_flag
 def list_names(as_json: bool) -> None:
     """List the scenarios and the policies."""
-    from cachegym.agents.registry import POLICIES, as_policy
+    from cachegym.agents.registry import as_policy
+    from cachegym.agents.toolkit import TOOLKITS
 
     scenarios = [[name, name in SUITE, each.description] for name, each in SCENARIOS.items()]
-    policies = [[name, as_policy(name).knows, each.description] for name, each in POLICIES.items()]
+    policies = [
+        [name, as_policy(name).knows, each.description]
+        for toolkit in TOOLKITS.values()
+        for name, each in toolkit.policies.items()
+    ]
     if as_json:
         print_json(
             {

@@ -8,7 +8,7 @@ import numpy as np
 from cachegym.experiments.paper.design import ACCURATE, MARGIN, PANELS, RANKING, Schemes
 from cachegym.experiments.paper.further import percentage
 from cachegym.experiments.paper.measurements import Measurements
-from cachegym.instance import Floats
+from cachegym.support.arrays import Floats
 
 _NEARLY = 0.9
 

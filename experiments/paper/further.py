@@ -13,8 +13,8 @@ from cachegym.experiments.paper.measurements import Measurements
 from cachegym.experiments.plotting import log_axis, plot_band
 from cachegym.experiments.tables.sheet import Sheet
 from cachegym.experiments.tables.statistics import Estimate
-from cachegym.instance import Bools
 from cachegym.scenarios import SCENARIOS
+from cachegym.support.arrays import Bools
 
 
 def percentage(wins: Bools) -> Estimate:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from cachegym import __version__
 from cachegym.experiments.paper import design
 from cachegym.experiments.paper.design import Schemes
 from cachegym.experiments.studies.execution import run_study
 from cachegym.experiments.studies.study import Study
-from cachegym.instance import Floats
+from cachegym.support.arrays import Floats
+from cachegym.support.version import __version__
 
 
 class Measurements:

@@ -29,7 +29,7 @@ def split_chart(table: Comparison) -> str:
     """Stacked bars of caching and attrition cost."""
     names = ranked(table)
     caching, attrition = (
-        [table._column(name, field).mean() for name in names]
+        [table.column(name, field).mean() for name in names]
         for field in ("caching_cost", "attrition_cost")
     )
     with new_figure(8.5, 1.2 + 0.28 * len(names)) as figure:
@@ -48,7 +48,7 @@ def time_chart(table: Comparison, order: list[str]) -> str:
     with new_figure(8.5, 3.8) as figure:
         axes, lines = figure.subplots(), {}
         for name in ranked(table)[::-1]:
-            curve = table._column(name, "cost_curve").mean(axis=0)
+            curve = table.column(name, "cost_curve").mean(axis=0)
             requests = np.linspace(0, table.instance["requests"], len(curve) + 1)
             (lines[name],) = axes.plot(requests, [0, *curve], **line_style(order.index(name)))
         axes.set(xlabel="requests", ylabel="mean running cost", xlim=(0, None), ylim=(0, None))

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import jinja2
 
-from cachegym import __version__
 from cachegym.experiments.report import charts, sheets
 from cachegym.experiments.studies.results import Results
 from cachegym.experiments.tables.sheet import Sheet, shown
@@ -12,6 +11,7 @@ from cachegym.experiments.tables.suite import SuiteTable
 from cachegym.scenarios import SUITE
 from cachegym.support.errors import InputError
 from cachegym.support.files import write_atomically
+from cachegym.support.version import __version__
 
 REPORT_FILE = "report.html"
 _SHEETS = {

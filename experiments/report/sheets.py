@@ -78,7 +78,7 @@ def cost_split(table: Comparison) -> Sheet:
     form, rows = cost_form(table.optima.mean()), []
     for name in ranked(table):
         caching, attrition, copies = (
-            table._column(name, field).mean()
+            table.column(name, field).mean()
             for field in ("caching_cost", "attrition_cost", "copies")
         )
         share = caching / (caching + attrition) if caching else 0.0

@@ -35,8 +35,8 @@ def run_study(
     with claim(out, study.definition) if out else contextlib.nullcontext(lambda run: None) as store:
         results = Results(study.definition, read_runs(out) if out else {})
         settings = [
-            Setting(point, source, study.policies, study.time_limit, strict)
-            for point, source in zip(study.points, study.sources, strict=True)
+            Setting(point, factory, study.policies, study.time_limit, strict)
+            for point, factory in zip(study.points, study.factories, strict=True)
         ]
         tasks = _missing(study, results.runs)
         if scheduler and tasks:

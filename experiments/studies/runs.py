@@ -8,12 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from cachegym.agents.policy import Policy
-from cachegym.agents.registry import renewed
-from cachegym.agents.running import play
-from cachegym.agents.unlimited.offline import Offline
-from cachegym.agents.unlimited.oracle import solve
-from cachegym.agents.unlimited.plans import play_placement
+from cachegym.agents.policy import BuiltIn, Policy, renewed
+from cachegym.agents.running import play, solve
+from cachegym.agents.toolkit import TOOLKITS
 from cachegym.scenarios.drawing import InstanceFactory
 
 Key = tuple[str, str, int]
@@ -68,7 +65,7 @@ class Setting(NamedTuple):
     """All that a worker needs for the runs of one grid point."""
 
     point: dict[str, Any]
-    source: InstanceFactory
+    factory: InstanceFactory
     policies: dict[str, Policy]
     time_limit: float | None
     strict: bool  # whether a policy's exception is raised rather than recorded
@@ -79,13 +76,13 @@ _solve_once = functools.lru_cache(maxsize=1)(solve)  # a fixed instance is the s
 
 def run_seed(setting: Setting, seed: int, names: list[str]) -> Iterator[Run]:
     """The runs of the named policies on one instance."""
-    instance = setting.source.draw(seed)
-    best = (solve if setting.source.fixed is None else _solve_once)(instance, setting.time_limit)
+    instance = setting.factory.draw(seed)
+    best = (solve if setting.factory.fixed is None else _solve_once)(instance, setting.time_limit)
     for name in names:
         policy, outcome = setting.policies[name], dict[str, Any]()
         try:
-            if type(policy) is Offline and policy._collaborates:  # the oracle need not solve again
-                result = play_placement(instance, best.placement)
+            if isinstance(policy, BuiltIn) and policy.is_optimum:  # it need not solve again
+                result = TOOLKITS[instance.problem].play(instance, best)
             else:
                 result = play(renewed(policy), instance, seed)
             outcome = {field: value for field, value in vars(result).items() if field in RUN_FIELDS}

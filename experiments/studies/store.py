@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from cachegym import __version__
 from cachegym.experiments.studies.runs import RUN_FIELDS, Key, Run
 from cachegym.support.errors import InputError
 from cachegym.support.files import check_format, locked, read_json, reading, write_atomically
+from cachegym.support.version import __version__
 
 FORMAT = 1
 STUDY_FILE, RUNS_FILE, RESULTS_FILE = "study.json", "runs.jsonl", "results.csv"

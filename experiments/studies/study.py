@@ -1,8 +1,8 @@
 """A study: a grid of options × policies × seeds."""
 
-import copy
 import itertools
 import json
+import math
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -11,19 +11,16 @@ from typing import Any
 import joblib
 import numpy as np
 
-from cachegym.agents.policy import Policy
-from cachegym.agents.registry import POLICIES, as_policy
-from cachegym.agents.unlimited.learned import AGENT_FILE
-from cachegym.agents.unlimited.offline import Offline
-from cachegym.agents.unlimited.oracle import check_time_limit
-from cachegym.experiments.studies.defaults import DEFAULT_POLICIES, DEFAULT_TIME_LIMIT
-from cachegym.options import checked_options, whole
+from cachegym.agents.policy import BuiltIn, Policy
+from cachegym.agents.registry import as_policy
+from cachegym.agents.toolkit import TOOLKITS
+from cachegym.experiments.studies.defaults import DEFAULT_TIME_LIMIT
+from cachegym.experiments.studies.inputs import Inputs
+from cachegym.options import check_time_limit, checked_options, whole
 from cachegym.scenarios.drawing import InstanceFactory
 from cachegym.support.errors import InputError
-from cachegym.support.files import file_digest
 from cachegym.support.randomness import check_seed
 
-FILE_OPTIONS = ("topology", "trace", "instance")
 _MOST_RUNS = 5_000_000
 
 
@@ -33,7 +30,7 @@ class Study:
     Attributes:
         policies: by the name that tables show.
         points: each grid point's own options, as JSON values; one empty point without a grid.
-        sources: the instances of each point.
+        factories: the instances of each point.
         definition: all that the results depend on, as JSON values.
     """
 
@@ -49,25 +46,24 @@ class Study:
         folder: Path = Path(),
     ) -> None:
         """Relative paths are looked for in `folder` first."""
-        self._folder, self._inputs = folder, dict[str, str]()
+        self._inputs = Inputs(folder)
         self.seeds, self.time_limit = _seeds(seeds), check_time_limit(time_limit)
         options = {name: value for name, value in options.items() if value is not None}
         checked_options(options)
         grid = _grid(grid or {}, options)
-        self.policies = self._policies(
-            DEFAULT_POLICIES if policies is None else policies, allow_pickle
-        )
-        runs = (
-            len(self.seeds)
-            * len(self.policies)
-            * np.prod([float(len(values)) for values in grid.values()])
-        )
-        if runs > _MOST_RUNS:
-            raise InputError(f"the study has {runs:,.0f} runs, past the limit of {_MOST_RUNS:,}")
+        runs = len(self.seeds) * math.prod(map(len, grid.values()))
+        _check_runs(runs)
         points = [
             dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())
         ]
-        self.sources = [InstanceFactory(self._located({**options, **point})) for point in points]
+        self.factories = [
+            InstanceFactory(self._inputs.options({**options, **point})) for point in points
+        ]
+        toolkit = TOOLKITS[self.factories[0].problem]
+        self.policies = self._policies(
+            toolkit.compared if policies is None else policies, allow_pickle
+        )
+        _check_runs(runs * len(self.policies))
         self.points: list[dict[str, Any]] = [as_json(point) for point in points]
         self.definition: dict[str, Any] = {
             "policies": list(self.policies),
@@ -75,8 +71,8 @@ class Study:
             "options": as_json(options),
             "grid": as_json(grid),
             "time_limit": self.time_limit,
-            "inputs": self._inputs,
-            "notes": [list(source.draw(self.seeds[0]).notes) for source in self.sources],
+            "inputs": self._inputs.digests,
+            "notes": [list(factory.draw(self.seeds[0]).notes) for factory in self.factories],
         }
 
     def _policies(self, specs: Any, allow_pickle: bool) -> dict[str, Policy]:
@@ -96,42 +92,16 @@ class Study:
         for name, spec in named:
             if name in policies:
                 raise InputError(f"policies lists {name!r} twice")
-            policy = as_policy(self._located_policy(spec), allow_pickle=allow_pickle)
+            policy = as_policy(self._inputs.policy(spec), allow_pickle=allow_pickle)
             taken = policies.keys() | {given for given, _ in named}
             numbered = (f"{policy.name}#{number}" for number in itertools.count(2))
             name = name or next(
                 each for each in itertools.chain([policy.name], numbered) if each not in taken
             )
-            if isinstance(policy, Offline) and policy.time_limit is None:
-                policy = copy.copy(policy)
-                policy.time_limit = self.time_limit
-            policies[name] = policy
+            policies[name] = (
+                policy.within(self.time_limit) if isinstance(policy, BuiltIn) else policy
+            )
         return policies
-
-    def _located_policy(self, spec: Any) -> Any:
-        if not isinstance(spec, str | os.PathLike) or spec in POLICIES:
-            return spec
-        if os.fspath(spec).startswith("guarded:"):
-            return f"guarded:{self._located_policy(os.fspath(spec).removeprefix('guarded:'))}"
-        return self._file(spec)
-
-    def _located(self, options: dict[str, Any]) -> dict[str, Any]:
-        return {
-            name: self._file(value)
-            if name in FILE_OPTIONS and isinstance(value, str | os.PathLike)
-            else value
-            for name, value in options.items()
-        }
-
-    def _file(self, name: str | os.PathLike[str]) -> str | os.PathLike[str]:
-        """Where a file is, noting its hash. A name that is no file is left for others to make out."""
-        for path in (self._folder / os.path.expanduser(name), Path(name)):
-            file = path / AGENT_FILE if os.path.isdir(path) else path
-            if os.path.isfile(file):
-                if os.fspath(name) not in self._inputs:
-                    self._inputs[os.fspath(name)] = file_digest(file)
-                return path
-        return name
 
 
 def as_json(value: Any) -> Any:
@@ -148,6 +118,11 @@ def as_json(value: Any) -> Any:
             return type(other).__name__
 
     return json.loads(json.dumps(value, default=describe))
+
+
+def _check_runs(runs: int) -> None:
+    if runs > _MOST_RUNS:
+        raise InputError(f"the study has {runs:,} runs or more, past the limit of {_MOST_RUNS:,}")
 
 
 def _seeds(seeds: Any) -> list[int]:

@@ -16,10 +16,10 @@ import numpy as np
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from numpy.typing import NDArray
 
-from cachegym import __version__
 from cachegym.experiments.studies.runs import Run, Setting, run_seed
 from cachegym.support.errors import InputError, missing_extra
 from cachegym.support.importing import IMPORTED
+from cachegym.support.version import __version__
 
 _CONNECT_SECONDS = 10
 _IN_FLIGHT = 256

@@ -10,7 +10,7 @@ import numpy as np
 from cachegym.experiments.studies.runs import Run
 from cachegym.experiments.tables.sheet import Formatted, Sheet
 from cachegym.experiments.tables.statistics import ratio_of_totals, ratios
-from cachegym.instance import Floats
+from cachegym.support.arrays import Floats
 from cachegym.support.errors import nearest_name
 
 FITTED = (
@@ -50,9 +50,9 @@ class Comparison:
         self._runs = _on_common_seeds(runs)
         first = next(iter(self._runs.values()))
         self.seeds = tuple(run.seed for run in first)
-        self.costs = {name: self._column(name, "total_cost") for name in self._runs}
-        self.optima: Floats = np.max([self._column(name, "optimum") for name in self._runs], axis=0)
-        proven = np.any([self._column(name, "optimal") for name in self._runs], axis=0)
+        self.costs = {name: self.column(name, "total_cost") for name in self._runs}
+        self.optima: Floats = np.max([self.column(name, "optimum") for name in self._runs], axis=0)
+        proven = np.any([self.column(name, "optimal") for name in self._runs], axis=0)
         self.optimal = bool(proven.all())
         self.instance = {
             size: round(np.mean([getattr(run, size) for run in first]))
@@ -74,7 +74,7 @@ class Comparison:
 
     def __repr__(self) -> str:
         return "\n\n".join(
-            [self._heading(), self._sheet().text(), "\n".join([self._legend(), *self.notes])]
+            [self.heading(), self._sheet().text(), "\n".join([self._legend(), *self.notes])]
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -89,7 +89,8 @@ class Comparison:
             ],
         }
 
-    def _column(self, name: str, field: str) -> Floats:
+    def column(self, name: str, field: str) -> Floats:
+        """Internal: a field of a policy's runs, by seed."""
         return np.array([getattr(run, field) for run in self._runs[name]], float)
 
     def _standing(self, name: str) -> Standing:
@@ -100,7 +101,8 @@ class Comparison:
             name, self._runs[name][0].knows, float(costs.mean()), ratio, (low, high), worst
         )
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
+        """Internal: the sizes in words."""
         sizes = ", ".join(f"{count:,} {size}" for size, count in self.instance.items())
         return f"{sizes}; {len(self.seeds):,} seed{'s' * (len(self.seeds) > 1)}"
 
@@ -139,7 +141,7 @@ class Comparison:
         if absent := sorted({run.policy for run in runs} - self._runs.keys()):
             caveats.append(f"Left out for lack of results: {', '.join(absent)}.")
         for name in self._runs:
-            if unbought := self._column(name, "unbought_cost").mean():
+            if unbought := self.column(name, "unbought_cost").mean():
                 caveats.append(
                     f"{name} also planned copies, costing {unbought:.4g} on average, that "
                     "it had no step to buy; "

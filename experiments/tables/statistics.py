@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cachegym.instance import Floats
+from cachegym.support.arrays import Floats
 
 RESAMPLES = 2_000
 

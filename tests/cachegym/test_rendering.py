@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import cachegym
+from cachegym.engine import Episode
 from cachegym.unlimited.frames.scene import scene_of
 from support.instances import awkward_instance, worked_example
 from support.playing import FULL
@@ -30,7 +31,7 @@ def test_scenes_show_algorithm_1s_potentials():
     env.reset()
     for station in instance.request_stations:
         env.step(reference.request(int(station)))
-        assert scene_of(env._engine, 0).potentials.tolist() == reference.p[:3]
+        assert scene_of(Episode(env.engine, 0)).potentials.tolist() == reference.p[:3]
 
 
 @pytest.mark.parametrize(

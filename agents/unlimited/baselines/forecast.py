@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from cachegym.instance import Floats
-from cachegym.support.compiling import inline
-from cachegym.unlimited.dynamics import DISTANCE, POTENTIAL, Content
+from cachegym.agents.unlimited.rule import Request, rule
+from cachegym.unlimited.dynamics import DISTANCE, POTENTIAL, WITH_FEATURES, Content
 from cachegym.unlimited.history import FIRST_TIME, REQUESTS, persistence
 
 # Chosen by a coarse grid search on validation seeds.
@@ -15,13 +14,15 @@ _LIFETIMES = 1.5  # a content's lifetime, over the mean age at which contents ar
 _HEAD_START = 0.1  # lifetimes that a content is taken to be old at its first request
 
 
-@inline
-def forecast(content: Content, stream: Floats, station: int, time: int, horizon: int) -> int:
-    """Where to cache, or K for nowhere."""
-    best, best_excess = len(content.origin), 0.0
+@rule("The potential, extrapolated over the rest of the episode", "horizon", WITH_FEATURES)
+def forecast(content: Content, request: Request) -> tuple[int, int]:
+    """Cache where the expected saving passes the price by most."""
+    k, stream = len(content.origin), request.ledger
+    station, time, horizon = request.station, request.time, request.horizon
+    best, best_excess = k, 0.0
     distance, costs = content.state[DISTANCE, station], content.retrieval[station]
     if distance == 0:
-        return best
+        return best, k + 1
     # The content's future requests for each past one, if its rate is steady.
     growth = _CAUTION * (horizon - time - 1) / (time + _WARM_UP)
     if time > _WARM_UP and persistence(stream) < _FADING_BELOW:
@@ -36,4 +37,4 @@ def forecast(content: Content, stream: Floats, station: int, time: int, horizon:
         excess = certain + growth * content.state[POTENTIAL, candidate] - content.caching[candidate]
         if excess > best_excess:
             best, best_excess = candidate, excess
-    return best
+    return best, k + 1

@@ -2,13 +2,20 @@
 
 import numpy as np
 
+from cachegym.agents.unlimited.rule import Request, rule
 from cachegym.support.compiling import inline
 from cachegym.support.randomness import uniform
 from cachegym.unlimited.dynamics import DISTANCE, Content
 
 
+@rule("Meyerson's randomised facility location")
+def meyerson(content: Content, request: Request) -> tuple[int, int]:
+    """Open a station at random, and retrieve from the cheapest source."""
+    return _opened(content, request.station, request.key, request.time), len(content.origin) + 1
+
+
 @inline
-def meyerson(content: Content, station: int, key: int, time: int) -> int:
+def _opened(content: Content, station: int, key: int, time: int) -> int:
     """Where to cache, or K for nowhere.
 
     Prices are rounded down to the cheapest one times a power of two. Going up these classes, the

@@ -1,35 +1,27 @@
-"""Rules of thumb. Each returns where to cache, K for nowhere, unless it says otherwise."""
+"""The rules that weigh nothing up."""
 
-import numpy as np
-
-from cachegym.support.compiling import inline
+from cachegym.agents.unlimited.rule import Request, rule
 from cachegym.support.randomness import uniform
-from cachegym.unlimited.dynamics import UNIFORM_SAVING, Content, can_cache, can_serve
-from cachegym.unlimited.history import REQUESTS
+from cachegym.unlimited.dynamics import Content, can_cache, can_serve
 
 
-@inline
-def always(content: Content, station: int) -> int:
-    """Cache where the content is asked for."""
-    return station if can_cache(content, station) else len(content.origin)
+@rule("The origin serves everything")
+def never(content: Content, request: Request) -> tuple[int, int]:
+    """Cache nowhere."""
+    return len(content.origin), len(content.origin) + 1
 
 
-@inline
-def eager(content: Content, requests_per_content: float) -> int:
-    """At a content's first request, cache it where an average content would do best."""
-    best, best_gain = len(content.origin), -np.inf
-    if content.history[REQUESTS] == 1:
-        for station in range(len(content.origin)):
-            saving = requests_per_content * content.state[UNIFORM_SAVING, station]
-            if can_cache(content, station) and saving - content.caching[station] > best_gain:
-                best, best_gain = station, saving - content.caching[station]
-    return best
-
-
-@inline
-def random(content: Content, station: int, key: int, time: int) -> tuple[int, int]:
-    """Both parts of the action, each uniform over what the mask allows."""
+@rule("Cache wherever a content is asked for")
+def always(content: Content, request: Request) -> tuple[int, int]:
+    """Cache at the requester, if it can."""
     k = len(content.origin)
+    return request.station if can_cache(content, request.station) else k, k + 1
+
+
+@rule("A random allowed action")
+def random(content: Content, request: Request) -> tuple[int, int]:
+    """Both parts of the action, each uniform over what the mask allows."""
+    k, station, key, time = len(content.origin), request.station, request.key, request.time
     vacancies = holders = 0
     for other in range(k):
         vacancies += can_cache(content, other)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cachegym.agents.unlimited.oracle.facility import TOLERANCE, Problem, cost_of, improve
-from cachegym.instance import Bools, Floats
+from cachegym.support.arrays import Bools, Floats
 from cachegym.support.compiling import jit
 
 

@@ -9,9 +9,9 @@ from cachegym.agents.unlimited.oracle.ascent import ascend
 from cachegym.agents.unlimited.oracle.facility import TOLERANCE, build, place
 from cachegym.agents.unlimited.oracle.program import solve_program
 from cachegym.agents.unlimited.oracle.search import Search
-from cachegym.instance import Bools, Floats, Ids, Instance, row_of, tables
-from cachegym.support.compiling import jit
-from cachegym.unlimited.batch import shared
+from cachegym.instance import Instance
+from cachegym.support.arrays import Bools, Floats, Ids, row_of
+from cachegym.support.compiling import jit, shared
 
 _SLICE = 2 * 10**7
 """Elementary steps between looks at the clock: some hundredths of a second."""
@@ -28,7 +28,7 @@ def solve_contents(
 
     Every content gets its dual ascent even past the deadline, so the placement is always usable.
     """
-    retrieval, origin, caching, sizes, _, _ = tables(instance)
+    retrieval, origin, caching, sizes, _, _ = instance.tables()
     costs = (
         retrieval,
         np.argsort(retrieval, axis=-1, kind="stable").astype(np.int32),

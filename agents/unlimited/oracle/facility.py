@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachegym.instance import Bools, Floats, Ids
+from cachegym.support.arrays import Bools, Floats, Ids
 from cachegym.support.compiling import inline, jit, kernel
 
 TOLERANCE = 1e-12

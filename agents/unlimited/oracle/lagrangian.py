@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachegym.agents.unlimited.oracle.facility import Problem
-from cachegym.instance import Floats
+from cachegym.support.arrays import Floats
 from cachegym.support.compiling import inline, kernel
 
 FREE, OPEN, CLOSED = range(3)

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from cachegym.agents.unlimited.counts import Counts
 from cachegym.agents.unlimited.oracle.facility import Problem
-from cachegym.instance import Bools, Floats, Instance, tables
+from cachegym.instance import Instance
 from cachegym.support import limits
+from cachegym.support.arrays import Bools, Floats
 from cachegym.support.errors import InputError
 
 _BYTES_PER_VARIABLE = 2_000
@@ -28,7 +29,7 @@ def solve_whole(instance: Instance, counts: Counts, deadline: float) -> tuple[Bo
     limits.check_table(
         f"a program of {variables:,} variables", variables * _BYTES_PER_VARIABLE, advice
     )
-    retrieval, origin, caching, sizes, _, _ = tables(instance)
+    retrieval, origin, caching, sizes, _, _ = instance.tables()
     requested, problems = np.flatnonzero(np.diff(counts.starts)), []
     for j in requested:
         entries = slice(counts.starts[j], counts.starts[j + 1])

@@ -15,7 +15,7 @@ from cachegym.agents.unlimited.oracle.lagrangian import (
     climb,
     restrict,
 )
-from cachegym.instance import Bools, Floats
+from cachegym.support.arrays import Bools, Floats
 from cachegym.support.compiling import inline, jit
 
 _STEPS = 30

@@ -2,17 +2,17 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cachegym.data.decoding.text import TextFile
 from cachegym.data.networks.linking import check_stations
-from cachegym.instance import Instance
 from cachegym.support import limits
 from cachegym.support.errors import InputError
 
 
-def read_facility_location(path: Path) -> Instance:
+def read_facility_location(path: Path) -> dict[str, Any]:
     """One content of size 1: facilities can cache, and each customer is a station that asks once.
 
     The origin costs more than opening any facility and using it, so no optimum uses it.
@@ -63,19 +63,19 @@ def read_facility_location(path: Path) -> Instance:
     retrieval = np.full((f + c, f + c), np.inf)
     retrieval[f:, :f] = costs
     np.fill_diagonal(retrieval, 0)
-    return Instance(
-        retrieval_cost=retrieval,
-        origin_cost=opening.max() + costs.max() + 1,
-        caching_cost=np.append(opening, np.full(c, np.inf)),
-        sizes=[1],
-        request_stations=f + np.arange(c),
-        request_contents=np.zeros(c, int),
-        names=[f"facility {i + 1}" for i in range(f)] + [f"customer {i + 1}" for i in range(c)],
-        notes=[
+    return {
+        "retrieval_cost": retrieval,
+        "origin_cost": opening.max() + costs.max() + 1,
+        "caching_cost": np.append(opening, np.full(c, np.inf)),
+        "sizes": [1],
+        "request_stations": f + np.arange(c),
+        "request_contents": np.zeros(c, int),
+        "names": [f"facility {i + 1}" for i in range(f)] + [f"customer {i + 1}" for i in range(c)],
+        "notes": [
             f"{path.name}: {'simple' if simple else 'orlib'} facility-location format, {f} "
             f"facilities and {c} customers"
         ],
-    )
+    }
 
 
 def _number(word: str) -> float:

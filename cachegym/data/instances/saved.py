@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from cachegym import __version__
 from cachegym.data.decoding.bytestream import head
-from cachegym.instance import FIELDS, Instance
 from cachegym.support import limits
 from cachegym.support.errors import InputError
 from cachegym.support.files import check_format, replacing
+from cachegym.support.version import __version__
+from cachegym.validation import FIELDS
 
 FORMAT = 1
 _KIND, _ABOUT = "cachegym instance", "about.json"
@@ -30,10 +30,10 @@ _DAMAGE = (
 )
 
 
-def save_instance(instance: Instance, path: Path) -> None:
+def write_fields(fields: dict[str, Any], path: Path) -> None:
     """Write to exactly `path`. The same instance gives the same bytes."""
     about = {"kind": _KIND, "format": FORMAT, "version": __version__}
-    about |= {name: getattr(instance, name) for name in _TEXTS}
+    about |= {name: fields[name] for name in _TEXTS}
     with (
         replacing(path) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -41,7 +41,7 @@ def save_instance(instance: Instance, path: Path) -> None:
         with archive.open(_ABOUT, "w") as member:
             member.write(json.dumps(about).encode())
         for name in FIELDS:
-            if name not in _TEXTS and (array := getattr(instance, name)) is not None:
+            if name not in _TEXTS and (array := fields[name]) is not None:
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, array, allow_pickle=False)
 
@@ -52,26 +52,22 @@ def is_saved_instance(path: Path) -> bool:
     return start.startswith(b"PK") and _ABOUT.encode() in start
 
 
-def load_instance(path: Path) -> Instance:
-    """A saved instance, or a facility-location file."""
+def read_fields(path: Path) -> dict[str, Any]:
+    """The arguments of `Instance` from a saved one, or from a facility-location file."""
     if not head(path).startswith(b"PK"):
         from cachegym.data.instances.facility_location import read_facility_location
 
         return read_facility_location(path)
     try:
         with zipfile.ZipFile(path) as archive:
-            fields = _read_fields(archive, path)
+            return _from_archive(archive, path)
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(f"{path}: a truncated or damaged saved instance ({error})") from None
-    try:
-        return Instance(**fields)
-    except (InputError, TypeError) as error:
-        raise InputError(f"{path}: {error}") from None
 
 
-def _read_fields(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:
+def _from_archive(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:
     for member in archive.infolist():
         limits.check_table(f"{path}: {member.filename}", member.file_size)
     about = json.loads(archive.read(_ABOUT)) if _ABOUT in archive.namelist() else None

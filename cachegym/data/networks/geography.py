@@ -5,7 +5,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cachegym.data.decoding.table import Table
-from cachegym.instance import Floats
+from cachegym.support.arrays import Floats
 
 EARTH_RADIUS_KM = 6371.0088
 

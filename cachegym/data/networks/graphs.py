@@ -14,8 +14,8 @@ import numpy as np
 from cachegym.data.decoding.columns import NETWORK_NAMES, plain
 from cachegym.data.networks.geography import great_circle_km, map_positions
 from cachegym.data.networks.linking import check_stations, connect
-from cachegym.instance import Floats, Ids
 from cachegym.scenarios.parts import Network
+from cachegym.support.arrays import Floats, Ids
 from cachegym.support.errors import InputError
 
 _GML_START = re.compile(r"^\s*graph\s*\[", re.MULTILINE)

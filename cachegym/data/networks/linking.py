@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cachegym.instance import Floats, Ids
 from cachegym.scenarios.parts import Network
 from cachegym.scenarios.topology import shorten_paths
 from cachegym.support import limits
+from cachegym.support.arrays import Floats, Ids
 from cachegym.support.errors import InputError
 
 

@@ -10,10 +10,10 @@ from cachegym.data.decoding.values import Numbers
 from cachegym.data.networks.geography import check_coordinates, great_circle_km, map_positions
 from cachegym.data.networks.graphs import fill_lengths
 from cachegym.data.networks.linking import check_stations, connect
-from cachegym.instance import Floats
 from cachegym.options import Options
 from cachegym.scenarios.parts import Network
 from cachegym.support import limits
+from cachegym.support.arrays import Floats
 
 Roles = dict[str, list[int]]
 

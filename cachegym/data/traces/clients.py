@@ -7,8 +7,8 @@ import numpy as np
 
 from cachegym.data.networks.geography import nearest
 from cachegym.data.traces.reading import Trace
-from cachegym.instance import Ids
 from cachegym.scenarios.parts import Network
+from cachegym.support.arrays import Ids
 from cachegym.support.errors import InputError
 
 _FLOAT = re.compile(r"\d{1,15}\.\d+(e\+0\d)?")

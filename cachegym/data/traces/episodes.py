@@ -8,9 +8,9 @@ from numpy.random import Generator
 
 from cachegym.data.traces.clients import assign_stations
 from cachegym.data.traces.reading import Trace, read_trace
-from cachegym.instance import Ids
 from cachegym.options import Options, refuse
 from cachegym.scenarios.parts import Demand, Network
+from cachegym.support.arrays import Ids
 from cachegym.support.errors import InputError
 
 TRAIN_SHARE = 0.7

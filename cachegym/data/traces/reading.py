@@ -26,9 +26,9 @@ from cachegym.data.decoding.values import Column, Labels, Numbers
 from cachegym.data.networks.geography import check_coordinates
 from cachegym.data.traces import binary, logs
 from cachegym.data.traces.times import time_column
-from cachegym.instance import Floats, Ids
 from cachegym.options import Options
 from cachegym.support import limits
+from cachegym.support.arrays import Floats, Ids
 from cachegym.support.errors import InputError
 from cachegym.support.files import file_digest
 

@@ -76,7 +76,7 @@ class _Dates:
         """Where `twin`, which reads the other order, has met no ambiguous date, its work is reused."""
         self._order, self._twin = order, twin
         self._patterns: list[str] = []
-        self._plain: tuple[pl.Series, pl.Series] | None = None
+        self.plain: tuple[pl.Series, pl.Series] | None = None
 
     @property
     def clock_only(self) -> bool:
@@ -84,8 +84,8 @@ class _Dates:
         return any(pattern in _CLOCKS for pattern in self._patterns)
 
     def __call__(self, values: pl.Series) -> pl.Series:
-        if self._twin and self._twin._plain and self._twin._plain[0] is values:
-            return self._twin._plain[1]
+        if self._twin and self._twin.plain and self._twin.plain[0] is values:
+            return self._twin.plain[1]
         result = pl.Series([None], dtype=pl.Int64).new_from_index(0, len(values))
         for attempt in itertools.count():
             left = (result.is_null() & values.is_not_null()).arg_true()
@@ -100,7 +100,7 @@ class _Dates:
         ambiguous = any(
             pattern.startswith(tuple(_AMBIGUOUS[self._order])) for pattern in self._patterns
         )
-        self._plain = None if ambiguous or len(left) else (values, result)
+        self.plain = None if ambiguous or len(left) else (values, result)
         return result
 
     def _learn(self, value: str) -> bool:

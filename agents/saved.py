@@ -1,0 +1,66 @@
+"""Saved agents: one JSON file of settings and weights, which runs without torch."""
+
+import json
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cachegym.agents.policy import BuiltIn
+from cachegym.support.arrays import Floats
+from cachegym.support.errors import InputError
+from cachegym.support.files import check_format, read_json, write_atomically
+from cachegym.support.version import __version__
+
+FORMAT = 1
+AGENT_FILE = "agent.json"
+_KIND = "cachegym agent"
+
+
+class Network(NamedTuple):
+    """A form of agent: its layers, and what makes a policy of their flat weights and a name."""
+
+    shapes: Mapping[str, tuple[int, ...]]
+    policy: Callable[[Floats, str], BuiltIn]
+
+    def layers_of(self, weights: Floats) -> dict[str, Floats]:
+        """The flat weights by layer, each in its shape."""
+        ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()])
+        return {
+            name: layer.reshape(self.shapes[name])
+            for name, layer in zip(self.shapes, np.split(weights, ends[:-1]), strict=True)
+        }
+
+
+def write_agent(
+    network: Network, weights: Floats, path: str | os.PathLike[str], settings: dict[str, Any]
+) -> None:
+    """Write the flat weights, and the `settings` that say how they were made."""
+    document = {
+        "kind": _KIND,
+        "format": FORMAT,
+        "version": __version__,
+        "settings": settings,
+        "weights": {name: layer.tolist() for name, layer in network.layers_of(weights).items()},
+    }
+    write_atomically(Path(path), json.dumps(document, allow_nan=False) + "\n")
+
+
+def load_agent(path: Path, networks: Iterable[Network], /) -> BuiltIn:
+    """The agent in a file, or in the folder that `cachegym train` wrote."""
+    file = path / AGENT_FILE if path.is_dir() else path
+    document = read_json(file)
+    check_format(document, file, _KIND, FORMAT)
+    network, layers = next(iter(networks)), []
+    for name, shape in network.shapes.items():
+        try:
+            layer = np.array(document["weights"][name], np.float64)
+        except (KeyError, TypeError, ValueError, OverflowError):
+            layer = np.empty(0)
+        if layer.shape != shape or not np.isfinite(layer).all():
+            raise InputError(f"{file}: weights.{name} must be finite numbers of shape {shape}")
+        layers.append(layer.ravel())
+    return network.policy(np.concatenate(layers), str(path))

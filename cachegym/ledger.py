@@ -1,0 +1,23 @@
+"""The first entries of an episode's ledger, a row of floats that each problem carries on.
+
+Only compiled code reads a ledger by number; `Engine` and `Episode` give it names.
+"""
+
+from cachegym.support.arrays import Floats
+from cachegym.support.compiling import inline
+
+(
+    TIME,  # the request to be answered next; HORIZON once the episode is over
+    HORIZON,
+    STATION,  # of that request
+    CONTENT,
+    KEY,  # for the episode's random numbers
+    TOTAL_COST,
+) = range(6)
+COMMON_ENTRIES = 6
+
+
+@inline
+def is_over(ledger: Floats) -> bool:
+    """Whether the episode has no request left."""
+    return ledger[TIME] >= ledger[HORIZON]

@@ -1,0 +1,39 @@
+"""The types of arrays that pass between modules, and what all of them do with those."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachegym.support import limits
+from cachegym.support.tuning import zeros_in_huge_pages
+
+Floats = NDArray[np.float64]
+Ids = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Observation = NDArray[np.float32]
+Arrays = tuple[NDArray[Any], ...]
+"""The fields of a named tuple as a plain one, which numba takes from Python far more quickly."""
+
+TOO_MANY = "use fewer environments, stations or contents"
+
+
+def row_of(table: NDArray[Any], index: int) -> NDArray[Any]:
+    """One row of a table that has a single row if all share it."""
+    return table[index if len(table) > 1 else 0]
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that cannot be written through, nor made writable again."""
+    return np.asarray(memoryview(array).toreadonly())  # type: ignore[arg-type]
+
+
+def lengthened(array: NDArray[Any], length: int, what: str) -> NDArray[Any]:
+    """A copy whose second axis goes on with zeros. `what` names it if it would be too large."""
+    shape = (len(array), length, *array.shape[2:])
+    limits.check_table(what, math.prod(shape) * array.itemsize, TOO_MANY)
+    longer = zeros_in_huge_pages(shape, array.dtype)
+    longer[:, : array.shape[1]] = array
+    return longer

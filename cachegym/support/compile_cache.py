@@ -1,0 +1,100 @@
+"""Where compiled code is kept, in place of numba's own cache.
+
+numba's keeps the old code of a helper or constant that was edited in another file, and fails on a
+damaged entry. Here each entry is one file, named by a hash of all that went into it and checked
+when it is read. So an entry is right or absent, and nobody needs to clear the folder.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import caching, compiler, serialize
+
+from cachegym.support.errors import InputError
+from cachegym.support.files import replacing
+from cachegym.support.fingerprints import fingerprint
+
+_CHECKSUM_BYTES = 32
+_COMPILER_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
+
+
+def keep_compiled(dispatcher: Any) -> None:
+    """Have a numba function look here before it compiles."""
+    vars(dispatcher)["_cache"] = _Cache(dispatcher)  # numba has no public way to replace its cache
+
+
+class _Cache(caching.NullCache):
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher, self._name = dispatcher, dispatcher.py_func.__name__
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        # The linker takes functions of one name for the same, whichever process compiled them.
+        self._dispatcher.py_func.__qualname__ = f"{self._name}_{fingerprint(self._dispatcher)[:16]}"
+        if (path := self._path(sig, target_context.codegen())) is None:
+            return None
+        try:
+            content = path.read_bytes()
+            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if checksum != _checksum(path, payload):
+                return None
+            parts = pickle.loads(payload)
+        except (OSError, ImportError, AttributeError):  # absent, or it names a type that has moved
+            return None
+        return compiler.CompileResult._rebuild(target_context, *parts)  # noqa: SLF001
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        path = self._path(sig, data.codegen)
+        if path is not None and not data.library.has_dynamic_globals:
+            payload = serialize.dumps(data._reduce())  # noqa: SLF001
+            # A full disk costs the next run some time, and this one nothing.
+            with contextlib.suppress(InputError), replacing(path, durable=False) as file:
+                file.write(_checksum(path, payload) + payload)
+
+    def _path(self, signature: Any, codegen: Any) -> Path | None:
+        if (folder := cache_folder()) is None:
+            return None
+        recipe = (
+            fingerprint(self._dispatcher),
+            [_described(argument) for argument in getattr(signature, "args", signature)],
+            codegen.magic_tuple(),
+            [str(getattr(numba.config, name, None)) for name in _COMPILER_SETTINGS],
+            (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
+        )
+        return folder / f"{self._name}-{hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]}.nbc"
+
+
+def _described(kind: Any) -> Any:
+    """A numba type in full; its own name leaves out the fields of a named tuple."""
+    if not isinstance(kind, numba.types.BaseTuple):
+        return str(kind)
+    named = getattr(kind, "instance_class", tuple)
+    return fingerprint(named), [_described(part) for part in getattr(kind, "types", ())]
+
+
+def _checksum(path: Path, payload: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + payload).digest()
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first writable place for compiled code; with none, every process compiles afresh."""
+    home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    beside_package = Path(__file__).parents[1] / "__pycache__"
+    for parent in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), beside_package, home_cache)):
+        folder = Path(str(parent), "cachegym").absolute()
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None

@@ -1,0 +1,98 @@
+"""What a policy may read about an episode of either problem."""
+
+from cachegym.engine import Episode
+from cachegym.instance import Instance
+from cachegym.support.arrays import Floats, Observation, read_only, row_of
+from cachegym.support.errors import InputError
+
+KNOWLEDGE = ("online", "horizon", "trained", "estimate", "offline")
+
+
+class RequestView:
+    """The pending request and its content, read-only and in float64. Costs are per unit size.
+
+    It holds nothing about later requests, beyond what the policy's `knows` entitles it to.
+    """
+
+    def __init__(self, episode: Episode, knows: str) -> None:
+        self._episode, self._knows = episode, knows
+
+    @property
+    def n_stations(self) -> int:
+        """K."""
+        return self._episode.engine.n_stations
+
+    @property
+    def time(self) -> int:
+        """How many requests came before this one."""
+        return self._episode.time
+
+    @property
+    def station(self) -> int:
+        """Where the request arrived."""
+        return self._episode.station
+
+    @property
+    def content(self) -> int:
+        """What it asks for."""
+        return self._episode.content
+
+    @property
+    def size(self) -> float:
+        """The content's size."""
+        return float(row_of(self._episode.engine.tables[3], self._episode.index)[self.content])
+
+    @property
+    def total_cost(self) -> float:
+        """What the episode has cost so far."""
+        return self._episode.total_cost
+
+    @property
+    def retrieval_cost(self) -> Floats:
+        """(K, K): what station i pays to fetch the content from station k."""
+        return self._costs(0)
+
+    @property
+    def origin_cost(self) -> Floats:
+        """(K,): what each station pays to fetch it from the origin."""
+        return self._costs(1)
+
+    @property
+    def caching_cost(self) -> Floats:
+        """(K,): what a copy costs at each station."""
+        return self._costs(2)
+
+    @property
+    def observation(self) -> Observation:
+        """What the environment shows an agent."""
+        episode = self._episode
+        if episode.given_observation is not None:
+            return episode.given_observation
+        return episode.engine.observation(episode.index)
+
+    @property
+    def n_requests(self) -> int:
+        """The length of the episode, for policies that know more than `online`."""
+        self._require("n_requests", KNOWLEDGE[1:])
+        return self._episode.horizon
+
+    @property
+    def instance(self) -> Instance:
+        """The whole instance, for `estimate` and `offline` policies."""
+        self._require("instance", KNOWLEDGE[3:])
+        return self._episode.instance
+
+    def _require(self, name: str, entitled: tuple[str, ...]) -> None:
+        if self._knows not in entitled:
+            raise InputError(
+                f"a policy that knows {self._knows!r} cannot read view.{name}; "
+                f"declare knows = {entitled[0]!r}"
+            )
+
+    def _costs(self, table: int) -> Floats:
+        return read_only(self._episode.costs(table, self.content).copy())
+
+
+def episode_of(view: RequestView) -> Episode:
+    """The way from a view to its engine. It is no attribute, since it shows the future too."""
+    return view._episode  # noqa: SLF001
