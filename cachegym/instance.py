@@ -28,6 +28,7 @@ class Instance:
         sizes: (M,), positive.
         request_stations: (n,), where each request arrives.
         request_contents: (n,), what each request asks for.
+        capacity: scalar or (K,), in the units of `sizes`. With one, the caches are finite.
         names: K names of stations.
         content_names: M names of contents.
         positions: (K, 2), x and y of each station, for drawing.
@@ -41,6 +42,7 @@ class Instance:
     sizes: Floats
     request_stations: Ids
     request_contents: Ids
+    capacity: Floats | None
     names: tuple[str, ...] | None
     content_names: tuple[str, ...] | None
     positions: Floats | None
@@ -60,6 +62,7 @@ class Instance:
         sizes: ArrayLike,
         request_stations: ArrayLike,
         request_contents: ArrayLike,
+        capacity: ArrayLike | None = None,
         names: Sequence[str] | None = None,
         content_names: Sequence[str] | None = None,
         positions: ArrayLike | None = None,
@@ -116,13 +119,13 @@ class Instance:
     def __repr__(self) -> str:
         return (
             f"Instance({self.n_stations:,} stations, {self.n_contents:,} contents, "
-            f"{self.n_requests:,} requests)"
+            f"{self.n_requests:,} requests{', finite caches' * (self.capacity is not None)})"
         )
 
     @property
     def problem(self) -> str:
-        """Which problem it poses: the paper's, `unlimited`."""
-        return "unlimited"
+        """Which problem it poses: `finite` if it has a capacity, and else the paper's, `unlimited`."""
+        return problem_with(self._fields["capacity"])
 
     def replace(self, **changes: Any) -> "Instance":
         """A copy with some of the constructor's arguments changed."""
@@ -165,6 +168,11 @@ class Instance:
         )
 
 
+def problem_with(capacity: object) -> str:
+    """The name of the problem that has this capacity."""
+    return "unlimited" if capacity is None else "finite"
+
+
 def as_instance(instance: Instance | str | os.PathLike[str]) -> Instance:
     """The instance itself, or the one in a file."""
     if not isinstance(instance, Instance | str | os.PathLike):
@@ -187,6 +195,6 @@ def _unpickle(fields: dict[str, Any]) -> Instance:
             name: np.require(value, requirements=["C", "A", "W"])
             if isinstance(value, np.ndarray)
             else value
-            for name, value in fields.items()
+            for name, value in {"capacity": None, **fields}.items()  # release 1.0.0 had none
         }
     )

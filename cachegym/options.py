@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +14,8 @@ from typing import Any
 from cachegym.support.errors import InputError, unknown
 
 MAX_PRICE = 1e30
+SITES = "sites"
+"""The `capacity` that a table of sites gives."""
 
 Check = Callable[[str, Any], Any]
 
@@ -70,54 +73,105 @@ def one_of(*choices: str) -> Check:
     return check
 
 
-def _option(text_type: type, help: str, check: Check | None = None) -> Any:
-    """An option; `text_type` is what the command line converts its text to."""
-    return dataclasses.field(
-        default=None, metadata={"type": text_type, "help": help, "check": check}
-    )
+def _capacity(name: str, value: Any) -> float | str | tuple[float, ...]:
+    """A number of size units, one for each station, a percentage as text, or `sites`."""
+    if isinstance(value, str) and value == SITES:
+        return SITES
+    given = _capacity_from_text(value) if isinstance(value, str) else value
+    given = given.tolist() if hasattr(given, "tolist") else given
+    numbers = given if isinstance(given, list | tuple) else [given]
+    if isinstance(given, str):
+        numbers = [_capacity_from_text(given.removesuffix("%"))]
+    if not numbers or not all(_is_number(each) and each >= 0 for each in numbers):
+        raise InputError(
+            f"{name} must be a number of at least 0, one for each station, or a share of the "
+            f'requested contents such as "5%", not {value!r}'
+        )
+    if isinstance(given, str):
+        return f"{float(numbers[0])!r}%"
+    floats = tuple(math.inf if each > sys.float_info.max else float(each) for each in numbers)
+    return floats if isinstance(given, list | tuple) else floats[0]
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _capacity_from_text(text: Any) -> Any:
+    """`20` as a number and `10,20` as a list, as a study file has them. Other text stays text."""
+    try:
+        numbers = [float(word) for word in str(text).split(",")]
+    except ValueError:
+        return str(text).strip()
+    plain = [int(number) if number.is_integer() else number for number in numbers]
+    return plain if len(plain) > 1 else plain[0]
+
+
+def _options(group: str) -> Callable[..., Any]:
+    """What declares the options under one heading of `--help`."""
+
+    def option(text_type: Callable[[str], Any], help: str, check: Check | None = None) -> Any:
+        """`text_type` is what the command line converts its text with."""
+        metadata = {"type": text_type, "help": help, "check": check, "group": group}
+        return dataclasses.field(default=None, metadata=metadata)
+
+    return option
+
+
+_scenario, _prices, _finite = _options("Scenario"), _options("Prices"), _options("Finite caches")
+_files, _reading = _options("Your files"), _options("How to read them")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """Checked options. One that neither the user nor the scenario sets is None."""
 
-    scenario: Any = _option(str, "A preset that the other options override; paper by default.")
-    stations: int = _option(int, "The number of stations, K.", whole)
-    contents: int = _option(int, "The number of contents, M; of a trace, a random sample.", whole)
-    requests: int = _option(
+    scenario: Any = _scenario(str, "A preset that the other options override; paper by default.")
+    stations: int = _scenario(int, "The number of stations, K.", whole)
+    contents: int = _scenario(int, "The number of contents, M; of a trace, a random sample.", whole)
+    requests: int = _scenario(
         int, "The total number of requests, n; of a trace, a random window.", whole
     )
-    zipf: float = _option(float, "The skew of popularity.", amount)
-    caching_cost: float = _option(float, "The mean cost of a copy, per unit size.", amount)
-    origin_cost: float = _option(float, "The cost of a fetch from the origin.", amount)
-    link_cost: float = _option(float, "The cost of a fetch per km of its path.", amount)
-    prices: str = _option(
+    zipf: float = _scenario(float, "The skew of popularity.", amount)
+    radius: float = _scenario(float, "Link the stations that are nearer than this, in km.", amount)
+    height: int = _scenario(int, "The height of the adversary scenario's tree.", whole)
+    caching_cost: float = _prices(float, "The mean cost of a copy, per unit size.", amount)
+    origin_cost: float = _prices(float, "The cost of a fetch from the origin.", amount)
+    link_cost: float = _prices(float, "The cost of a fetch per km of its path.", amount)
+    prices: str = _prices(
         str,
         "How caching costs vary: by content and station (content), by station, or not at all (flat).",
         one_of("content", "station", "flat"),
     )
-    radius: float = _option(float, "Link the stations that are nearer than this, in km.", amount)
-    neighbors: int = _option(int, "Link each site of a table to this many nearest ones.", whole)
-    height: int = _option(int, "The height of the adversary scenario's tree.", whole)
-    topology: Any = _option(str, "A topohub key such as topozoo/Geant2012, or a file.")
-    trace: Any = _option(str, "A request log to play in place of drawn requests.", path)
-    columns: Any = _option(str, "The trace's columns, as in station=host,content=url,size=bytes.")
-    split: str = _option(
+    capacity: Any = _finite(
+        _capacity_from_text,
+        "Each station's room: 20 (size units), 5% (of the requested contents), one number for "
+        "each as in 10,20,5, or sites (the table's column). Copies are then free by default.",
+        _capacity,
+    )
+    sizes: str = _finite(
+        str, "equal makes every size 1, so that capacity counts items.", one_of("equal")
+    )
+    topology: Any = _files(str, "A topohub key such as topozoo/Geant2012, or a file.")
+    neighbors: int = _files(int, "Link each site of a table to this many nearest ones.", whole)
+    trace: Any = _files(str, "A request log to play in place of drawn requests.", path)
+    split: str = _files(
         str, "The trace's earlier (train) or later (test) part.", one_of("train", "test")
     )
-    train_share: float = _option(
+    train_share: float = _files(
         float,
         "The share of the trace's requests in the train part; 0.7 by default.",
         partial(amount, most=1),
     )
-    header: bool = _option(bool, "Whether the trace, or else the topology, has a header.", flag)
-    delimiter: str = _option(str, "Its separator: one character, tab or space.", text)
-    time_format: str = _option(str, "The trace's dates: dmy, mdy or a strftime pattern.", text)
-    decimal: str = _option(
+    instance: Any = _files(str, "A saved instance or a facility-location file, used as it is.")
+    columns: Any = _reading(str, "The trace's columns, as in station=host,content=url,size=bytes.")
+    header: bool = _reading(bool, "Whether the trace, or else the topology, has a header.", flag)
+    delimiter: str = _reading(str, "Its separator: one character, tab or space.", text)
+    time_format: str = _reading(str, "The trace's dates: dmy, mdy or a strftime pattern.", text)
+    decimal: str = _reading(
         str, "The files' decimal mark: point or comma.", one_of("point", "comma")
     )
-    encoding: str = _option(str, "The files' text encoding, such as cp1250.", text)
-    instance: Any = _option(str, "A saved instance or a facility-location file, used as it is.")
+    encoding: str = _reading(str, "The files' text encoding, such as cp1250.", text)
 
 
 _BESIDE = "it goes to compare, or above the [options] of a study file"

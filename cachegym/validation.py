@@ -16,6 +16,7 @@ FIELDS = (
     "sizes",
     "request_stations",
     "request_contents",
+    "capacity",
     "names",
     "content_names",
     "positions",
@@ -24,16 +25,19 @@ FIELDS = (
 )
 
 
+_OPTIONAL = ("capacity", "positions", "links")
+
+
 def checked(given: dict[str, Any], *, copy: bool = True) -> dict[str, Any]:
     """An Instance's arguments as float64, int32 and tuples, or an error that names the bad entry."""
     arrays = {
         name: _numbers(name, value)
         for name, value in given.items()
         if name not in ("names", "content_names", "notes")
-        and not (value is None and name in ("positions", "links"))
+        and not (value is None and name in _OPTIONAL)
     }
     k, m = _check_shapes(arrays)
-    fields: dict[str, Any] = {"positions": None, "links": None}
+    fields: dict[str, Any] = dict.fromkeys(_OPTIONAL)
     for name, array in arrays.items():
         bound = {"request_stations": k, "request_contents": m, "links": k}.get(name)
         if bound is None:
@@ -79,6 +83,7 @@ def _check_shapes(arrays: dict[str, NDArray[Any]]) -> tuple[int, int]:
         "origin_cost": [(), (k,), (m, k)],
         "caching_cost": [(), (k,), (m, k)],
         "request_contents": [(n,)],
+        "capacity": [(), (k,)],
         "positions": [(k, 2)],
         "links": [(arrays["links"].size // 2 if "links" in arrays else 0, 2)],
     }
@@ -115,6 +120,8 @@ def _check_values(fields: dict[str, Any]) -> None:
     if np.diagonal(retrieval, axis1=-2, axis2=-1).any():
         allowed = (retrieval == 0) | ~np.eye(retrieval.shape[-1], dtype=bool)
         _require("retrieval_cost", retrieval, allowed, "the diagonal must be zero")
+    if (capacity := fields["capacity"]) is not None:
+        _require("capacity", capacity, capacity >= 0, "a capacity cannot be negative or NaN")
     if (positions := fields["positions"]) is not None:
         _require("positions", positions, np.isfinite(positions), "positions must be finite")
 

@@ -45,5 +45,7 @@ def leaf_prices(rng: Generator, network: Network, demand: Demand, options: Optio
     """Only leaves can cache, and one fetch from the origin costs more than a copy and any path."""
     k = len(network.distances)
     caching = np.where(np.arange(k) >= k // 2, float(options.height), np.inf)
+    if options.capacity is not None:  # copies in finite caches are free
+        caching = np.where(np.isinf(caching), np.inf, 0.0)
     origin = 2 * (options.height + network.distances.max())
     return Prices(network.distances, np.array(origin), caching)

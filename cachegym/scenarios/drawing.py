@@ -1,15 +1,17 @@
 """From options to instances: files are read once, and then each seed gives one instance."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from cachegym import validation
-from cachegym.instance import Instance, as_instance
+from cachegym.instance import Instance, as_instance, problem_with
 from cachegym.options import Options, checked_options, refuse
 from cachegym.scenarios import SCENARIOS, Scenario
+from cachegym.scenarios.capacities import capacities, doubt_about, finite_defaults
 from cachegym.scenarios.prices import check_price_table, spread_prices
 from cachegym.support import limits
 from cachegym.support.errors import unknown
@@ -40,13 +42,22 @@ class InstanceFactory:
         scenario = _find_scenario(given.pop("scenario", default_scenario))
         self._built_in = any(scenario is preset for preset in SCENARIOS.values())
         if scenario is SCENARIOS["adversary"]:
-            refuse(given, set(given) - {"height"}, "the adversary scenario is set by height alone")
+            fixed = set(given) - {"height", "capacity", "sizes"}
+            refuse(given, fixed, "the adversary scenario is set by height alone")
         elif self._built_in:
             refuse(given, {"height"}, "it belongs to the adversary scenario")
         defaults = checked_options(scenario.defaults)
         if not self._built_in:  # its built-in parts need values for whatever it leaves out
             defaults = {**SCENARIOS["paper"].defaults, **defaults}
+        if "capacity" in given:
+            defaults = finite_defaults(defaults, given)
         self._options = Options(**{**defaults, **given})
+        if self._options.capacity is not None and not self._options.caching_cost:
+            refuse(
+                given, {"prices"}, "copies in finite caches are free unless caching_cost is given"
+            )
+            self._options = dataclasses.replace(self._options, prices="flat")
+        self._doubted = False
         self._rng = np.random.default_rng(0)
         self._scenario = self._with_files(scenario, given)
 
@@ -86,7 +97,7 @@ class InstanceFactory:
     @property
     def problem(self) -> str:
         """The `problem` of every instance."""
-        return "unlimited"
+        return self.fixed.problem if self.fixed else problem_with(self._options.capacity)
 
     def sample(self) -> Instance:
         """Some instance, for its shapes."""
@@ -103,14 +114,17 @@ class InstanceFactory:
         if not self._built_in:
             network = network._replace(distances=validation.checked_distances(network.distances))
         demand = scenario.demand(restarted(rng, seed, "demand"), network, options)
+        if options.sizes:
+            demand = demand._replace(sizes=np.ones(len(demand.sizes)))
         prices = scenario.prices(restarted(rng, seed, "prices"), network, demand, options)
-        fields = {
+        fields: dict[str, Any] = {
             "retrieval_cost": prices.retrieval_cost,
             "origin_cost": prices.origin_cost,
             "caching_cost": prices.caching_cost,
             "sizes": demand.sizes,
             "request_stations": demand.stations,
             "request_contents": demand.contents,
+            "capacity": capacities(network, demand, options),
             "names": network.names,
             "content_names": demand.content_names,
             "positions": network.positions,
@@ -122,6 +136,12 @@ class InstanceFactory:
         if not self.repeatable:
             fields = validation.checked(fields, copy=not self._built_in)
             self.repeatable = self._built_in and options.trace is None
+            if fields["capacity"] is not None and not self._doubted:
+                self._doubted = True
+                if doubt := doubt_about(
+                    fields["capacity"], fields["sizes"], fields["request_contents"]
+                ):
+                    warnings.warn(doubt, stacklevel=3)
         return Instance.unchecked(fields)
 
 

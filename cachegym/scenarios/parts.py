@@ -29,6 +29,8 @@ class Network(NamedTuple):
     origin_cost: Floats | None = None
     """(K,): the same for the origin."""
     notes: tuple[str, ...] = ()
+    capacity: Floats | None = None
+    """(K,): capacities that came with the sites, NaN where the `capacity` option is to fill in."""
 
 
 class Demand(NamedTuple):

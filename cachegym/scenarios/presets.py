@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
-from cachegym.scenarios import adversary, demand
+from cachegym.scenarios import adversary, demand, shifting
 from cachegym.scenarios.parts import Demand, Scenario
 from cachegym.scenarios.prices import spread_prices
 from cachegym.scenarios.topology import random_square
@@ -18,6 +18,10 @@ def _preset(description: str, requests_by: Callable[..., Demand], **defaults: An
         defaults={"radius": 25.0, "caching_cost": 200.0, "prices": "content", **defaults},
         description=description,
     )
+
+
+def _finite(description: str, requests_by: Callable[..., Demand], **defaults: Any) -> Scenario:
+    return _preset(description, requests_by, **{"caching_cost": 0.0, "sizes": "equal", **defaults})
 
 
 # fmt: off
@@ -56,7 +60,45 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType({
         defaults={"height": 4},
         description="The tree and phases of Theorem 3, on which every online policy does badly",
     ),
+    "finite": _finite(
+        "Small caches under a large catalogue that all stations rank alike",
+        demand.shared_zipf,
+        stations=10, contents=1_000, requests=8_000, zipf=0.9, link_cost=0.2, origin_cost=20.0,
+        capacity=16,
+    ),
+    "finite-local": _finite(
+        "Each station has favourites of its own",
+        demand.independent_zipf,
+        stations=5, contents=500, requests=5_000, zipf=1.1, link_cost=0.5, origin_cost=50.0,
+        capacity=16,
+    ),
+    "finite-regional": _finite(
+        "Each content is wanted near its home station, and links are dear",
+        demand.regional,
+        stations=14, contents=500, requests=8_000, zipf=0.8, link_cost=1.0, origin_cost=50.0,
+        radius=22.0, capacity=8,
+    ),
+    "finite-bursty": _finite(
+        "Contents are released over time and fade quickly",
+        demand.bursty,
+        stations=8, contents=1_000, requests=8_000, zipf=0.9, link_cost=0.4, origin_cost=30.0,
+        capacity=6,
+    ),
+    "finite-drift": _finite(
+        "Popularity drifts, users come back, and scans sweep through",
+        shifting.restless,
+        stations=6, contents=5_000, requests=10_000, zipf=0.9, link_cost=0.4, origin_cost=40.0,
+        capacity=24,
+    ),
+    "finite-geant": _finite(
+        "The GÉANT backbone with heavy-tailed sizes, and room for 100 mean items",
+        shifting.heavy_tailed,
+        topology="topozoo/Geant2012", sizes=None,
+        contents=20_000, requests=20_000, zipf=0.8, link_cost=0.03, origin_cost=50.0,
+        capacity=10_000,
+    ),
 })
 # fmt: on
 
 SUITE = ("paper", "longtail", "regional", "bursty", "geant")
+FINITE_SUITE = tuple(name for name in SCENARIOS if name.startswith("finite"))

@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Collection, Iterable
 
+_NEAR = 0.7  # difflib's likeness, which one slip in four letters still reaches
+
 
 class InputError(ValueError):
     """An option, array, file or action that cachegym cannot use; the message says why."""
@@ -13,11 +15,16 @@ def nearest_name(name: object, valid: Iterable[str]) -> str:
     return difflib.get_close_matches(str(name).lower(), sorted(valid), n=1, cutoff=0.0)[0]
 
 
+def suggestion(name: object, valid: Iterable[str]) -> str:
+    """`; did you mean ...?` for a near miss, and else a full stop."""
+    near = difflib.get_close_matches(str(name).lower(), sorted(valid), n=1, cutoff=_NEAR)
+    return f"; did you mean {near[0]!r}?" if near else "."
+
+
 def unknown(kind: str, name: object, valid: Collection[str]) -> InputError:
-    """The error for a misspelt name, which points to the nearest valid one."""
+    """The error for a name that is not one of the valid ones."""
     return InputError(
-        f"unknown {kind} {name!r}; did you mean {nearest_name(name, valid)!r}? "
-        f"Choose from: {', '.join(sorted(valid))}"
+        f"unknown {kind} {name!r}{suggestion(name, valid)} Choose from: {', '.join(sorted(valid))}"
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from cachegym.experiments.cli import agents, bench, instances, studies
+from cachegym.experiments.cli import agents, bench, inspecting, instances, studies
 from cachegym.experiments.cli.shared import announcing_compiles
 from cachegym.support.errors import InputError
 from cachegym.support.version import __version__
@@ -26,7 +26,7 @@ def cli() -> None:
 
 
 # Each command imports its heavy libraries only when it runs.
-for _module in (agents, bench, instances, studies):
+for _module in (agents, bench, inspecting, instances, studies):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             cli.add_command(_command)

@@ -10,6 +10,7 @@ import click
 from cachegym.experiments.cli.shared import (
     FILE,
     FOLDER,
+    GroupedCommand,
     given,
     pickle_flag,
     scenario_flags,
@@ -18,7 +19,7 @@ from cachegym.experiments.cli.shared import (
 from cachegym.support.errors import missing_extra
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.option(
     "--out",
     type=FOLDER,
@@ -74,7 +75,7 @@ def train(
     return 130 if outcome.interrupted else 0
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.option("--policy", default="potential", help="A name, a saved agent or module:attribute.")
 @click.option("--out", type=FILE, default="episode.gif", help="The GIF to write.")
 @click.option(

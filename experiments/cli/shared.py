@@ -5,6 +5,7 @@ import dataclasses
 import json
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from numba.core import event
 from tqdm import tqdm
 
 from cachegym.options import Options
+from cachegym.support.errors import InputError
 
 Command = Callable[..., Any]
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -29,24 +31,43 @@ pickle_flag = click.option(
 )
 
 
+class _GroupedFlag(click.Option):
+    """A flag that `--help` shows under a heading."""
+
+    def __init__(self, *names: Any, group: str, **settings: Any) -> None:
+        super().__init__(*names, **settings)
+        self.group = group
+
+
+class GroupedCommand(click.Command):
+    """A command whose `--help` has its own flags first, and then the shared ones by group."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for flag in self.get_params(ctx):
+            if record := flag.get_help_record(ctx):
+                groups.setdefault(getattr(flag, "group", "Options"), []).append(record)
+        for heading, records in groups.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
+
+
 def scenario_flags(command: Command) -> Command:
     """Add a flag for each of the options that `make_instance` takes."""
     for field in reversed(dataclasses.fields(Options)):
+        about = {key: field.metadata[key] for key in ("type", "help", "group")}
+        metavar = None if isinstance(about["type"], type) else "VALUE"
         flag = f"--{field.name.replace('_', '-')}"
-        command = click.option(flag, type=field.metadata["type"], help=field.metadata["help"])(
-            command
-        )
+        command = click.option(flag, cls=_GroupedFlag, metavar=metavar, **about)(command)
     return command
 
 
 def worker_flags(command: Command) -> Command:
     """Add the flags that say where runs are computed."""
-    command = click.option(
-        "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's cluster."
-    )(command)
-    return click.option(
-        "--jobs", type=click.IntRange(1), default=1, help="The number of processes."
-    )(command)
+    flag = partial(click.option, cls=_GroupedFlag, group="Workers")
+    jobs = flag("--jobs", type=click.IntRange(1), default=1, help="The number of processes.")
+    scheduler = flag("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
+    return jobs(scheduler(command))
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
@@ -86,3 +107,10 @@ def announcing_compiles() -> contextlib.AbstractContextManager[Any]:
             pass
 
     return event.install_listener("numba:compile", Once())
+
+
+def with_file(options: dict[str, Any], name: str, file: object) -> dict[str, Any]:
+    """The options, with a command's FILE as one of them."""
+    if options[name] is not None:
+        raise InputError(f"give FILE or --{name}, not both")
+    return {**options, name: file}

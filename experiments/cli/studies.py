@@ -8,6 +8,7 @@ import click
 from cachegym.experiments.cli.shared import (
     FILE,
     FOLDER,
+    GroupedCommand,
     given,
     json_flag,
     pickle_flag,
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from cachegym.experiments.studies.results import Results
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.option(
     "--policies",
     metavar="A,B",
@@ -95,7 +96,7 @@ def compare(
     return _exit_status(results)
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("study_file", type=FILE)
 @click.option(
     "--out",
@@ -120,7 +121,7 @@ def sweep(study_file: Path, out: Path, jobs: int, scheduler: str | None, allow_p
     return _exit_status(results)
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("folder", type=FOLDER)
 def report(folder: Path) -> None:
     """Write a study's HTML report, and its tables as CSV, Markdown and LaTeX."""
@@ -132,7 +133,7 @@ def report(folder: Path) -> None:
         say(f"Warning: {problem}")
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.option(
     "--out", type=FOLDER, required=True, help="Where the figures, their data and claims.json go."
 )

@@ -11,7 +11,7 @@ from cachegym.experiments.studies.runs import Run
 from cachegym.experiments.tables.sheet import Formatted, Sheet
 from cachegym.experiments.tables.statistics import ratio_of_totals, ratios
 from cachegym.support.arrays import Floats
-from cachegym.support.errors import nearest_name
+from cachegym.support.errors import suggestion
 
 FITTED = (
     "The paper scenario's radius, link and origin costs, price spread and length are fitted to the "
@@ -65,9 +65,7 @@ class Comparison:
         for standing in self.policies:
             if standing.name == name:
                 return standing
-        raise KeyError(
-            f"no policy {name!r} in this comparison; did you mean {nearest_name(name, self.costs)!r}?"
-        )
+        raise KeyError(f"no policy {name!r} in this comparison{suggestion(name, self.costs)}")
 
     def __iter__(self) -> Iterator[Standing]:
         return iter(self.policies)

@@ -31,7 +31,7 @@ def fingerprint(instance):
     return hashlib.sha256(b"".join(array.tobytes() for array in numbers)).hexdigest()[:12]
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", [*SUITE, "adversary"])
 def test_presets_are_frozen_and_metric(name):
     instance = make_instance(7, scenario=name)
     assert (

@@ -15,7 +15,8 @@ from cachegym.support.files import check_format, replacing
 from cachegym.support.version import __version__
 from cachegym.validation import FIELDS
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds `capacity`. An instance without one is written as 1, which every release reads."""
 _KIND, _ABOUT = "cachegym instance", "about.json"
 _TEXTS = ("names", "content_names", "notes")
 _DAMAGE = (
@@ -32,7 +33,8 @@ _DAMAGE = (
 
 def write_fields(fields: dict[str, Any], path: Path) -> None:
     """Write to exactly `path`. The same instance gives the same bytes."""
-    about = {"kind": _KIND, "format": FORMAT, "version": __version__}
+    needed = 1 if fields["capacity"] is None else 2
+    about = {"kind": _KIND, "format": needed, "version": __version__}
     about |= {name: fields[name] for name in _TEXTS}
     with (
         replacing(path) as file,
@@ -77,4 +79,6 @@ def _from_archive(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:
         if f"{name}.npy" in archive.namelist():
             with archive.open(f"{name}.npy") as file:
                 fields[name] = np.lib.format.read_array(file, allow_pickle=False)
+    if ("capacity" in fields) != (about["format"] == 2):  # type: ignore[index]
+        raise ValueError("its format number and its capacity disagree")
     return fields

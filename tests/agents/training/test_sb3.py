@@ -113,7 +113,7 @@ def test_scaled_reward_counts_copies():
 @pytest.mark.parametrize("shipped", [True, False])
 def test_compiled_scorer_decides_as_torch_does(shipped, tmp_path):
     weights = (
-        cachegym.make_policy("learned").rule.parameters
+        cachegym.make_policy("learned").parameters
         if shipped
         else np.random.default_rng(0).normal(0, 0.15, N_WEIGHTS)
     )

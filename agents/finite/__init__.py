@@ -1,0 +1,1 @@
+"""Replacement rules and the optimum for finite caches."""

@@ -1,0 +1,1 @@
+"""A schedule for the whole network, and a certified bound."""

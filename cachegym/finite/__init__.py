@@ -1,0 +1,1 @@
+"""Finite caches: each station has a capacity, and must evict to keep more."""

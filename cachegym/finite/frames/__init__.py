@@ -1,0 +1,1 @@
+"""What the render modes show of finite caches."""

@@ -1,0 +1,65 @@
+"""Request streams that reward adapting: popularity that drifts, scans, and users who come back."""
+
+import numpy as np
+from numpy.random import Generator
+
+from cachegym.options import Options
+from cachegym.scenarios.demand import REQUESTS_PER_STATION
+from cachegym.scenarios.parts import Demand, Network
+from cachegym.support.arrays import Ids
+
+
+def drifting(rng: Generator, network: Network, options: Options, turnover: float = 6.0) -> Demand:
+    """Zipf ranks, each of which passes to a random content `turnover` times in an episode."""
+    k, m = len(network.distances), options.contents
+    n = options.requests or REQUESTS_PER_STATION * k
+    weights = np.cumsum(np.arange(1.0, m + 1) ** -options.zipf)
+    ranks = np.searchsorted(weights[:-1], rng.random(n) * weights[-1])
+    reigns = (rng.random(m)[ranks] + turnover * np.arange(n) / n).astype(np.int64)
+    _, reign_of = np.unique(reigns * m + ranks, return_inverse=True)
+    contents = _below(rng, m, n)[reign_of]
+    return Demand(_below(rng, k, n), contents, _below(rng, 11, m).astype(float) + 10)
+
+
+def with_scans(rng: Generator, demand: Demand, share: float = 0.15, length: int = 60) -> Demand:
+    """A share of the requests become runs in which one station reads contents in their order."""
+    n, m = len(demand.contents), len(demand.sizes)
+    run, place = np.divmod(np.arange(n), length)
+    scanning = (rng.random(run[-1] + 1) < share)[run]
+    scanned = (_below(rng, m, run[-1] + 1)[run] + place) % m
+    return demand._replace(
+        stations=np.where(scanning, demand.stations[run * length], demand.stations),
+        contents=np.where(scanning, scanned, demand.contents).astype(np.int32),
+    )
+
+
+def with_returns(rng: Generator, demand: Demand, share: float = 0.25, lag: float = 60.0) -> Demand:
+    """A share of the requests repeat one from on average `lag` before, at the same station."""
+    times = np.arange(len(demand.contents))
+    earlier = np.maximum(times - 1 + (lag * np.log1p(-rng.random(len(times)))).astype(np.int64), 0)
+    original = np.where(rng.random(len(times)) < share, earlier, times)
+    for _ in range(3):  # a return can be returned to
+        original = original[original]
+    return demand._replace(stations=demand.stations[original], contents=demand.contents[original])
+
+
+def with_heavy_sizes(rng: Generator, demand: Demand, spread: float = 1.5) -> Demand:
+    """Whole, log-normal sizes with a mean of about 100."""
+    radius, turn = rng.random((2, len(demand.sizes)))
+    normal = np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * turn)  # Box and Muller
+    return demand._replace(sizes=np.ceil(100 * np.exp(spread * normal - spread**2 / 2)))
+
+
+def restless(rng: Generator, network: Network, options: Options) -> Demand:
+    """Drifting popularity, with users who come back and with scans."""
+    return with_scans(rng, with_returns(rng, drifting(rng, network, options)))
+
+
+def heavy_tailed(rng: Generator, network: Network, options: Options) -> Demand:
+    """Drifting popularity, with users who come back and with heavy-tailed sizes."""
+    demand = drifting(rng, network, options, turnover=3.0)
+    return with_heavy_sizes(rng, with_returns(rng, demand, share=0.2, lag=600.0))
+
+
+def _below(rng: Generator, bound: int, count: int) -> Ids:
+    return (rng.random(count) * bound).astype(np.int32)
