@@ -1,0 +1,110 @@
+"""The script that scip.py starts: it reads programs from stdin, and answers each on stdout.
+
+It imports nothing of cachegym, and only MathOpt's protocol buffers, so that it starts quickly.
+"""
+
+import contextlib
+import datetime
+import math
+import os
+import pickle
+import queue
+import sys
+import threading
+import time
+from typing import Any
+
+import numpy as np
+
+_LONGEST_SECONDS = 1e9  # a timedelta overflows on much more
+
+
+def _serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # what a library prints is no answer
+    questions: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(questions,), daemon=True).start()
+    while True:
+        answer: object
+        try:
+            solver, answer = _solve(*questions.get())
+        except Exception as error:
+            solver, answer = None, f"{type(error).__name__}: {error}"
+        with contextlib.suppress(OSError):
+            pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)
+            answers.flush()
+        del solver  # only now, since freeing a large model takes seconds
+
+
+def _listen(questions: queue.SimpleQueue[Any]) -> None:
+    """Stdin closes when the parent ends, however it does; then so does SCIP."""
+    try:
+        while True:
+            questions.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
+def _solve(
+    program: dict[str, Any], deadline: float, start: Any, node_limit: int | None
+) -> tuple[Any, tuple[Any, float, bool]]:
+    from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2, result_pb2
+    from ortools.math_opt.core.python import solver as mathopt
+
+    solver = mathopt.new(
+        parameters_pb2.SOLVER_TYPE_GSCIP, _model(program), parameters_pb2.SolverInitializerProto()
+    )
+    hints = model_parameters_pb2.ModelSolveParametersProto()
+    if start is not None:
+        hint = hints.solution_hints.add().variable_values
+        hint.ids.extend(range(len(start)))
+        hint.values.extend(start.tolist())
+    parameters = parameters_pb2.SolveParametersProto(
+        relative_gap_tolerance=0, absolute_gap_tolerance=0, node_limit=node_limit
+    )
+    # Taken after loading, which SCIP's own clock leaves out. All processes share this clock.
+    if (seconds := max(deadline - time.monotonic(), 0.0)) < _LONGEST_SECONDS:
+        parameters.time_limit.FromTimedelta(datetime.timedelta(seconds=seconds))
+    no_callbacks = callback_pb2.CallbackRegistrationProto()
+    result = solver.solve(parameters, hints, None, no_callbacks, None, None)
+
+    reason, bound = result.termination.reason, result.termination.objective_bounds.dual_bound
+    if reason == result_pb2.TERMINATION_REASON_INFEASIBLE:
+        return solver, (None, math.inf, True)
+    if reason == result_pb2.TERMINATION_REASON_NO_SOLUTION_FOUND:
+        return solver, (None, bound, False)
+    if reason in (result_pb2.TERMINATION_REASON_OPTIMAL, result_pb2.TERMINATION_REASON_FEASIBLE):
+        values = np.array(result.solutions[0].primal_solution.variable_values.values)
+        return solver, (values, bound, reason == result_pb2.TERMINATION_REASON_OPTIMAL)
+    raise RuntimeError(
+        f"{result_pb2.TerminationReasonProto.Name(reason)} {result.termination.detail}"
+    )
+
+
+def _model(program: dict[str, Any]) -> Any:
+    from ortools.math_opt import model_pb2
+
+    model, n_variables = model_pb2.ModelProto(), len(program["objective"])
+    model.variables.ids.extend(range(n_variables))
+    model.variables.lower_bounds.extend(program["lower"].tolist())
+    model.variables.upper_bounds.extend(program["upper"].tolist())
+    model.variables.integers.extend(program["integer"].tolist())
+    priced = np.flatnonzero(program["objective"])
+    model.objective.linear_coefficients.ids.extend(priced.tolist())
+    model.objective.linear_coefficients.values.extend(program["objective"][priced].tolist())
+    model.linear_constraints.ids.extend(range(len(program["row_lower"])))
+    model.linear_constraints.lower_bounds.extend(program["row_lower"].tolist())
+    model.linear_constraints.upper_bounds.extend(program["row_upper"].tolist())
+    # MathOpt wants each entry once, row by row.
+    places, entry = np.unique(
+        program["rows"] * n_variables + program["columns"], return_inverse=True
+    )
+    matrix = model.linear_constraint_matrix
+    matrix.row_ids.extend((places // n_variables).tolist())
+    matrix.column_ids.extend((places % n_variables).tolist())
+    matrix.coefficients.extend(np.bincount(entry, program["coefficients"]).tolist())
+    return model
+
+
+if __name__ == "__main__":
+    _serve()
