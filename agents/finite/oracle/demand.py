@@ -1,0 +1,130 @@
+"""The requests that a schedule can make cheaper, linked content by content."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegym.agents.finite.oracle.deadline import Deadline
+from cachegym.agents.finite.oracle.room import fits_alone, in_units
+from cachegym.instance import Instance
+from cachegym.support import limits
+from cachegym.support.arrays import Bools, Floats, Ids, Longs
+from cachegym.support.compiling import kernel, natural, shared
+
+
+class Demand(NamedTuple):
+    """The n requests for the M contents of which some copy could serve some request.
+
+    Costs are per unit size. A *holding* is a table (n, K) whose entry [t, k] is 1 if station k
+    holds request t's content from then until its next request.
+    """
+
+    times: Longs  # (n,) the number of each request in the instance
+    stations: Ids  # (n,)
+    contents: Ids  # (n,) numbered afresh
+    previous: Ids  # (n,) the last request for the same content, or -1
+    following: Ids  # (n,) the next one, or -1
+    origin: Floats  # (n,)
+    floor: Floats  # (n,) the least that any schedule pays to serve it
+    prices: Floats  # (n,) of a copy; inf if none can be made
+    rows: Ids  # (n,) the row of `retrieval` that says what it pays to each station
+    retrieval: Floats  # (K, K), or (the instance's M × K, K)
+    sizes: Floats  # (M,)
+    units: Longs  # (M,) see `in_units`, also for the next two
+    room: Longs  # (K,)
+    limit: Floats  # (K,)
+    capacity: Floats  # (K,)
+    fixed: float  # what all the other requests cost
+
+
+class Requests(NamedTuple):
+    """What is known of all of an instance's requests after a few passes in numpy."""
+
+    sizes: Floats
+    origin: Floats
+    prices: Floats  # inf if the content cannot be kept there
+    early: Bools  # whether no earlier request can have made a copy
+
+
+def survey(instance: Instance) -> Requests:
+    """Quick enough to be done whatever the time limit."""
+    _, origin, caching, sizes, stations, contents = instance.tables()
+    shape, n = (instance.n_contents, instance.n_stations), instance.n_requests
+    prices, sizes = np.broadcast_to(caching, shape)[contents, stations], sizes[contents]
+    prices[~fits_alone(sizes, _capacity(instance)[stations])] = np.inf
+    first, able = np.full(instance.n_contents, n), np.flatnonzero(np.isfinite(prices))
+    np.minimum.at(first, contents[able], able)
+    origin = np.broadcast_to(origin, shape)[contents, stations]
+    return Requests(sizes, origin, prices, np.arange(n) <= first[contents])
+
+
+def demand_of(instance: Instance, requests: Requests, deadline: Deadline) -> Demand:
+    """Leave out the contents that no schedule can make cheaper, and link the rest."""
+    retrieval, _, _, sizes, stations, contents = instance.tables()
+    m, k, n = instance.n_contents, instance.n_stations, instance.n_requests
+    floor, offered = requests.origin.copy(), np.zeros((m, k), np.bool_)
+    for start, stop in deadline.slices(n, k):
+        _lower_floor(retrieval, stations, contents, requests.prices, offered, floor, start, stop)
+    matters = np.zeros(m, np.bool_)
+    matters[contents[floor < requests.origin]] = True
+    kept, times = np.flatnonzero(matters), np.flatnonzero(matters[contents])
+    limits.check_table(
+        f"the optimum of {len(times):,} requests on {k:,} stations",
+        k * max(len(times), 8 * len(kept)),
+        "use fewer requests or stations",
+    )
+    renumbered = (np.cumsum(matters, dtype=np.int32) - np.int32(1))[contents[times]]
+    previous, following = np.full((2, len(times)), -1, np.int32)
+    latest = np.full(len(kept), -1, np.int32)
+    for start, stop in deadline.slices(len(times), 1):
+        _link(renumbered, latest, previous, following, start, stop)
+    capacity = _capacity(instance)
+    return Demand(
+        times,
+        stations[times],
+        renumbered,
+        previous,
+        following,
+        requests.origin[times],
+        floor[times],
+        requests.prices[times],
+        stations[times] + contents[times] * np.int32(k if len(retrieval) > 1 else 0),
+        retrieval.reshape(-1, k),
+        sizes[kept],
+        *in_units(sizes[kept], capacity),
+        capacity,
+        float(np.sum((requests.sizes * requests.origin)[~matters[contents]])),
+    )
+
+
+def _capacity(instance: Instance) -> Floats:
+    return np.full(instance.n_stations, instance.capacity, np.float64)
+
+
+@kernel
+def _lower_floor(
+    retrieval: Floats,
+    stations: Ids,
+    contents: Ids,
+    prices: Floats,
+    offered: Bools,
+    floor: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    for t in range(start, stop):
+        i, j = natural(stations[t]), natural(contents[t])
+        costs, least = retrieval[shared(retrieval, j), i], floor[t]
+        for k in range(len(costs)):
+            least = min(least, costs[k] if offered[j, k] else np.inf)
+        floor[t] = least
+        offered[j, i] |= prices[t] < np.inf
+
+
+@kernel
+def _link(contents: Ids, latest: Ids, previous: Ids, following: Ids, start: int, stop: int) -> None:
+    for t in range(start, stop):
+        previous[t] = before = latest[contents[t]]
+        latest[contents[t]] = t
+        if before >= 0:
+            following[before] = t

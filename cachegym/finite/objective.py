@@ -1,0 +1,85 @@
+"""What a schedule costs, written plainly and apart from the step rule and the solver, to check both."""
+
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cachegym.instance import Instance
+from cachegym.support.arrays import Floats, Longs
+from cachegym.support.errors import InputError
+
+_SLACK = 1 + Fraction(1, 2**50)  # so that three contents of size 0.1 fit a capacity of 0.3
+
+
+def objective(instance: Instance, schedule: ArrayLike) -> float:
+    """The total cost of a schedule (n,), which is refused unless it is feasible.
+
+    Entry t is -1 if request t makes no copy, and else the request in t+1..n after whose service
+    that copy is gone. Every request uses its cheapest source.
+    """
+    if instance.capacity is None:
+        raise InputError("a schedule needs an instance with a capacity")
+    m, k, n = instance.n_contents, instance.n_stations, instance.n_requests
+    stations, contents = instance.request_stations, instance.request_contents
+    until, sizes = _checked(schedule, n), instance.sizes[contents]
+    prices = np.where(
+        until < 0, 0.0, np.broadcast_to(instance.caching_cost, (m, k))[contents, stations]
+    )
+    if (barred := np.flatnonzero(np.isinf(prices))).size:
+        raise _refusal(instance, barred[0], "but its caching cost there is infinite")
+
+    retrieval = np.broadcast_to(instance.retrieval_cost, (m, k, k))
+    fetch = np.broadcast_to(instance.origin_cost, (m, k))[contents, stations]
+    # Each content gets a stretch of one time line, so a running maximum never mixes two of them.
+    order = np.argsort(contents, kind="stable")
+    offset = contents[order].astype(np.int64) * (n + 2)
+    for station, capacity in enumerate(np.broadcast_to(instance.capacity, k)):
+        makes = (stations == station) & (until >= 0)
+        reach = np.maximum.accumulate(offset + np.where(makes, until, -1)[order])
+        held = order[1:][reach[:-1] >= (offset + order)[1:]]
+        if (again := held[makes[held]]).size:
+            raise _refusal(instance, again.min(), "which holds it already")
+        made = np.flatnonzero(makes)
+        if (t := _first_overflow(made, until[made], sizes[made], capacity)) is not None:
+            raise _refusal(instance, t, f"which then holds more than its capacity of {capacity:g}")
+        fetch[held] = np.minimum(fetch[held], retrieval[contents[held], stations[held], station])
+    return float(np.sum(sizes * (fetch + prices)))
+
+
+def _checked(schedule: ArrayLike, n: int) -> Longs:
+    wanted = f"a schedule must be {n:,} whole numbers, one for each request"
+    try:
+        until = np.asarray(schedule)
+    except ValueError:
+        raise InputError(f"{wanted}, not rows of unequal length") from None
+    if until.shape != (n,) or until.dtype.kind not in "iu":
+        raise InputError(f"{wanted}, not {until.dtype} of shape {until.shape}")
+    if (wrong := np.flatnonzero((until != -1) & ((until <= np.arange(n)) | (until > n)))).size:
+        t = wrong[0]
+        raise InputError(
+            f"schedule: request {t} keeps its copy until {until[t]}; "
+            f"that must be from {t + 1} to {n}, or -1 for no copy"
+        )
+    return until.astype(np.int64)
+
+
+def _first_overflow(made: Longs, gone: Longs, sizes: Floats, capacity: float) -> int | None:
+    """The first request whose copy does not fit, in exact arithmetic."""
+    if np.isinf(capacity) or not made.size:
+        return None
+    distinct, which = np.unique(sizes, return_inverse=True)
+    ratios = [size.as_integer_ratio() for size in distinct.tolist()]
+    scale = max(below for _, below in ratios)  # all are powers of two
+    whole = np.array([above * (scale // below) for above, below in ratios], object)[which]
+    leaving = np.argsort(gone)
+    freed = np.append(0, np.cumsum(whole[leaving]))[np.searchsorted(gone[leaving], made, "right")]
+    over = made[np.cumsum(whole) - freed > int(Fraction(capacity) * _SLACK * scale)]
+    return int(over[0]) if over.size else None
+
+
+def _refusal(instance: Instance, t: int, cause: str) -> InputError:
+    return InputError(
+        f"schedule: request {t} makes a copy of content {instance.request_contents[t]} "
+        f"at station {instance.request_stations[t]}, {cause}"
+    )
