@@ -5,11 +5,13 @@ import contextlib
 import numpy as np
 
 from cachegym.agents.finite.oracle.ascent import Ascent
+from cachegym.agents.finite.oracle.belady import belady, is_classical
 from cachegym.agents.finite.oracle.deadline import Deadline, OutOfTimeError
 from cachegym.agents.finite.oracle.demand import demand_of, survey
 from cachegym.agents.finite.oracle.holding import empty_table, written_out
 from cachegym.agents.finite.oracle.links import links_of, write
 from cachegym.agents.finite.oracle.packing import pack
+from cachegym.agents.finite.oracle.program import check_size, solve_program
 from cachegym.instance import Instance
 from cachegym.support.arrays import Ids
 from cachegym.support.errors import unknown
@@ -29,6 +31,10 @@ def plan(instance: Instance, time_limit: float | None, method: str) -> tuple[Ids
         demand = demand_of(instance, requests, deadline)
         if not len(demand.times):
             return schedule, cost, True
+        if method == "ilp":
+            check_size(demand)
+        elif is_classical(demand):
+            return *written_out(demand, belady(demand, deadline), n, deadline), True
         ascent, held = Ascent(demand, deadline), empty_table(demand)
         for value in ascent.climb(400):
             bound = max(bound, value)
@@ -40,4 +46,10 @@ def plan(instance: Instance, time_limit: float | None, method: str) -> tuple[Ids
             pack(links, order, free, taken, deadline)
             write(demand, station, links, taken, held)
         schedule, cost = written_out(demand, held, n, deadline)
+        if method == "ilp" or held.size <= 600:
+            found, value, proven = solve_program(demand, cost, deadline, None)
+            bound = max(bound, value)
+            if found is not None and proven:
+                schedule, cost = written_out(demand, found, n, Deadline(None))
+                return schedule, cost, True
     return schedule, min(bound, cost), cost <= bound

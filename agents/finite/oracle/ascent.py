@@ -8,7 +8,6 @@ from cachegym.agents.finite.oracle.deadline import Deadline
 from cachegym.agents.finite.oracle.demand import Demand
 from cachegym.agents.finite.oracle.holding import empty_table
 from cachegym.agents.finite.oracle.relaxation import Relaxation
-from cachegym.support.arrays import Floats
 from cachegym.support.compiling import kernel, natural
 
 P = dict(u=0.1, r=0.3, mom=0.8, last=0.02, warm=20, eps=0.1, mem=0.9)
@@ -31,7 +30,9 @@ class Ascent:
         k = len(d.room)
         sizes = d.sizes[d.contents]
         limit = np.maximum(d.limit, 1e-300)
-        level = np.average(d.origin - d.floor, weights=sizes) / np.maximum(limit / sizes.mean(), 1) / 8
+        level = (
+            np.average(d.origin - d.floor, weights=sizes) / np.maximum(limit / sizes.mean(), 1) / 8
+        )
         spread = np.ones(k)
         for step in range(steps):
             if step < P["warm"]:
@@ -42,7 +43,19 @@ class Ascent:
                 self.samples += 1
             rate = P["last"] ** (step / steps)
             sums = np.zeros((3, k))
-            _move(d, relaxation.servers, relaxation.load, self.offers, self.rents, self._drift, P["u"] * rate, P["r"] * rate * level / spread, P["mom"], P["eps"], sums)
+            _move(
+                d,
+                relaxation.servers,
+                relaxation.load,
+                self.offers,
+                self.rents,
+                self._drift,
+                P["u"] * rate,
+                P["r"] * rate * level / spread,
+                P["mom"],
+                P["eps"],
+                sums,
+            )
             rent, excess, square = sums / self._counts
             if step < P["warm"]:
                 level = level * np.clip(1 + excess, 0.5, 2)
@@ -58,7 +71,10 @@ def _move(demand, servers, load, offers, rents, drift, offer_step, rent_steps, m
         i = natural(demand.stations[t])
         low, high = demand.floor[t], demand.origin[t]
         drift[0, t] = momentum * drift[0, t] + (1 - momentum) * max(1 - servers[t], -3.0)
-        offers[t] = min(max(offers[t] + offer_step * (offers[t] - low + eps * (high - low)) * drift[0, t], low), high)
+        offers[t] = min(
+            max(offers[t] + offer_step * (offers[t] - low + eps * (high - low)) * drift[0, t], low),
+            high,
+        )
         excess = min(load[t] / demand.limit[i] - 1, 3.0) if demand.limit[i] > 0 else 0.0
         drift[1, t] = momentum * drift[1, t] + (1 - momentum) * excess
         rents[t] = max(rents[t] + rent_steps[i] * drift[1, t], 0.0)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from cachegym.agents.finite.oracle.deadline import Deadline
 from cachegym.agents.finite.oracle.demand import Demand
 from cachegym.support.arrays import Floats, Ids
-from cachegym.support.compiling import inline, kernel, natural
+from cachegym.support.compiling import kernel, natural
 
 Table = NDArray[np.uint8]
 """(n, K): a holding, or a count of how often each of its entries was 1."""
@@ -40,3 +40,20 @@ def _write(demand: Demand, held: Table, schedule: Ids, paid: Floats, start: int,
             schedule[demand.times[t]] = demand.times[last]
             cost += demand.prices[t]
         paid[t] = cost * demand.sizes[demand.contents[t]]
+
+
+def paid_without(demand: Demand, held: Table, station: int, deadline: Deadline) -> Floats:
+    """What each request would pay per unit size if the station held nothing."""
+    paid = demand.origin.copy()
+    for start, stop in deadline.slices(*held.shape):
+        _serve(demand, held, station, paid, start, stop)
+    return paid
+
+
+@kernel
+def _serve(demand: Demand, held: Table, absent: int, paid: Floats, start: int, stop: int) -> None:
+    for t in range(start, stop):
+        if demand.previous[t] >= 0:
+            costs, before = demand.retrieval[natural(demand.rows[t])], natural(demand.previous[t])
+            for k in range(len(costs)):
+                paid[t] = min(paid[t], costs[k] if held[before, k] and k != absent else np.inf)

@@ -48,7 +48,11 @@ def _list(
         t, first, price, joined = head, -1, np.inf, False
         while t >= 0:
             own = demand.stations[t] == station
-            gain = max(others[t] - demand.retrieval[demand.rows[t], station], 0.0) if first >= 0 else 0.0
+            gain = (
+                max(others[t] - demand.retrieval[demand.rows[t], station], 0.0)
+                if first >= 0
+                else 0.0
+            )
             if first >= 0 and (gain > 0 or (own and demand.prices[t] > 0)):
                 links.first[count], links.last[count] = first, t
                 links.start[count], links.stop[count] = ranks[first], ranks[t]

@@ -20,7 +20,9 @@ def pack(links: Links, order: Longs, free: Longs, taken: Bools, deadline: Deadli
 
 
 @kernel
-def _pack(links: Links, order: Longs, free: Longs, least: Longs, spent: Longs, taken: Bools) -> None:
+def _pack(
+    links: Links, order: Longs, free: Longs, least: Longs, spent: Longs, taken: Bools
+) -> None:
     """`spent` is yet to be taken from all of a block's `free`, and from `least`, their minimum."""
     for link in order:
         start, stop, units = links.start[link], links.stop[link], links.units[link]

@@ -107,7 +107,12 @@ def _follow(
     for step in range(start, stop):
         t = natural(step)
         i, size = natural(demand.stations[t]), demand.sizes[natural(demand.contents[t])]
-        costs, offer, makes, count = demand.retrieval[natural(demand.rows[t])], offers[t], held[t, i] & _MAKE, 0
+        costs, offer, makes, count = (
+            demand.retrieval[natural(demand.rows[t])],
+            offers[t],
+            held[t, i] & _MAKE,
+            0,
+        )
         if demand.previous[t] < 0:
             for k in range(len(load)):
                 held[t, k] = 0

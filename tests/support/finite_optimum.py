@@ -1,0 +1,81 @@
+"""Tiny awkward instances with finite caches, and their optimum by exhaustive search."""
+
+import functools
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from cachegym import Instance
+
+_SIZES = (
+    [1.0],
+    [0.1],
+    [1.0, 2.0, 3.0],
+    [0.1, 0.2, 0.3, 0.7],
+    [1.0, 1.0 + 2.0**-40, 1e-9],
+    [1.0, 1e3, 1e6],
+)
+
+
+def tiny_instance(seed):
+    """With ties, islands, dear neighbours, capacities of 0 and inf, oversized contents and prices."""
+    rng = np.random.default_rng(1_000_000 + seed)
+    k, m, n = rng.integers(1, 4), rng.integers(2, 5), rng.integers(6, 15)
+    whole = rng.random() < 0.5
+
+    def costs(values, *shapes):
+        drawn = rng.choice(values, shapes[rng.integers(len(shapes))])
+        return drawn if whole else drawn * rng.choice([1.0, 0.3, math.pi / 2], drawn.shape)
+
+    retrieval = costs([0.0, 1.0, 1.0, 2.0, 3.0, 9.0, math.inf], (k, k), (m, k, k))
+    retrieval[..., range(k), range(k)] = 0
+    sizes = rng.choice(_SIZES[rng.integers(len(_SIZES))], m)
+    rooms = [0.0, math.inf, 0.3, *sizes, *sizes, *(sizes + sizes[::-1]), 1.5 * sizes.max()]
+    prices = [[0.0], [0.0, 0.0, math.inf], [0.0, 1.0, 2.0, 4.0, 7.0]][rng.integers(3)]
+    return Instance(
+        retrieval_cost=retrieval,
+        origin_cost=costs([0.0, 3.0, 5.0, 5.0, 5.0, 8.0, 8.0], (), (k,), (m, k)),
+        caching_cost=costs(prices, (), (k,), (m, k)),
+        sizes=sizes,
+        request_stations=rng.integers(k, size=n),
+        request_contents=rng.integers(m, size=n),
+        capacity=rng.choice(rooms, k),
+    )
+
+
+def exhaustive_optimum(instance):
+    """The least cost over everything that each requester could keep and evict."""
+    m, k = instance.n_contents, instance.n_stations
+    retrieval = np.broadcast_to(instance.retrieval_cost, (m, k, k))
+    origin = np.broadcast_to(instance.origin_cost, (m, k))
+    caching = np.broadcast_to(instance.caching_cost, (m, k))
+    capacity, sizes = np.broadcast_to(instance.capacity, k), instance.sizes
+
+    @functools.cache
+    def keeping(i, j, cache):
+        room = capacity[i] if np.isinf(capacity[i]) else Fraction(capacity[i])
+        return [
+            frozenset({j, *others})
+            for count in range(len(cache) + 1)
+            for others in itertools.combinations(cache, count)
+            if sum(Fraction(sizes[each]) for each in (j, *others))
+            <= room * (1 + Fraction(1, 2**50))
+        ]
+
+    best = {(frozenset(),) * k: 0.0}
+    for i, j in zip(instance.request_stations, instance.request_contents, strict=True):
+        after = {}
+        for caches, cost in best.items():
+            sources = [retrieval[j, i, holder] for holder in range(k) if j in caches[holder]]
+            served = cost + sizes[j] * min([origin[j, i], *sources])
+            options = [(caches[i], served)]
+            if j not in caches[i] and np.isfinite(caching[j, i]):
+                kept = served + sizes[j] * caching[j, i]
+                options += [(cache, kept) for cache in keeping(i, j, caches[i])]
+            for cache, total in options:
+                state = (*caches[:i], cache, *caches[i + 1 :])
+                after[state] = min(total, after.get(state, math.inf))
+        best = after
+    return min(best.values())
