@@ -2,7 +2,8 @@
 
 import gzip
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import IO
 
@@ -16,7 +17,7 @@ BLOCK_BYTES = 2**23
 _ZSTD_INPUT_BYTES = 2**11  # zstd can expand 32,000-fold, so it is fed little at a time
 
 
-def blocks(path: Path) -> Iterator[bytes]:
+def blocks(path: Path) -> Generator[bytes, None, None]:
     """The file's content, whatever its name says about compression."""
     with reading(path) as file:
         try:
@@ -37,7 +38,8 @@ def blocks(path: Path) -> Iterator[bytes]:
 
 def head(path: Path) -> bytes:
     """The first block, which is empty only if the file is."""
-    return next(blocks(path), b"")
+    with closing(blocks(path)) as each:  # a Ctrl-C that came while it was collected would be lost
+        return next(each, b"")
 
 
 def _read(file: IO[bytes]) -> Iterator[bytes]:

@@ -14,6 +14,7 @@ from numpy.random import Generator
 from cachegym.data.decoding.columns import NETWORK_NAMES, find_columns, header_words
 from cachegym.data.decoding.delimited import open_delimited
 from cachegym.data.decoding.text import TextFile
+from cachegym.data.forks import with_polars
 from cachegym.data.networks.graphs import graph_network, parse_graph
 from cachegym.data.networks.sites import edge_list_network, site_network
 from cachegym.options import Options, path, refuse
@@ -40,7 +41,7 @@ def topology_part(options: Options, given: Mapping[str, Any]) -> FixedTopology:
     if isinstance(topology, nx.Graph):
         name, network = "the graph", graph_network(topology, "the topology graph")
     elif (file := path("topology", topology)).exists():
-        name, (network, has_links) = file.name, _read_file(file, options)
+        name, (network, has_links) = file.name, with_polars(_read_file, file, options)
     else:
         name, network = str(topology), _topohub(str(topology))
     if has_links:

@@ -4,7 +4,7 @@ import itertools
 import warnings
 import weakref
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,7 @@ from cachegym.data.decoding.delimited import open_delimited
 from cachegym.data.decoding.table import LINE, Table
 from cachegym.data.decoding.text import TextFile
 from cachegym.data.decoding.values import Column, Labels, Numbers
+from cachegym.data.forks import with_polars
 from cachegym.data.networks.geography import check_coordinates
 from cachegym.data.traces import binary, logs
 from cachegym.data.traces.times import time_column
@@ -59,7 +60,9 @@ def read_trace(options: Options) -> Trace:
     chosen = parse_columns(options.columns)
     how = options.header, options.delimiter, options.time_format, options.decimal, options.encoding
     key = options.trace, file_digest(options.trace), repr(chosen), how
-    trace = _in_use[key] = _in_use.get(key) or _read(options, chosen)
+    trace = _in_use[key] = _in_use.get(key) or with_polars(
+        _read, replace(options, topology=None, columns=None), chosen
+    )
     for note in trace.notes:
         if _SKIPPED in note:
             warnings.warn(note, stacklevel=2)
