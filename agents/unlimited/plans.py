@@ -1,14 +1,14 @@
 """From a placement to the actions that play it through the environment."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cachegym.agents.result import Result, Solution
 from cachegym.agents.unlimited.counts import group_by_content
 from cachegym.agents.unlimited.replay import replay_script
 from cachegym.instance import Instance
-from cachegym.support.arrays import Bools, Floats, Ids
-from cachegym.support.compiling import jit, shared
+from cachegym.support.arrays import Bools, Floats, Ids, Longs
+from cachegym.support.compiling import kernel, shared
+from cachegym.support.stopping import check_signals_at
 
 
 def play_placement(instance: Instance, placement: Bools) -> Result:
@@ -33,39 +33,53 @@ def script_of(
     retrieval, origin, caching, sizes, stations, contents = instance.tables()
     starts, order = group_by_content(contents, instance.n_contents)
     costs = retrieval, origin, caching, sizes
-    return _script(costs, stations, starts, order, placement, collaborate, buy_unused)
+    actions, k = np.empty((len(stations), 2), np.int32), instance.n_stations
+    scratch = np.full((4, k + 1), -1)
+    unbought = _script(
+        costs, stations, starts, order, placement, collaborate, buy_unused, scratch, actions
+    )
+    return actions, unbought
 
 
-@jit
+@kernel
 def _script(
     costs: tuple[Floats, Floats, Floats, Floats],
     stations: Ids,
-    starts: NDArray[np.int64],
+    starts: Longs,
     order: Ids,
     placement: Bools,
     collaborate: bool,
     buy_unused: bool,
-) -> tuple[Ids, float]:
+    scratch: Longs,
+    actions: Ids,
+) -> float:
     retrieval, origin, caching, sizes = costs
     m, k = placement.shape
-    actions, unbought = np.empty((len(stations), 2), np.int32), 0.0
-    holders, bought_for = np.empty(k, np.int64), np.full(k + 1, -1)
+    holders, bought_for, sources, source_for = scratch[0], scratch[1], scratch[2], scratch[3]
+    unbought = 0.0
     for j in range(m):
+        check_signals_at(j)
         count = 0
         for holder in range(k):
             if placement[j, holder]:
                 holders[count] = holder
                 count += 1
         bought_for[k], waiting = j, 0
-        for time in order[starts[j] : starts[j + 1]]:
+        for place in range(starts[j], starts[j + 1]):
+            check_signals_at(place)
+            time = order[place]
             station = stations[time]
-            source, cheapest = k, origin[shared(origin, j), station]
-            if placement[j, station]:
-                source = station
-            elif collaborate:
-                for holder in holders[:count]:
-                    if retrieval[shared(retrieval, j), station, holder] < cheapest:
-                        source, cheapest = holder, retrieval[shared(retrieval, j), station, holder]
+            if source_for[station] != j:
+                source, cheapest = k, origin[shared(origin, j), station]
+                if placement[j, station]:
+                    source = station
+                elif collaborate:
+                    row = retrieval[shared(retrieval, j), station]
+                    for holder in holders[:count]:
+                        if row[holder] < cheapest:
+                            source, cheapest = holder, row[holder]
+                sources[station], source_for[station] = source, j
+            source = sources[station]
             cache = source if bought_for[source] != j else k
             while buy_unused and cache == k and waiting < count:
                 cache = holders[waiting] if bought_for[holders[waiting]] != j else k
@@ -74,4 +88,4 @@ def _script(
         for holder in holders[:count]:
             if bought_for[holder] != j:
                 unbought += sizes[j] * caching[shared(caching, j), holder]
-    return actions, unbought if buy_unused else 0.0
+    return unbought if buy_unused else 0.0

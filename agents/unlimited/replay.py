@@ -13,7 +13,8 @@ from cachegym.instance import Instance
 from cachegym.ledger import HORIZON, KEY
 from cachegym.support import limits
 from cachegym.support.arrays import Bools, Floats, Ids, Observation
-from cachegym.support.compiling import jit, kernel, natural, shared
+from cachegym.support.compiling import kernel, natural, shared
+from cachegym.support.stopping import check_signals_at
 from cachegym.unlimited.batch import CATALOGUE, LEDGER_ENTRIES
 from cachegym.unlimited.dynamics import STATE_ROWS, WITH_FEATURES, Content, holds, serve
 from cachegym.unlimited.history import CONTENT_ENTRIES, introduce, receive
@@ -63,9 +64,10 @@ def _replay(
     contents, slot_bytes = problem[-1], 8 * STATE_ROWS * k
     # A content's state is dropped after its last request. If that leaves too much, and the policy
     # treats each content by itself, the requests are taken content by content instead.
-    last_times, capacity = _last_times(contents, m), min(m, len(contents))
+    last_times, capacity = np.full(m, -1, np.int32), min(m, len(contents))
+    _find_last_times(contents, last_times)
     if capacity * slot_bytes > _SMALL_STATE_BYTES:
-        capacity = _most_in_play(contents, last_times)
+        capacity = _most_in_play(contents, last_times, np.zeros(m, bool))
     order = _NO_IDS
     by_itself = detail < WITH_FEATURES and not len(shadow.spent)
     if by_itself and capacity * slot_bytes > _SMALL_STATE_BYTES:
@@ -108,6 +110,7 @@ def _play(
     total = total_caching = total_attrition = 0.0
     n_free = len(free_slots)
     for place in range(n):
+        check_signals_at(place)
         time = natural(order[place] if len(order) else place)
         station, j = natural(stations[time]), natural(contents[time])
         is_new = slots[j] == 0
@@ -152,24 +155,24 @@ def _play(
     return total, total_caching, total_attrition
 
 
-@jit
-def _last_times(contents: Ids, m: int) -> Ids:
-    """Each content's last request, or -1."""
-    last_times, unseen = np.full(m, -1, np.int32), m
+@kernel
+def _find_last_times(contents: Ids, last_times: Ids) -> None:
+    """Replace -1 with each content's last request."""
+    unseen = len(last_times)
     for time in range(len(contents) - 1, -1, -1):
+        check_signals_at(time)
         if last_times[contents[time]] < 0:
             last_times[contents[time]], unseen = time, unseen - 1
             if not unseen:
                 break
-    return last_times
 
 
-@jit
-def _most_in_play(contents: Ids, last_times: Ids) -> int:
+@kernel
+def _most_in_play(contents: Ids, last_times: Ids, seen: Bools) -> int:
     """The most contents that are ever between their first request and their last."""
-    seen = np.zeros(len(last_times), np.bool_)
     in_play = most = 0
     for time, j in enumerate(contents):
+        check_signals_at(time)
         in_play += not seen[j]
         seen[j], most = True, max(most, in_play)
         in_play -= time == last_times[j]

@@ -8,12 +8,15 @@ from numpy.random import Generator
 from cachegym.options import Options
 from cachegym.scenarios.parts import Demand, Network
 from cachegym.support.arrays import Floats, Ids
-from cachegym.support.compiling import inline, jit, natural
+from cachegym.support.compiling import inline, kernel, natural
+from cachegym.support.interrupts import aside
 from cachegym.support.randomness import draw_key, uniform
+from cachegym.support.stopping import check_signals, check_signals_at
 
 REQUESTS_PER_STATION = 100
 """Sets n where neither the user nor the scenario does."""
 _RANKING_CELLS = 2**24
+_SLOW_TO_SORT = 10**6
 
 
 def independent_zipf(rng: Generator, network: Network, options: Options) -> Demand:
@@ -31,34 +34,45 @@ def regional(rng: Generator, network: Network, options: Options, reach: float = 
     demand = shared_zipf(rng, network, options)
     homes = (rng.random(options.contents) * len(network.distances)).astype(np.int32)
     interest = np.cumsum(np.exp(-network.distances / reach), axis=1)
-    return demand._replace(stations=_near_home(draw_key(rng), homes[demand.contents], interest))
+    _move_near_home(draw_key(rng), homes, interest, demand.contents, demand.stations)
+    return demand
 
 
 def bursty(rng: Generator, network: Network, options: Options, fade: float = 0.03) -> Demand:
     """Each content is released at a uniform time; its requests follow, on average `fade` later."""
     demand = shared_zipf(rng, network, options)
     releases = rng.random(options.contents)
-    times = releases[demand.contents] - fade * np.log1p(-rng.random(len(demand.contents)))
-    return demand._replace(contents=demand.contents[np.argsort(times, kind="stable")])
+    delays = rng.random(len(demand.contents))
+
+    def in_order() -> Ids:
+        times = releases[demand.contents] - fade * np.log1p(-delays)
+        return demand.contents[np.argsort(times, kind="stable")]
+
+    return demand._replace(contents=aside(in_order) if len(delays) > _SLOW_TO_SORT else in_order())
 
 
 def _zipf(rng: Generator, network: Network, options: Options, rankings: int) -> Demand:
     k = len(network.distances)
     n = options.requests or REQUESTS_PER_STATION * k
     keep, alias = _alias_table(options.contents, options.zipf)
-    return Demand(*_draw_requests(draw_key(rng), k, n, rankings, keep, alias))
+    m = len(keep)
+    stations, contents, sizes = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(m)
+    content_at = np.empty((min(rankings, max(_RANKING_CELLS // m, 1)), m), np.int32)
+    _draw_requests(draw_key(rng), k, rankings, keep, alias, content_at, stations, contents, sizes)
+    return Demand(stations, contents, sizes)
 
 
 @functools.lru_cache(maxsize=2)
 def _alias_table(contents: int, zipf: float) -> tuple[Floats, Ids]:
     weights = np.arange(1.0, contents + 1) ** -zipf
-    return _pair_up(weights * (contents / weights.sum()))
+    keep, alias = weights * (contents / weights.sum()), np.empty(contents, np.int32)
+    _pair_up(keep, alias)
+    return keep, alias
 
 
-@jit
-def _pair_up(keep: Floats) -> tuple[Floats, Ids]:
+@kernel
+def _pair_up(keep: Floats, alias: Ids) -> None:
     """Walker's alias table for falling weights of mean 1, which draws a rank in constant time."""
-    alias = np.empty(len(keep), np.int32)
     donor = 0
     for rank in range(len(keep)):
         alias[rank] = rank
@@ -72,7 +86,6 @@ def _pair_up(keep: Floats) -> tuple[Floats, Ids]:
             alias[donor] = donor - 1
             keep[donor - 1] -= 1 - keep[donor]
             donor -= 1
-    return keep, alias
 
 
 @inline
@@ -80,43 +93,50 @@ def _below(key: int, counter: int, bound: int) -> int:
     return natural(uniform(key, counter) * bound)
 
 
-@jit
+@kernel
 def _draw_requests(
-    key: int, k: int, n: int, rankings: int, keep: Floats, alias: Ids
-) -> tuple[Ids, Ids, Floats]:
-    m = len(keep)
-    stations, contents, sizes = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(m)
+    key: int,
+    k: int,
+    rankings: int,
+    keep: Floats,
+    alias: Ids,
+    content_at: Ids,
+    stations: Ids,
+    contents: Ids,
+    sizes: Floats,
+) -> None:
+    n, m = len(stations), len(keep)
     for j in range(m):
         sizes[j] = 10 + _below(key, j, 11)
     for t in range(n):  # a loop by itself, which the compiler can vectorise
         stations[t] = _below(key + 1, t, k)
     for t in range(n):
+        check_signals_at(t)
         draw = uniform(key + 2, t) * m
         rank = natural(draw)
         contents[t] = rank + (draw - rank >= keep[rank]) * (alias[rank] - rank)  # with no branch
     # Ranks become contents for a few rankings at a time, which bounds the memory.
-    content_at = np.empty((min(rankings, max(_RANKING_CELLS // m, 1)), m), np.int32)
     for first in range(0, rankings, len(content_at)):
         for row in range(min(len(content_at), rankings - first)):
+            check_signals()
             for rank in range(m):  # Fisher-Yates, inside out
                 other = _below(key + 3, (first + row) * m + rank, rank + 1)
                 content_at[row, rank] = content_at[row, other]
                 content_at[row, other] = rank
         for t in range(n):
+            check_signals_at(t)
             row = stations[t] - first if rankings > 1 else 0
             if 0 <= row < len(content_at):
                 contents[t] = content_at[row, natural(contents[t])]
-    return stations, contents, sizes
 
 
-@jit
-def _near_home(key: int, homes: Ids, interest: Floats) -> Ids:
-    stations = np.empty(len(homes), np.int32)
-    for t in range(len(homes)):
-        cumulative = interest[homes[t]]
+@kernel
+def _move_near_home(key: int, homes: Ids, interest: Floats, contents: Ids, stations: Ids) -> None:
+    for t in range(len(contents)):
+        check_signals_at(t)
+        cumulative = interest[homes[contents[t]]]
         target = uniform(key, t) * cumulative[-1]
         station = 0
         while cumulative[station] <= target and station < len(cumulative) - 1:
             station += 1
         stations[t] = station
-    return stations

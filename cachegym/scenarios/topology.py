@@ -6,9 +6,10 @@ from numpy.random import Generator
 from cachegym.options import Options
 from cachegym.scenarios.parts import Network
 from cachegym.support.arrays import Floats, Ids
-from cachegym.support.compiling import inline, jit, kernel
+from cachegym.support.compiling import inline, kernel, part
 from cachegym.support.errors import InputError
 from cachegym.support.randomness import draw_key, uniform
+from cachegym.support.stopping import check_signals
 
 SIDE_KM = 50.0
 _BLOCK = 32
@@ -20,29 +21,38 @@ def random_square(rng: Generator, options: Options) -> Network:
     """Stations uniform in a 50 km square, linked below the radius, redrawn until connected."""
     k = options.stations
     draws = min(_MOST_DRAWS, _MOST_PAIRS // k**2)
-    connected, distances, positions, links = _draw(draw_key(rng), k, options.radius, draws)
-    if not connected:
+    distances, positions = np.zeros((k, k)), np.empty((k, 2))
+    links, queue = np.empty((k * (k - 1) // 2, 2), np.int32), np.empty(k, np.int32)
+    n_links = _draw(draw_key(rng), options.radius, draws, queue, distances, positions, links)
+    if n_links < 0:
         raise InputError(
             f"radius {options.radius:g} km left {k} stations in a {SIDE_KM:g} km square "
             f"unconnected in all {draws:,} draws; raise radius or stations"
         )
-    return Network(distances, positions, links)
+    return Network(distances, positions, links[:n_links])
 
 
-@jit
-def _draw(key: int, k: int, radius: float, draws: int) -> tuple[bool, Floats, Floats, Ids]:
-    positions = np.empty((k, 2))
-    queue = np.empty(k, np.int32)
-    distances = np.zeros((k, k))
+@kernel
+def _draw(
+    key: int,
+    radius: float,
+    draws: int,
+    queue: Ids,
+    distances: Floats,
+    positions: Floats,
+    links: Ids,
+) -> int:
+    """Fill the last three arrays. Returns the number of links, or -1 if no draw was connected."""
+    k = len(queue)
     for draw in range(draws):
+        check_signals()
         for i in range(k):
             positions[i, 0] = SIDE_KM * uniform(key, 2 * (draw * k + i))
             positions[i, 1] = SIDE_KM * uniform(key, 2 * (draw * k + i) + 1)
         if _connected(positions, radius, queue):
             break
     else:
-        return False, distances, positions, np.empty((0, 2), np.int32)
-    links = np.empty((k * (k - 1) // 2, 2), np.int32)
+        return -1
     count = 0
     for i in range(k):
         for j in range(i + 1, k):
@@ -52,16 +62,16 @@ def _draw(key: int, k: int, radius: float, draws: int) -> tuple[bool, Floats, Fl
                 links[count, 0], links[count, 1] = i, j
                 count += 1
     shorten_paths(distances)
-    return True, distances, positions, links[:count]
+    return count
 
 
-@kernel
+@part
 def _length(positions: Floats, i: int, j: int) -> float:
     dx, dy = positions[i, 0] - positions[j, 0], positions[i, 1] - positions[j, 1]
     return np.sqrt(dx * dx + dy * dy)
 
 
-@kernel
+@part
 def _connected(positions: Floats, radius: float, queue: Ids) -> bool:
     """Breadth-first search; the stations reached are moved to the front of `queue`."""
     for i in range(len(queue)):
@@ -92,6 +102,7 @@ def shorten_paths(distances: Floats) -> None:
                 _relax(distances, i, via)
         for i in range(k):
             if not first <= i < last:
+                check_signals()
                 for via in range(first, last):
                     _relax(distances, i, via)
 

@@ -28,12 +28,9 @@ _CHECKSUM_BYTES = 32
 _COMPILER_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
 
-def keep_compiled(dispatcher: Any) -> None:
-    """Have a numba function look here before it compiles."""
-    vars(dispatcher)["_cache"] = _Cache(dispatcher)  # numba has no public way to replace its cache
+class Cache(caching.NullCache):
+    """Where one numba function looks before it compiles."""
 
-
-class _Cache(caching.NullCache):
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher, self._name = dispatcher, dispatcher.py_func.__name__
 

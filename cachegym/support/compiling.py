@@ -1,4 +1,20 @@
-"""How cachegym compiles with numba."""
+"""How cachegym compiles with numba.
+
+What Python calls may return numbers, a plain tuple of numbers, or one array. Anything else, such as
+a tuple that holds arrays, is refused with a TypeError, since Ctrl-C would then crash Python: fill
+arrays that the caller passes. Among themselves, compiled functions may return anything.
+
+Compiled code is deaf to Ctrl-C until it asks. A loop that can take a second calls one of these,
+from stopping.py, and needs no slices:
+
+    check_signals()                 # raises KeyboardInterrupt; a few nanoseconds
+    check_signals_at(step)          # the same at one step in 256, for the tightest loops
+    if out_of_time(timer, steps):   # the same, and true past the deadline of `new_timer(deadline)`
+        break
+
+The exception passes through all compiled callers. A `jit` function that it passes through never
+frees its arrays, its arguments included, so give large arrays to a `kernel`.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
@@ -9,7 +25,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from cachegym.support.compile_cache import keep_compiled
+from cachegym.support.dispatching import Dispatcher
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -22,6 +38,11 @@ def jit(function: F) -> F:
 def kernel(function: F) -> F:
     """Compile a function that allocates nothing, and so needs no reference counting."""
     return _compile(function, _nrt=False)
+
+
+def part(function: F) -> F:
+    """Compile a part of a kernel that is too large to inline. Otherwise it is like `inline`."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def inline(function: F) -> F:
@@ -38,11 +59,10 @@ def callable_inline(function: F) -> F:
 
 
 def _compile(function: F, **options: Any) -> F:
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**options)(function)
-    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        keep_compiled(dispatcher)
-    return cast(F, dispatcher)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(F, Dispatcher(function, targetoptions=options))
 
 
 def switch(functions: Sequence[Any]) -> Any:

@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any
 
 from cachegym.support.errors import InputError, missing_extra
+from cachegym.support.interrupts import never_lost
 
 IMPORTED: set[ModuleType] = set()
 """The modules that users have named."""
@@ -23,7 +24,8 @@ def lazy_attributes(
         if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         try:
-            value = getattr(importlib.import_module(f"{package}.{modules[name]}"), name)
+            with never_lost():
+                value = getattr(importlib.import_module(f"{package}.{modules[name]}"), name)
         except ModuleNotFoundError as error:
             if extra:
                 error.msg = f"{error}: {missing_extra(name, extra)}"
@@ -43,7 +45,8 @@ def import_attribute(reference: str) -> Any:
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     try:
-        IMPORTED.add(module := importlib.import_module(module_name))
+        with never_lost():
+            IMPORTED.add(module := importlib.import_module(module_name))
         return operator.attrgetter(attribute)(module)
     except Exception as error:  # importing runs the user's code
         raise InputError(f"cannot load {reference!r}: {type(error).__name__}: {error}") from error

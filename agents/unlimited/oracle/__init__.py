@@ -1,7 +1,6 @@
 """The exact offline optimum."""
 
 import math
-import time
 
 from cachegym.agents.result import Solution
 from cachegym.agents.unlimited.counts import Counts, count_requests
@@ -11,32 +10,38 @@ from cachegym.agents.unlimited.plans import play_placement
 from cachegym.instance import Instance
 from cachegym.support.arrays import Bools
 from cachegym.support.errors import unknown
+from cachegym.support.stopping import now
 
 METHODS = {"auto": solve_contents, "ilp": solve_whole}
+_PLAYING_PER_COUNTING = 4
+"""Time is kept back for playing the placement, which takes about this many times the counting."""
+_SLOWEST_COUNTING = 2e-7  # seconds for a request
 
 
 def solve(instance: Instance, time_limit: float | None, method: str) -> Solution:
     """`auto` solves content by content; `ilp` gives the paper's whole program to OR-Tools."""
     if not isinstance(method, str) or method not in METHODS:
         raise unknown("method", method, METHODS)
-    counts = count_requests(instance)
-    placement, bound, optimal = plan(instance, counts, time_limit, method)
+    start, counts = now(), count_requests(instance)
+    counting = min(now() - start, instance.n_requests * _SLOWEST_COUNTING)  # the rest is compiling
+    deadline = _deadline(start, time_limit) - _PLAYING_PER_COUNTING * counting
+    plans = []
+    if method == "ilp" and deadline < math.inf:  # SCIP may have no time to find anything sensible
+        plans.append(solve_contents(instance, counts, (now() + deadline) / 2, search=False))
+    placement, bound, optimal = METHODS[method](instance, counts, deadline)
     # Summed as the environment sums it, so that the oracle's ratio is 1 to the last bit.
     played = play_placement(instance, placement)
-    if method == "ilp" and not optimal:  # SCIP may have had no time to find anything sensible
-        quick, quick_bound, _ = plan(instance, counts, 0)
-        other = play_placement(instance, quick)
-        played, bound = (
-            min(played, other, key=lambda each: each.total_cost),
-            max(bound, quick_bound),
-        )
+    for quick, quick_bound, _ in plans if not optimal else ():
+        played = min(played, play_placement(instance, quick), key=lambda each: each.total_cost)
+        bound = max(bound, quick_bound)
     cost = played.total_cost
     return Solution(cost, cost if optimal else min(bound, cost), optimal, played.placement)
 
 
-def plan(
-    instance: Instance, counts: Counts, time_limit: float | None, method: str = "auto"
-) -> tuple[Bools, float, bool]:
+def plan(instance: Instance, counts: Counts, time_limit: float | None) -> tuple[Bools, float, bool]:
     """The best placement for any demand, a lower bound, and whether the placement is proven."""
-    deadline = math.inf if time_limit is None else time.monotonic() + time_limit
-    return METHODS[method](instance, counts, deadline)
+    return solve_contents(instance, counts, _deadline(now(), time_limit))
+
+
+def _deadline(start: float, time_limit: float | None) -> float:
+    return math.inf if time_limit is None else start + time_limit

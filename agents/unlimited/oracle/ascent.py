@@ -2,30 +2,37 @@
 
 import numpy as np
 
-from cachegym.agents.unlimited.oracle.facility import TOLERANCE, Problem, cost_of, improve
+from cachegym.agents.unlimited.oracle.facility import TOLERANCE, Problem, Space, cost_of
+from cachegym.agents.unlimited.oracle.local_search import improve
 from cachegym.support.arrays import Bools, Floats
-from cachegym.support.compiling import jit
+from cachegym.support.compiling import part
+from cachegym.support.stopping import out_of_time
 
 
-@jit
-def ascend(problem: Problem) -> tuple[Floats, float, Bools, float]:
-    """The clients' dual values and the lower bound that they give; a solution and its cost.
+@part
+def ascend(problem: Problem, opened: Bools, space: Space, timer: Floats) -> tuple[float, float]:
+    """Fill `space.values` and `opened`. Returns the bound of the one and the cost of the other.
 
     Each client's value rises by one of its costs at a time, and pays the excess to every facility
-    that it has reached, until one of those is paid for in full.
+    that it has reached, until one of those is paid for in full. The bound holds at every stage.
     """
     starts, facilities, costs, opening, fallbacks = problem
-    c = len(fallbacks)
-    values, slacks, reached = np.zeros(c), opening.copy(), starts[:-1].copy()
-    rising, n_rising = np.arange(c), c
-    while n_rising:
-        still_rising = 0
+    values, slacks, reached, rising = space.values, space.floats[0], space.longs[0], space.longs[1]
+    c = n_rising = len(fallbacks)
+    for i in range(c):
+        values[i], reached[i], rising[i] = 0.0, starts[i], i
+    for facility in range(len(opening)):
+        slacks[facility], opened[facility] = opening[facility], False
+    work = 0
+    while n_rising and not out_of_time(timer, work):
+        still_rising = work = 0
         for i in rising[:n_rising]:
             while reached[i] < starts[i + 1] and costs[reached[i]] <= values[i]:
                 reached[i] += 1
             at_end = reached[i] == starts[i + 1]
             target = fallbacks[i] if at_end else costs[reached[i]]
             room = np.inf
+            work += 2 * (reached[i] - starts[i]) + 8
             for pair in range(starts[i], reached[i]):
                 room = min(room, slacks[facilities[pair]])
             rise = min(room, target - values[i])
@@ -36,7 +43,7 @@ def ascend(problem: Problem) -> tuple[Floats, float, Bools, float]:
                 rising[still_rising] = i
                 still_rising += 1
         n_rising = still_rising
-    bound, opened = 0.0, np.zeros(len(opening), np.bool_)
+    bound = 0.0
     for i in range(c):
         bound += values[i]
         for pair in range(starts[i], reached[i]):
@@ -45,5 +52,5 @@ def ascend(problem: Problem) -> tuple[Floats, float, Bools, float]:
                 break
     cost = cost_of(problem, opened)
     if bound < cost * (1 - TOLERANCE):
-        cost = improve(problem, opened)
-    return values, bound, opened, cost
+        cost = improve(problem, opened, space, timer)
+    return bound, cost

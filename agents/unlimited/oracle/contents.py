@@ -1,102 +1,149 @@
 """The optimum content by content: dual ascent, then a compiled search, then OR-Tools."""
 
-import time
-
 import numpy as np
 
 from cachegym.agents.unlimited.counts import Counts
 from cachegym.agents.unlimited.oracle.ascent import ascend
-from cachegym.agents.unlimited.oracle.facility import TOLERANCE, build, place
+from cachegym.agents.unlimited.oracle.facility import (
+    TOLERANCE,
+    Problem,
+    Space,
+    build,
+    new_space,
+    place,
+    trimmed,
+)
 from cachegym.agents.unlimited.oracle.program import solve_program
 from cachegym.agents.unlimited.oracle.search import Search
 from cachegym.instance import Instance
-from cachegym.support.arrays import Bools, Floats, Ids, row_of
-from cachegym.support.compiling import jit, shared
+from cachegym.support.arrays import Bools, Floats, Ids
+from cachegym.support.compiling import kernel, shared
+from cachegym.support.stopping import new_timer, now, out_of_time
 
 _SLICE = 2 * 10**7
-"""Elementary steps between looks at the clock: some hundredths of a second."""
+"""Elementary steps of the search: some hundredths of a second."""
 _SLICES_BEFORE_OR_TOOLS = 500
 _MOST_PAIRS_FOR_OR_TOOLS = 200_000
+_FREE_STEPS = 10**8
+"""Granted to the dual ascent even past the deadline: about a tenth of a second."""
+_CELLS_PER_SORT, _STEPS_PER_CELL = 2**19, 60
 
 Costs = tuple[Floats, Ids, Floats, Floats]
+Findings = tuple[Bools, Floats, Floats]
+"""The placement, and each content's lower and upper bound for a unit of size."""
 
 
 def solve_contents(
-    instance: Instance, counts: Counts, deadline: float
+    instance: Instance, counts: Counts, deadline: float, search: bool = True
 ) -> tuple[Bools, float, bool]:
-    """The best placement, a lower bound, and whether the placement is proven.
-
-    Every content gets its dual ascent even past the deadline, so the placement is always usable.
-    """
+    """The best placement, a lower bound, and whether the placement is proven."""
     retrieval, origin, caching, sizes, _, _ = instance.tables()
-    costs = (
-        retrieval,
-        np.argsort(retrieval, axis=-1, kind="stable").astype(np.int32),
-        origin,
-        caching,
-    )
-    m = instance.n_contents
-    placement, lower, upper = np.zeros((m, instance.n_stations), bool), np.zeros(m), np.zeros(m)
-    done = 0
-    while done < m:
-        done = _ascend_all(costs, counts, done, placement, lower, upper)
+    m, k, timer = instance.n_contents, instance.n_stations, new_timer(deadline, _FREE_STEPS)
+    costs = retrieval, _argsorted(retrieval, timer), origin, caching
+    space = new_space(k, min(k, len(counts.stations)))
+    findings = placement, lower, upper = np.zeros((m, k), bool), np.zeros(m), np.zeros(m)
+    done, _, _ = _ascend_all(costs, counts, 0, m, findings, space, timer)
+    if done < m:
+        _place_alone(origin, caching, counts, done, findings)
+        return placement, float(sizes @ lower), False
     # Each unproven content has an equal share of the time left, and what one leaves over goes to
     # the others, so the smallest gaps come first.
-    while (unproven := np.flatnonzero(lower < upper)).size and time.monotonic() < deadline:
+    while (unproven := np.flatnonzero(lower < upper)).size and search and now() < deadline:
         unproven = unproven[np.argsort(1 - lower[unproven] / upper[unproven], kind="stable")]
-        for place_in_line, j in enumerate(unproven):
-            now = time.monotonic()
-            if now < deadline:
-                until = now + (deadline - now) / (len(unproven) - place_in_line)
-                _close_gap(costs, counts, int(j), until, placement[j], lower, upper)
+        for place_in_line, j in enumerate(map(int, unproven)):
+            if (start := now()) >= deadline:
+                break
+            until = start + (deadline - start) / (len(unproven) - place_in_line)
+            done, f, bound = _ascend_all(costs, counts, j, j + 1, findings, space, timer)
+            if done > j:
+                problem = trimmed(space.problem, counts.starts[j + 1] - counts.starts[j], f)
+                _close_gap(Search(problem, space, bound), space, j, until, findings)
     return placement, float(sizes @ lower), not unproven.size
 
 
-@jit
+def _argsorted(retrieval: Floats, timer: Floats) -> Ids:
+    """Each row's stations, cheapest first. It is incomplete if the time runs out."""
+    k, by_cost = retrieval.shape[-1], np.empty(retrieval.shape, np.int32)
+    rows, orders, step = retrieval.reshape(-1, k), by_cost.reshape(-1, k), _CELLS_PER_SORT // k
+    for first in range(0, len(rows), step):
+        if first and out_of_time(timer, _CELLS_PER_SORT * _STEPS_PER_CELL):
+            break
+        orders[first : first + step] = rows[first : first + step].argsort(kind="stable")
+    return by_cost
+
+
+@kernel
 def _ascend_all(
     costs: Costs,
     counts: Counts,
     first: int,
-    placement: Bools,
-    lower: Floats,
-    upper: Floats,
-) -> int:
-    """Dual ascent for a slice's worth of contents from `first` on. Returns the next one."""
+    last: int,
+    findings: Findings,
+    space: Space,
+    timer: Floats,
+) -> tuple[int, int, float]:
+    """Dual ascent for the contents from `first` up to `last`, as far as the time allows.
+
+    Returns the next content, and the number of facilities and the bound of the one in `space`.
+    """
     retrieval, by_cost, origin, caching = costs
     starts, stations, weights = counts
-    j, work = first, 0
-    while j < len(placement) and work < _SLICE:
+    placement, lower, upper = findings
+    f, bound, room = 0, 0.0, space.problem
+    for j in range(first, last):
         start, end, r = starts[j], starts[j + 1], shared(retrieval, j)
-        if start < end:
-            problem, sites = build(
-                retrieval[r], by_cost[r], origin[shared(origin, j)], caching[shared(caching, j)],
-                stations[start:end], weights[start:end],
-            )  # fmt: skip
-            _, bound, opened, upper[j] = ascend(problem)
-            lower[j] = upper[j] if bound >= upper[j] * (1 - TOLERANCE) else bound
-            place(problem, sites, opened, placement[j])
-        j, work = j + 1, work + (end - start) * placement.shape[1] + 1
-    return j
+        if start == end:
+            continue
+        if out_of_time(timer, 3 * (end - start + 1) * placement.shape[1]):
+            return j, f, bound
+        f = build(
+            retrieval[r], by_cost[r], origin[shared(origin, j)], caching[shared(caching, j)],
+            stations[start:end], weights[start:end], space,
+        )  # fmt: skip
+        c, opened = end - start, space.opened[:f]
+        problem = Problem(
+            room.starts[: c + 1], room.facilities, room.costs, room.opening[:f], room.fallbacks[:c]
+        )
+        bound, cost = ascend(problem, opened, space, timer)
+        if not upper[j] or cost < upper[j]:  # a second visit may be cut short
+            upper[j] = cost
+            place(problem, space.sites, opened, placement[j])
+        lower[j] = upper[j] if bound >= upper[j] * (1 - TOLERANCE) else max(lower[j], bound)
+    return last, f, bound
 
 
-def _close_gap(
-    costs: Costs, counts: Counts, j: int, deadline: float, row: Bools, lower: Floats, upper: Floats
+def _place_alone(
+    origin: Floats, caching: Floats, counts: Counts, first: int, findings: Findings
 ) -> None:
-    entries = slice(counts.starts[j], counts.starts[j + 1])
-    own_costs = (row_of(table, j) for table in costs)
-    problem, sites = build(*own_costs, counts.stations[entries], counts.weights[entries])  # type: ignore[call-arg]
-    values, bound, opened, _ = ascend(problem)
-    search, slices = Search(problem, values, bound, opened), 0
-    while not search.proven and (not slices or time.monotonic() < deadline):
-        search.advance(_SLICE)
+    """For the contents from `first` on, for which there was no time: each station looks to itself.
+
+    The bound is that a content either comes from the origin every time, or has a copy somewhere.
+    """
+    placement, lower, _ = findings
+    step = max(_CELLS_PER_SORT // placement.shape[1], 1)
+    for block in (slice(j, j + step) for j in range(first, len(lower), step)):
+        starts = counts.starts[block.start : block.stop + 1]
+        entries, shape = slice(starts[0], starts[-1]), placement[block].shape
+        cells = np.repeat(np.arange(shape[0]), np.diff(starts)), counts.stations[entries]
+        rents, prices = (table[block] if len(table) > 1 else table for table in (origin, caching))
+        rent = counts.weights[entries] * np.broadcast_to(rents, shape)[cells]
+        placement[block][cells] = rent > np.broadcast_to(prices, shape)[cells]
+        lower[block] = np.minimum(np.bincount(cells[0], rent, shape[0]), prices.min(axis=1))
+
+
+def _close_gap(search: Search, space: Space, j: int, deadline: float, findings: Findings) -> None:
+    placement, lower, upper = findings
+    timer, slices = new_timer(deadline, _SLICE), 0
+    while not search.proven and (not slices or now() < deadline):
+        search.advance(_SLICE, timer)
         slices += 1
         if not search.proven and slices % _SLICES_BEFORE_OR_TOOLS == 0:
             remainder, fixed_open, paid = search.remainder()
             if remainder.starts[-1] <= _MOST_PAIRS_FOR_OR_TOOLS:
-                (chosen,), remainder_bound, proven = solve_program([remainder], [1.0], deadline)
+                chosen, remainder_bound, proven = solve_program([remainder], [1.0], deadline)
                 search.learn(chosen | fixed_open, proven)
                 lower[j] = max(lower[j], min(search.cost, paid + remainder_bound))
     if search.cost < upper[j]:
         upper[j] = search.cost
-        place(problem, sites, search.best, row)
+        place(search.problem, space.sites, search.best, placement[j])
     lower[j] = upper[j] if search.proven else max(lower[j], search.bound)

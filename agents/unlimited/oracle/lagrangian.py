@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from cachegym.agents.unlimited.oracle.facility import Problem
 from cachegym.support.arrays import Floats
-from cachegym.support.compiling import inline, kernel
+from cachegym.support.compiling import inline, kernel, part
+from cachegym.support.stopping import out_of_time
 
 FREE, OPEN, CLOSED = range(3)
 Status = NDArray[np.int8]
@@ -58,20 +59,20 @@ def restrict(problem: Problem, status: Status, values: Floats, room: float, out:
     return paid
 
 
-@kernel
+@part
 def climb(
-    problem: Problem, values: Floats, target: float, steps: int, state: Climb
+    problem: Problem, values: Floats, target: float, steps: int, state: Climb, timer: Floats
 ) -> tuple[float, int]:
     """Move `values` towards a bound of `target`. Returns the best bound and the work done."""
     direction, openness, slacks, trial, trial_slacks, pace = state
     best, work = _evaluate(problem, values, slacks)
-    misses = 0
+    misses, pairs = 0, work
     for _ in range(steps):
         norm = 0.0
         for i in range(len(values)):
             if direction[i] < 0 or values[i] < problem.fallbacks[i]:
                 norm += direction[i] * direction[i]
-        if best >= target:
+        if best >= target or out_of_time(timer, 2 * pairs):
             break
         length = pace[0] * (target - best) / norm if norm > 1e-12 else 0.0
         for i in range(len(values)):

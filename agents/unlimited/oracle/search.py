@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegym.agents.unlimited.oracle.facility import TOLERANCE, Problem, cost_of, improve
+from cachegym.agents.unlimited.oracle.facility import TOLERANCE, Problem, Space, cost_of
 from cachegym.agents.unlimited.oracle.lagrangian import (
     CLOSED,
     FREE,
@@ -15,8 +15,10 @@ from cachegym.agents.unlimited.oracle.lagrangian import (
     climb,
     restrict,
 )
+from cachegym.agents.unlimited.oracle.local_search import improve
 from cachegym.support.arrays import Bools, Floats
-from cachegym.support.compiling import inline, jit
+from cachegym.support.compiling import inline, kernel
+from cachegym.support.stopping import out_of_time
 
 _STEPS = 30
 _FIRST_PACE = 0.3
@@ -36,11 +38,12 @@ class Stack(NamedTuple):
 
 
 class Search:
-    """A branch and bound that runs a slice at a time, so that a clock or Ctrl-C can stop it."""
+    """A branch and bound that runs a slice at a time, from the ascent that a space holds."""
 
-    def __init__(self, problem: Problem, values: Floats, bound: float, best: Bools) -> None:
-        c, f = len(values), len(best)
-        self.problem, self.best = problem, best
+    def __init__(self, problem: Problem, space: Space, bound: float) -> None:
+        c, f = len(problem.fallbacks), len(problem.opening)
+        values, best = space.values[:c], space.opened[:f].copy()
+        self.problem, self.best, self._space = problem, best, space
         self._stack = Stack(np.zeros((f + 2, f), np.int8), np.empty((f + 2, c)), np.empty(f + 2))
         self._stack.values[0], self._stack.bounds[0] = values, bound
         self._root = Stack(np.zeros((1, f), np.int8), values[None].copy(), np.full(1, bound))
@@ -65,8 +68,8 @@ class Search:
         """No solution costs less."""
         return float(self._stack.bounds[: int(self._status[_DEPTH])].min(initial=self.cost))
 
-    def advance(self, work: int) -> None:
-        """Search on, for about `work` elementary steps."""
+    def advance(self, work: int, timer: Floats) -> None:
+        """Search on, for about `work` elementary steps or until the time is out."""
         _advance(
             self.problem,
             self._node,
@@ -76,6 +79,8 @@ class Search:
             self.best,
             self._status,
             work,
+            self._space,
+            timer,
         )
 
     def learn(self, solution: Bools, proven: bool) -> None:
@@ -115,7 +120,7 @@ def _copy(source: Floats | Status | Bools, target: Floats | Status | Bools) -> N
         target[index] = source[index]
 
 
-@jit
+@kernel
 def _advance(
     problem: Problem,
     node: Problem,
@@ -125,17 +130,19 @@ def _advance(
     best: Bools,
     status: Floats,
     work: int,
+    space: Space,
+    timer: Floats,
 ) -> None:
     """Each round climbs a little at the top node, and then drops it, keeps it or splits it."""
-    candidate = np.empty(len(best), np.bool_)
-    while status[_DEPTH] and work > 0:
+    candidate = space.opened[: len(best)]
+    while status[_DEPTH] and work > 0 and not out_of_time(timer, problem.starts[-1]):
         top, at_root = int(status[_DEPTH]) - 1, status[_BRANCHINGS] == 0
         settled, values, before = stack.statuses[top], stack.values[top], stack.bounds[top]
         if before >= _cutoff(status):
             _pop(status, state)
             continue
         paid = restrict(problem, settled, values, status[_BEST_COST] - before, node)
-        bound, effort = climb(node, values, status[_BEST_COST] - paid, _STEPS, state)
+        bound, effort = climb(node, values, status[_BEST_COST] - paid, _STEPS, state, timer)
         stack.bounds[top] = bound = bound + paid
         work -= effort + problem.starts[-1]
         undecided = _fix(settled, state, _cutoff(status) - bound)
@@ -143,7 +150,7 @@ def _advance(
             likely = settled[facility] == FREE and state.openness[facility] > 0.5
             candidate[facility] = likely or settled[facility] == OPEN
         if at_root or cost_of(problem, candidate) < status[_BEST_COST]:
-            cost = improve(problem, candidate)
+            cost = improve(problem, candidate, space, timer)
             if cost < status[_BEST_COST]:
                 status[_BEST_COST] = cost
                 _copy(candidate, best)

@@ -1,0 +1,71 @@
+"""A compiled function as Python sees it: numba's own, made safe against Ctrl-C."""
+
+import inspect
+from typing import Any
+
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from cachegym.support.compile_cache import Cache
+from cachegym.support.interrupts import aside, held_back
+
+
+class Dispatcher(CPUDispatcher):
+    """It compiles out of Ctrl-C's reach, and refuses calls from Python that could crash it."""
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._cache = Cache(self)  # numba has no public way to replace its cache
+
+    def compile(self, sig: Any) -> Any:
+        """Compile or load. Interrupted, LLVM's callbacks would swallow Ctrl-C and then crash."""
+        work = super().compile
+        if global_compiler_lock.is_locked() or _importing(self.py_func.__module__):
+            with held_back():  # another thread would wait for ever for a lock that this one has
+                return work(sig)
+        return aside(lambda: work(sig))
+
+    def add_overload(self, cres: Any) -> None:
+        if self._objection(cres):  # compiled callers find it, and Python's come to the method below
+            self.overloads[tuple(cres.signature.args)] = cres
+        else:
+            super().add_overload(cres)
+
+    def _compile_for_args(self, *args: Any, **kws: Any) -> Any:
+        entry = super()._compile_for_args(*args, **kws)  # type: ignore[misc]
+        overloads: list[Any] = list(self.overloads.values())
+        for compiled in overloads:
+            if compiled.entry_point is entry and (objection := self._objection(compiled)):
+                raise TypeError(f"Python must not call {self.py_func.__name__}: {objection}")
+        return entry
+
+    def _objection(self, compiled: Any) -> str | None:
+        if self.targetoptions.get("no_cpython_wrapper"):
+            return "it is a part of other compiled functions"
+        result = compiled.signature.return_type
+        if not (isinstance(result, numba.types.Array) or _is_plain(result)):
+            return (
+                f"Ctrl-C crashes Python while it receives a {result}. Return numbers, a plain "
+                "tuple of numbers or one array, and fill arrays that the caller passes"
+            )
+        return None
+
+
+def _is_plain(kind: Any) -> bool:
+    """Whether numba hands it over without running Python code, whose failure it would overlook."""
+    if isinstance(kind, numba.types.BaseAnonymousTuple):
+        return all(map(_is_plain, kind))  # type: ignore[call-overload]
+    if isinstance(kind, numba.types.Optional):
+        return _is_plain(kind.type)
+    return isinstance(kind, numba.types.Number | numba.types.Boolean | numba.types.NoneType)
+
+
+def _importing(module: str) -> bool:
+    """Whether this thread is in the middle of importing a part of the module's package."""
+    package, frame = module.partition(".")[0], inspect.currentframe()
+    while frame := frame and frame.f_back:
+        name = str(frame.f_globals.get("__name__"))
+        if frame.f_code.co_name == "<module>" and name.partition(".")[0] == package != "__main__":
+            return not name.endswith(".__main__")
+    return False

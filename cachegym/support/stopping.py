@@ -1,0 +1,82 @@
+"""How compiled loops hear Ctrl-C and deadlines. compiling.py says when to use which."""
+
+from time import monotonic
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from cachegym.support.arrays import Floats
+from cachegym.support.compiling import callable_inline, inline
+
+_STEPS_BETWEEN_LOOKS = 2e6  # a few milliseconds
+_DEADLINE, _STEPS_TO_LOOK, _INTERVAL, _EXPIRED = range(4)
+
+
+def now() -> float:
+    """The clock of all deadlines, in Python and in compiled code."""
+    return monotonic()
+
+
+def new_timer(deadline: float, free_steps: float = 0) -> Floats:
+    """What `out_of_time` takes. The first `free_steps` are granted whatever the time is."""
+    return np.array([deadline, free_steps, _STEPS_BETWEEN_LOOKS, 0.0])
+
+
+def _pass_on_exception(context: Any, builder: Any, failed: Any) -> None:
+    with cgutils.if_unlikely(builder, failed):
+        context.call_conv.return_exc(builder)
+
+
+def _check_signals(typing_context: Any) -> Any:
+    """Run Python's signal handlers, and raise what they raise. It takes a few nanoseconds."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        shape = ir.FunctionType(ir.IntType(32), [])
+        check = cgutils.get_or_insert_function(builder.module, shape, "PyErr_CheckSignals")
+        _pass_on_exception(context, builder, cgutils.is_not_null(builder, builder.call(check, [])))
+        return context.get_dummy_value()
+
+    return numba.types.void(), emit
+
+
+def _call_now(typing_context: Any) -> Any:
+    """`now()`. As with any call of Python, signal handlers and other threads get their turn."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        python = context.get_python_api(builder)
+        module = python.import_module(context.insert_const_string(builder.module, __name__))
+        _pass_on_exception(context, builder, cgutils.is_null(builder, module))
+        answer = python.call_method(module, "now")
+        python.decref(module)
+        _pass_on_exception(context, builder, cgutils.is_null(builder, answer))
+        seconds = python.float_as_double(answer)
+        python.decref(answer)
+        return seconds
+
+    return numba.types.float64(), emit
+
+
+check_signals: Any = intrinsic(_check_signals)
+_now: Any = intrinsic(_call_now)
+
+
+@inline
+def check_signals_at(step: int) -> None:
+    """`check_signals` at one step in 256, for loops whose steps take nanoseconds."""
+    if not step & 255:
+        check_signals()
+
+
+@callable_inline
+def out_of_time(timer: Floats, steps: int) -> bool:
+    """Count elementary steps, and now and then look at the clock and for Ctrl-C. True stays true."""
+    timer[_STEPS_TO_LOOK] -= steps
+    if timer[_STEPS_TO_LOOK] < 0:
+        timer[_STEPS_TO_LOOK] = timer[_INTERVAL]
+        if _now() >= timer[_DEADLINE]:
+            timer[_EXPIRED] = 1
+    return timer[_EXPIRED] != 0
