@@ -11,6 +11,7 @@ import cachegym
 from cachegym.experiments.cli import main
 
 FULL, PLACEMENT = IDS = ("cachegym:CollabCache-v0", "cachegym:CollabCachePlacement-v0")
+FINITE = "cachegym:CollabCacheFinite-v0"
 COMMAND = [sys.executable, "-m", "cachegym"]
 
 
@@ -29,7 +30,8 @@ def play(policy, instance, seed=0, env_id=FULL):
     steps, over = [], False
     while not over:
         action, _ = actor.predict(observation)
-        following, reward, over, _, info = env.step(action)
+        following, reward, terminated, truncated, info = env.step(action)
+        over = terminated or truncated
         steps.append(Step(observation, action, reward, info))
         observation = following
     return steps, env.unwrapped.placement

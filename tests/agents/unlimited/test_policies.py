@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import cachegym
-from cachegym.agents.registry import BUILT_IN
+from cachegym.agents.toolkit import TOOLKITS
 from cachegym.agents.unlimited import replay
 from cachegym.agents.unlimited.counts import count_requests
 from cachegym.agents.unlimited.oracle import plan
@@ -12,7 +12,7 @@ from support.instances import awkward_instance, full_costs, worked_example
 from support.playing import FULL, PLACEMENT, play
 from support.reference import Algorithm1, brute_force
 
-NAMES = sorted(BUILT_IN)
+NAMES = sorted(TOOLKITS["unlimited"].policies)
 CAUSAL = [name for name in NAMES if cachegym.make_policy(name).knows not in ("estimate", "offline")]
 
 

@@ -1,0 +1,45 @@
+"""The optimum of finite caches as a solution, and as a policy."""
+
+import numpy as np
+
+from cachegym.agents.finite.oracle import plan
+from cachegym.agents.finite.replay import replay_rule
+from cachegym.agents.finite.result import FiniteResult, FiniteSolution
+from cachegym.agents.finite.rules.scheduled import SCHEDULED
+from cachegym.agents.finite.ruling import NUMBERS
+from cachegym.agents.finite.stepping import RulePolicy
+from cachegym.instance import Instance
+from cachegym.options import check_time_limit
+from cachegym.support.arrays import Ids
+
+_ROUNDING = 1e-12
+
+
+def solve(instance: Instance, time_limit: float | None, method: str) -> FiniteSolution:
+    """The best schedule found, as the step rule plays it, and a certified bound."""
+    planned, bound, optimal = plan(instance, time_limit, method)
+    schedule = np.empty(instance.n_requests, np.int32)
+    played = replay_rule(instance, NUMBERS[SCHEDULED.name], (), planned, schedule)
+    cost = played.total_cost
+    optimal = optimal or bound >= cost * (1 - _ROUNDING)
+    return FiniteSolution(
+        cost, cost if optimal else bound, optimal, played.placement, schedule=schedule
+    )
+
+
+def play_solution(instance: Instance, solution: FiniteSolution) -> FiniteResult:
+    """What the environment charges for it."""
+    return replay_rule(instance, NUMBERS[SCHEDULED.name], (), solution.schedule)
+
+
+class Oracle(RulePolicy):
+    """Plays what `solve` returns."""
+
+    is_optimum = True
+
+    def __init__(self, time_limit: float | None = None) -> None:
+        super().__init__(SCHEDULED)
+        self.time_limit = check_time_limit(time_limit)
+
+    def by_request(self, instance: Instance) -> Ids:
+        return solve(instance, self.time_limit, "auto").schedule

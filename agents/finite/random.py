@@ -1,0 +1,56 @@
+"""A random allowed action. Unlike a rule, it chooses among the environment's candidates."""
+
+from typing import Any
+
+import numpy as np
+
+from cachegym.agents.finite.replay import replay_in_slices, settle_on_curve
+from cachegym.agents.finite.result import FiniteResult
+from cachegym.agents.policy import BuiltIn
+from cachegym.finite.actions import DEFAULT_CANDIDATES, as_decision, choose_candidates
+from cachegym.finite.caches import CAN_KEEP
+from cachegym.finite.dynamics import DECLINE, serve
+from cachegym.finite.history import CANDIDATES
+from cachegym.finite.storage import caches_of
+from cachegym.finite.view import FiniteView
+from cachegym.instance import Instance
+from cachegym.ledger import KEY
+from cachegym.support.arrays import Arrays, Floats, Ids
+from cachegym.support.compiling import callable_inline, kernel
+from cachegym.support.randomness import uniform
+from cachegym.view import episode_of
+
+
+class RandomPolicy(BuiltIn):
+    """Uniform over what the mask allows."""
+
+    problem = "finite"
+
+    def act(self, view: FiniteView) -> Any:
+        episode = episode_of(view)
+        action = _action(episode.key, view.time, len(view.candidates), episode.engine.most)
+        return episode.engine.decision_of(episode.index, action)
+
+    def replay(self, instance: Instance, key: int) -> FiniteResult:
+        candidates = np.empty(DEFAULT_CANDIDATES, np.int32)
+        return replay_in_slices(instance, key, lambda storage: (_play, candidates))
+
+
+@callable_inline
+def _action(key: int, time: int, candidates: int, most: int) -> int:
+    keeping = max(candidates, 1)
+    pick = int(uniform(key, time) * (keeping + 1))
+    return pick if pick < keeping else most
+
+
+@kernel
+def _play(arrays: Arrays, start: int, end: int, curve: Floats, candidates: Ids) -> None:
+    caches = caches_of(arrays, 0)
+    for time in range(start, end):
+        serve(caches, time)
+        decision, ledger = DECLINE, caches.ledger
+        if ledger[CAN_KEEP]:
+            choose_candidates(caches, candidates)
+            action = _action(int(ledger[KEY]), time, int(ledger[CANDIDATES]), len(candidates))
+            decision, _ = as_decision(caches, candidates, action)
+        settle_on_curve(caches, decision, curve)

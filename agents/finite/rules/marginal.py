@@ -1,0 +1,106 @@
+"""The paper's potential as a copy's worth.
+
+That is what its content's recent requests, at all stations, would lose without it, per unit size.
+The newcomer is kept if it is worth more than what must go, plus its price.
+
+`table[j]` has content j's decayed count at each station, and then the clock at its last request. The
+clock counts half-lives, so log₂(worth) + clock ranks copies without being renewed as time passes.
+The table's last row is scratch space, and then the clock.
+"""
+
+import numpy as np
+
+from cachegym.agents.finite.heap import BY_PRIORITY, rerank
+from cachegym.agents.finite.rule import Memory, Rule
+from cachegym.finite.caches import HELD, LAST_EVICTED, LAST_MADE, NONE, Caches
+from cachegym.finite.dynamics import pending, price
+from cachegym.finite.observation import fill_losses
+from cachegym.options import amount
+from cachegym.support.compiling import inline, kernel, natural, shared
+from cachegym.support.errors import InputError
+
+_HALF_LIFE_PER_COPY = 8.0  # requests; the best of a grid on the finite suite's validation seeds
+
+
+@inline
+def _arrived(caches: Caches, memory: Memory, time: int) -> None:
+    (station, j), k = pending(caches), len(caches.stations)
+    half_life = memory.parameters[0] or _HALF_LIFE_PER_COPY * max(caches.ledger[HELD], 1)
+    counts, clock = memory.table[j], memory.table[-1, k] + 1 / half_life
+    left = np.exp2(counts[k] - clock)
+    for other in range(k):
+        counts[other] *= left
+    counts[station], counts[k], memory.table[-1, k] = counts[station] + 1, clock, clock
+    _revalue(caches, memory, j)
+    # The last step changed who else holds the contents that it kept and evicted.
+    if caches.ledger[LAST_MADE] != NONE:
+        _revalue(caches, memory, natural(caches.request_contents[time - 1]))
+    for place in range(int(caches.ledger[LAST_EVICTED])):
+        _revalue(caches, memory, natural(caches.evicted[place].content))
+
+
+@kernel
+def _revalue(caches: Caches, memory: Memory, j: int) -> None:
+    """A station's requests are worth, to their cheapest source, what the next cheapest costs more."""
+    k, copies, counts, worths = (
+        len(caches.stations),
+        caches.copies,
+        memory.table[j],
+        memory.table[-1],
+    )
+    if caches.first_holder[j] == NONE:
+        return
+    retrieval, origin = (
+        caches.retrieval[shared(caches.retrieval, j)],
+        caches.origin[shared(caches.origin, j)],
+    )
+    for station in range(k):
+        worths[station] = 0.0
+    for station in range(k):
+        cheapest = runner_up = origin[station]
+        source, copy = 0, caches.first_holder[j] if counts[station] else NONE
+        while copy != NONE:
+            holder = natural(copies[natural(copy)].station)
+            runner_up = min(runner_up, max(retrieval[station, holder], cheapest))
+            if retrieval[station, holder] < cheapest:
+                source, cheapest = holder, retrieval[station, holder]
+            copy = copies[natural(copy)].next_holder
+        worths[source] += counts[station] * (runner_up - cheapest)
+    copy = caches.first_holder[j]
+    while copy != NONE:
+        record = copies[natural(copy)]
+        priority = np.log2(worths[record.station]) + counts[k]
+        rerank(caches, memory, natural(copy), priority, record.used)
+        copy = record.next_holder
+
+
+@inline
+def _worth_it(caches: Caches, memory: Memory, count: int) -> bool:
+    (station, j), k = pending(caches), len(caches.stations)
+    losses, clock, gain = memory.table[-1, :k], memory.table[-1, k], 0.0
+    fill_losses(caches, station, j, losses)
+    for other in range(k):
+        gain += memory.table[j, other] * losses[other]
+    gain = caches.sizes[j] * (gain - price(caches, station, j))
+    for copy in memory.taken[1 : 1 + count]:
+        size = caches.sizes[caches.copies[copy].content]
+        gain -= size * np.exp2(memory.notes[copy].priority - clock)
+    return gain > 0
+
+
+def _settings(half_life: float | None = None) -> tuple[float]:
+    """In requests at all stations. By default it grows with the copies that they hold."""
+    if half_life is not None and amount("half_life", half_life) < 1:
+        raise InputError(f"half_life must be at least 1 request, not {half_life!r}")
+    return (half_life or 0.0,)
+
+
+MARGINAL = Rule(
+    "marginal",
+    "Keep what recent requests at all stations would miss most",
+    BY_PRIORITY,
+    arrived=_arrived,
+    worth_it=_worth_it,
+    settings=_settings,
+    needs_table=True,
+)

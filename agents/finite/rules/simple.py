@@ -1,0 +1,23 @@
+"""The rules that weigh nothing up."""
+
+from cachegym.agents.finite.queues import BY_ARRIVAL
+from cachegym.agents.finite.rule import Memory, Rule
+from cachegym.finite.caches import ORIGIN, Caches
+from cachegym.finite.dynamics import served_by
+from cachegym.support.compiling import inline
+
+
+@inline
+def _from_origin(caches: Caches, memory: Memory, station: int) -> bool:
+    return served_by(caches) == ORIGIN
+
+
+@inline
+def _no(caches: Caches, memory: Memory, station: int) -> bool:
+    return False
+
+
+LRU = Rule("lru", "Always keep; evict the least recently used")
+FIFO = Rule("fifo", "Always keep; evict the first made", BY_ARRIVAL)
+LAZY = Rule("lazy", "LRU that keeps only what came from the origin", wants=_from_origin)
+NEVER = Rule("never", "The origin serves everything", wants=_no)

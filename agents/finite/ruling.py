@@ -1,0 +1,111 @@
+"""The registry of replacement rules, and the one function through which they all decide."""
+
+import numpy as np
+
+from cachegym.agents.finite.rule import DESK, NOTE, Memory, Rule
+from cachegym.agents.finite.rules.belady import BELADY
+from cachegym.agents.finite.rules.gdsf import GDSF
+from cachegym.agents.finite.rules.lfu import LFU
+from cachegym.agents.finite.rules.marginal import MARGINAL
+from cachegym.agents.finite.rules.s3fifo import S3FIFO
+from cachegym.agents.finite.rules.scheduled import SCHEDULED
+from cachegym.agents.finite.rules.sieve import SIEVE
+from cachegym.agents.finite.rules.simple import FIFO, LAZY, LRU, NEVER
+from cachegym.finite.caches import CAN_KEEP, LAST_EVICTED, LAST_MADE, NONE, SERVING_COPY, Caches
+from cachegym.finite.dynamics import DECLINE, pending, shortfall
+from cachegym.finite.storage import Storage
+from cachegym.instance import Instance
+from cachegym.ledger import TIME
+from cachegym.support import limits
+from cachegym.support.arrays import Arrays, Ids
+from cachegym.support.compiling import inline, kernel, natural, switch
+
+RULES = (LRU, FIFO, LFU, GDSF, SIEVE, S3FIFO, LAZY, MARGINAL, BELADY, NEVER, SCHEDULED)
+
+NUMBERS = {rule.name: number for number, rule in enumerate(RULES)}
+_insert, _remove, _first = (
+    switch(hooks) for hooks in zip(*(rule.order for rule in RULES), strict=True)
+)
+_made, _arrived, _used, _wants, _worth_it = (
+    switch([getattr(rule, hook) for rule in RULES])
+    for hook in ("made", "arrived", "used", "wants", "worth_it")
+)
+
+
+def blank_memory(
+    rule: Rule,
+    parameters: tuple[float, ...],
+    instance: Instance,
+    storage: Storage,
+    by_request: Ids | None,
+) -> Arrays:
+    """The fields of a `Memory` for the start of an episode."""
+    shape = (instance.n_contents + 1, instance.n_stations + 1) if rule.needs_table else (0, 0)
+    limits.check_table(
+        f"{rule.name}'s entries for every content and station", 8 * shape[0] * shape[1]
+    )
+    desks, records = np.zeros(instance.n_stations, DESK), storage.copies.shape[1]
+    desks["front"] = desks["back"] = desks["hand"] = NONE
+    if by_request is None:
+        by_request = rule.by_request(instance) if rule.by_request else np.empty(0, np.int32)
+    return (
+        np.zeros(records, NOTE),
+        desks,
+        np.zeros(records, np.int32),
+        np.zeros(1 + storage.victims.shape[1], np.int32),
+        np.array(parameters, np.float64),
+        np.zeros(shape),
+        by_request,
+    )
+
+
+@kernel
+def decide(number: int, caches: Caches, memory: Memory) -> int:
+    """A rule's decision on the pending request; its victims are `memory.taken`.
+
+    It must be asked once for every request, since it keeps its order up to date on the way.
+    """
+    _follow_last_step(number, caches, memory)
+    ledger, station = caches.ledger, pending(caches)[0]
+    _arrived(number, (caches, memory, int(ledger[TIME])))
+    if ledger[SERVING_COPY] != NONE:
+        _used(number, (caches, memory, natural(ledger[SERVING_COPY])))
+    if not (ledger[CAN_KEEP] and _wants(number, (caches, memory, station))):
+        return DECLINE
+    needed, count = shortfall(caches), 0
+    while needed > 0:
+        copy = _first(number, (caches, memory, station))
+        if copy == NONE:
+            break
+        _take_out(number, caches, memory, natural(copy))
+        needed, count = needed - caches.copies[natural(copy)].room, count + 1
+        memory.taken[0], memory.taken[count], memory.notes[natural(copy)].taken = count, copy, True
+    return count if _worth_it(number, (caches, memory, count)) else DECLINE
+
+
+@inline
+def _follow_last_step(number: int, caches: Caches, memory: Memory) -> None:
+    """The step may not have done as the rule said, as when the rule only labels an agent's states."""
+    for place in range(int(caches.ledger[LAST_EVICTED])):
+        copy = caches.evicted[place].place
+        if not memory.notes[natural(copy)].taken:
+            _take_out(number, caches, memory, natural(copy))
+        memory.notes[natural(copy)].taken = False
+    for copy in memory.taken[1 : 1 + memory.taken[0]]:
+        if memory.notes[natural(copy)].taken:
+            memory.notes[natural(copy)].taken = False
+            _put_in(number, caches, memory, natural(copy))
+    memory.taken[0] = 0
+    if caches.ledger[LAST_MADE] != NONE:
+        _made(number, (caches, memory, natural(caches.ledger[LAST_MADE])))
+        _put_in(number, caches, memory, natural(caches.ledger[LAST_MADE]))
+
+
+@inline
+def _put_in(number: int, caches: Caches, memory: Memory, copy: int) -> None:
+    _insert(number, (caches, memory, copy))
+
+
+@inline
+def _take_out(number: int, caches: Caches, memory: Memory, copy: int) -> None:
+    _remove(number, (caches, memory, copy))

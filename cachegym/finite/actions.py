@@ -1,0 +1,109 @@
+"""The candidates that an action chooses among, and the checks on actions."""
+
+import operator
+from typing import Any
+
+import numpy as np
+
+from cachegym.finite.caches import CAN_KEEP, NONE, SOURCE, Caches
+from cachegym.finite.dynamics import DECLINE, pending
+from cachegym.finite.history import CANDIDATES
+from cachegym.ledger import KEY, STATION, TIME
+from cachegym.support.arrays import Ids
+from cachegym.support.compiling import inline, natural
+from cachegym.support.errors import InputError
+from cachegym.support.randomness import uniform
+
+DEFAULT_CANDIDATES, MOST_CANDIDATES = 16, 4_096
+_FROM_THE_TAIL = 0.5
+
+
+class Victims(tuple[int, ...]):
+    """Contents to evict, in order. `predict` returns these where no action would evict just them."""
+
+    __slots__ = ()
+
+
+@inline
+def choose_candidates(caches: Caches, candidates: Ids) -> None:
+    """The least recently used copies, and as many drawn from the rest; all in that order."""
+    cache, most = caches.stations[pending(caches)[0]], len(candidates)
+    count = min(cache.count, most)
+    tail = count if cache.count <= most else max(int(_FROM_THE_TAIL * most), 1)
+    copy = cache.oldest
+    for place in range(tail):
+        candidates[place], copy = copy, caches.copies[natural(copy)].newer
+    key, draws = int(caches.ledger[KEY]) + 1, int(caches.ledger[TIME]) << 32
+    while tail < count:
+        drawn = natural(cache.first + int(uniform(key, draws) * cache.count))
+        tail += _insert(caches, candidates, tail, caches.order[drawn], copy)
+        draws += 1
+    caches.ledger[CANDIDATES] = count
+
+
+@inline
+def _insert(caches: Caches, candidates: Ids, count: int, copy: int, after_tail: int) -> bool:
+    """Put a copy among the first `count` candidates by its last use, unless it is there already."""
+    used, place = caches.copies[natural(copy)].used, count
+    if after_tail == NONE or used < caches.copies[natural(after_tail)].used:
+        return False
+    while caches.copies[natural(candidates[place - 1])].used > used:
+        place -= 1
+    if candidates[place - 1] == copy:
+        return False
+    for later in range(count, place, -1):
+        candidates[later] = candidates[later - 1]
+    candidates[place] = copy
+    return True
+
+
+@inline
+def allowed(caches: Caches, action: int, most: int) -> bool:
+    """The mask: not keeping, and if the content can be kept, 0 and the candidates that exist."""
+    return action == most or bool(
+        caches.ledger[CAN_KEEP] and action < max(caches.ledger[CANDIDATES], 1)
+    )
+
+
+@inline
+def as_decision(caches: Caches, candidates: Ids, action: int) -> tuple[int, bool]:
+    """The decision that an action stands for, and whether it had to be repaired."""
+    if not allowed(caches, action, len(candidates)):
+        return 0, caches.ledger[SOURCE] != caches.ledger[STATION]
+    if action == len(candidates):
+        return DECLINE, False
+    if action == 0:
+        return 0, False
+    caches.victims[0] = candidates[action]
+    return 1, False
+
+
+def checked_action(action: Any, most: int) -> int:
+    """One action as an int."""
+    try:
+        number = action if type(action) is int else operator.index(action)
+        if 0 <= number <= most and not isinstance(action, bool | np.bool_):
+            return number
+    except TypeError:
+        pass
+    raise InputError(
+        f"action {action!r} is outside Discrete({most + 1}): it takes a whole number, below "
+        f"{most} to keep the content and evict that candidate first, or {most} not to keep it"
+    )
+
+
+def checked_victims(decision: Any) -> Victims | None:
+    """What a `Policy`'s `act` returned: None not to keep, or else the victims, each once."""
+    if decision is None or isinstance(decision, bool | np.bool_):
+        return Victims() if decision else None
+    try:
+        contents = [operator.index(each) for each in decision]
+        if not any(isinstance(each, bool | np.bool_) for each in decision):
+            return Victims(dict.fromkeys(contents))
+    except TypeError:
+        pass
+    raise InputError(
+        f"act returned {decision!r:.80}, as a policy for the paper's problem might. With finite "
+        "caches it returns False not to keep the content, True to keep it and evict the least "
+        "recently used, or a list of contents from view.copies to evict first"
+    )

@@ -1,0 +1,124 @@
+"""Compiled stepping of B episodes side by side. A single environment is a batch of one.
+
+Each function takes `Storage.arrays`, and then the arrays of `History` with a first axis of B.
+"""
+
+from cachegym.finite.actions import allowed, as_decision, choose_candidates
+from cachegym.finite.caches import (
+    CAN_KEEP,
+    LAST_EVICTED,
+    LAST_MADE,
+    LAST_SOURCE,
+    NONE,
+    Caches,
+    copy_at,
+)
+from cachegym.finite.dynamics import pending, serve, served_by, settle, settle_victims
+from cachegym.finite.history import History, receive
+from cachegym.finite.observation import observe
+from cachegym.finite.storage import caches_of
+from cachegym.ledger import HORIZON, TIME, TOTAL_COST, is_over
+from cachegym.support.arrays import Arrays, Bools, Floats, Ids, Longs, Observation
+from cachegym.support.compiling import inline, kernel, natural
+
+
+@inline
+def history_of(records: Arrays, episode: int) -> History:
+    """One episode's."""
+    slots, pasts, counts, loads, candidates = records
+    return History(
+        slots[episode], pasts[episode], counts[episode], loads[episode], candidates[episode]
+    )
+
+
+@kernel
+def arrive(caches: Caches, history: History, time: int) -> None:
+    """Serve and take in request `time`, and choose the candidates.
+
+    After the last request, that one is shown again as it has been answered, with nothing to decide.
+    """
+    if time < caches.ledger[HORIZON]:
+        serve(caches, time)
+        receive(caches, history)
+    else:
+        caches.ledger[TIME], caches.ledger[CAN_KEEP] = time, False
+    choose_candidates(caches, history.candidates)
+
+
+@kernel
+def begin(arrays: Arrays, records: Arrays, episode: int, out: Observation) -> None:
+    """Start an episode whose arrays have been cleared."""
+    caches, history = caches_of(arrays, episode), history_of(records, episode)
+    arrive(caches, history, 0)
+    observe(caches, history, out)
+
+
+@kernel
+def step(
+    arrays: Arrays, records: Arrays, episode: int, action: int, out: Observation
+) -> tuple[float, float, float, int, int, int, bool, bool, bool]:
+    """Answer the pending request and observe the next. Returns the info, and whether it is over.
+
+    A negative action stands for −action victims that have been named.
+    """
+    caches, history = caches_of(arrays, episode), history_of(records, episode)
+    decision, repaired = -action, False
+    if action >= 0:
+        decision, repaired = as_decision(caches, history.candidates, action)
+    ledger, tier = caches.ledger, served_by(caches)
+    caching, attrition = settle(caches, decision)
+    arrive(caches, history, int(ledger[TIME]) + 1)
+    observe(caches, history, out)
+    source, evicted, kept = int(ledger[LAST_SOURCE]), int(ledger[LAST_EVICTED]), ledger[LAST_MADE]
+    total = ledger[TOTAL_COST]
+    return caching, attrition, total, source, tier, evicted, kept != NONE, repaired, is_over(ledger)
+
+
+@kernel
+def step_all(
+    arrays: Arrays,
+    records: Arrays,
+    actions: Longs,
+    observations: Observation,
+    costs: Floats,  # (3, B); these three are the rows of what `step` returns
+    counts: Longs,  # (3, B)
+    flags: Bools,  # (3, B)
+) -> None:
+    """Step every episode that is not over."""
+    for b in range(len(actions)):
+        if not is_over(caches_of(arrays, b).ledger):
+            (
+                costs[0, b], costs[1, b], costs[2, b], counts[0, b], counts[1, b], counts[2, b],
+                flags[0, b], flags[1, b], flags[2, b],
+            ) = step(arrays, records, b, actions[b], observations[b])  # fmt: skip
+
+
+@kernel
+def observe_again(arrays: Arrays, records: Arrays, episode: int, out: Observation) -> None:
+    """Write the episode's present observation."""
+    observe(caches_of(arrays, episode), history_of(records, episode), out)
+
+
+@kernel
+def fill_masks(arrays: Arrays, first: int, masks: Bools) -> None:
+    """A row for each episode from `first` on."""
+    for row in range(len(masks)):
+        caches = caches_of(arrays, first + row)
+        for action in range(masks.shape[1]):
+            masks[row, action] = allowed(caches, action, masks.shape[1] - 1)
+
+
+@kernel
+def name_victims(arrays: Arrays, episode: int, contents: Ids) -> int:
+    """Name the requester's copies of these different contents as victims.
+
+    Returns how many copies would go, which `victims` then starts with; or −1 − the place of a
+    content that the station lacks.
+    """
+    caches = caches_of(arrays, episode)
+    for place in range(len(contents)):
+        copy = copy_at(caches, pending(caches)[0], natural(contents[place]))
+        if copy == NONE:
+            return -1 - place
+        caches.victims[place] = copy
+    return settle_victims(caches, len(contents)) if caches.ledger[CAN_KEEP] else 0

@@ -1,0 +1,211 @@
+"""The owner of the arrays of `batch.py`, which gives Python their contents by name."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from cachegym.engine import Engine, Info, Step
+from cachegym.finite import batch, caches, history
+from cachegym.finite.actions import (
+    DEFAULT_CANDIDATES,
+    MOST_CANDIDATES,
+    Victims,
+    checked_action,
+    checked_victims,
+)
+from cachegym.finite.caches import NONE, Records
+from cachegym.finite.history import PAST, SPANS
+from cachegym.finite.observation import observation_space
+from cachegym.finite.storage import Storage
+from cachegym.instance import Instance
+from cachegym.ledger import STATION
+from cachegym.options import whole
+from cachegym.scenarios.drawing import InstanceFactory
+from cachegym.support.arrays import Arrays, Bools, Floats, Ids, Observation, lengthened
+from cachegym.support.errors import InputError
+
+
+class FiniteEngine(Engine):
+    """Episodes with finite caches. A decision is None not to keep, or else the `Victims`."""
+
+    problem, truncates, idle_decision = "finite", True, None
+
+    def __init__(
+        self, factory: InstanceFactory, count: int, candidates: int = DEFAULT_CANDIDATES
+    ) -> None:
+        self.most = whole("candidates", candidates)
+        if self.most > MOST_CANDIDATES:
+            raise InputError(f"candidates: {self.most:,} is past the limit of {MOST_CANDIDATES:,}")
+        super().__init__(factory, count, history.LEDGER_ENTRIES)
+        self.observation_space = observation_space(self.most)
+        self.action_space = spaces.Discrete(self.most + 1)
+        self.first_info = {
+            "caching_cost": 0.0,
+            "attrition_cost": 0.0,
+            "total_cost": 0.0,
+            "source": -1,
+            "served_by": -1,
+            "evicted": 0,
+            "kept": False,
+            "repaired": False,
+        }
+        (self._length,), k = self.observation_space.shape, self.n_stations
+        self.storage = Storage(self.ledgers, k)
+        self._slots, self._pasts = np.zeros((count, 0), np.int32), np.zeros((count, 0), PAST)
+        self._counts = np.zeros((count, 0, SPANS, k), np.float32)
+        self._loads, self._candidates = (
+            np.zeros((count, 2, k)),
+            np.zeros((count, self.most), np.int32),
+        )
+        self._reserve(self.instance(0))
+        self.storage.reserve(self.instance(0))
+
+    def _start(self, episode: int, instance: Instance, key: int, out: Observation) -> None:
+        self._reserve(instance)
+        self.storage.start(episode, instance, key)
+        self._slots[episode] = self._loads[episode] = 0
+        self.arrays: Arrays = self.storage.arrays(self.tables)
+        batch.begin(self.arrays, self.records, episode, out)
+
+    def step(self, action: Any) -> Step:
+        observation = np.empty(self._length, np.float32)
+        *outcome, over = batch.step(
+            self.arrays, self.records, 0, self._coded(0, action), observation
+        )
+        info = dict(zip(self.first_info, outcome, strict=False))
+        return observation, 0.0 - (outcome[0] + outcome[1]), False, over, info
+
+    def step_all(self, actions: Any, out: Observation) -> tuple[Floats, Bools, Info]:
+        count = self.count
+        if (
+            not hasattr(actions, "__len__")
+            or getattr(actions, "ndim", 1) != 1
+            or len(actions) != count
+        ):
+            raise InputError(f"actions must be {count} whole numbers, not {actions!r:.80}")
+        is_plain = isinstance(actions, np.ndarray) and actions.dtype.kind in "iu"
+        if not (is_plain and 0 <= actions.min() <= actions.max() <= self.most):
+            actions = [self._coded(episode, action) for episode, action in enumerate(actions)]
+        costs, counts, flags = (np.zeros((3, count), kind) for kind in (float, np.int64, bool))
+        codes = np.array(actions, np.int64)
+        batch.step_all(self.arrays, self.records, codes, out, costs, counts, flags)
+        infos = dict(zip(self.first_info, (*costs, *counts, *flags[:2]), strict=True))
+        return 0.0 - (costs[0] + costs[1]), flags[2], infos
+
+    def observation(self, episode: int) -> Observation:
+        out = self.blank_observations()
+        batch.observe_again(self.arrays, self.records, episode, out)
+        return out
+
+    def masks(self, episode: int | None = None) -> Bools:
+        self.require_reset()
+        masks = np.empty((self.count if episode is None else 1, self.most + 1), bool)
+        batch.fill_masks(self.arrays, episode or 0, masks)
+        return masks
+
+    def placement(self, episode: int) -> Bools:
+        return self.storage.placement(episode, self.instance(episode).n_contents)
+
+    def measures(self, episode: int) -> dict[str, Any]:
+        return self.storage.measures(episode)
+
+    def reward_scales(self) -> Floats:
+        """What the origin charges for a content of mean size, by the requests so far."""
+        entries = self.ledgers.T
+        origin = entries[history.ORIGIN_SUM] / entries[history.RECEIVED]
+        size = entries[history.SEEN_SIZE] / entries[history.SEEN]
+        return size * np.where(origin > 0, origin, 1)
+
+    def checked_decision(self, episode: int, decision: Any) -> Victims | None:
+        victims = checked_victims(decision)
+        if victims:
+            self.evictions(episode, victims)
+        return victims if self.can_keep(episode) else None
+
+    def decision_of(self, episode: int, action: Any) -> Victims | None:
+        if isinstance(action, Victims):
+            return action
+        number = checked_action(action, self.most)
+        return (
+            None
+            if number == self.most
+            else Victims(self.candidates(episode)[number : number + 1].tolist())
+        )
+
+    def actions_of(self, decisions: Sequence[Any]) -> NDArray[Any]:
+        """Whole numbers, unless some victims are not what any action evicts."""
+        actions = [self._action_for(episode, each) for episode, each in enumerate(decisions)]
+        is_plain = all(type(action) is int for action in actions)
+        return np.fromiter(actions, np.int64 if is_plain else object, len(actions))
+
+    def can_keep(self, episode: int) -> bool:
+        """Whether the pending request leaves anything to decide."""
+        return bool(self.ledgers[episode, caches.CAN_KEEP])
+
+    def service(self, episode: int) -> tuple[int, float]:
+        """The pending request's source, and what that costs per unit size."""
+        return int(self.ledgers[episode, caches.SOURCE]), float(self.ledgers[episode, caches.FETCH])
+
+    def candidates(self, episode: int) -> Ids:
+        """The contents that actions 0, 1, ... would evict first."""
+        copies = self._candidates[episode, : int(self.ledgers[episode, history.CANDIDATES])]
+        return self.storage.copies["content"][episode, copies]
+
+    def last_step(self, episode: int) -> tuple[int, bool, Records] | None:
+        """The last step's source, whether it kept, and the copies that it evicted."""
+        source, made, evicted = self.ledgers[episode, caches.LAST_SOURCE : caches.LAST_EVICTED + 1]
+        gone = self.storage.evicted[episode, : int(evicted)]
+        return (int(source), bool(made != NONE), gone) if source != NONE else None
+
+    def _coded(self, episode: int, action: Any) -> int:
+        """An action as `batch.step` takes it."""
+        if type(action) is not Victims:
+            return checked_action(action, self.most)
+        return -len(self.evictions(episode, checked_victims(action) or ()))
+
+    def _action_for(self, episode: int, victims: Victims | None) -> int | Victims:
+        if not victims:
+            return self.most if victims is None else 0
+        wanted = set(self.evictions(episode, victims))
+        for action, content in enumerate(self.candidates(episode).tolist()):
+            if (action == 0 or content in wanted) and set(
+                self.evictions(episode, (content,))
+            ) == wanted:
+                return action
+        return victims
+
+    def evictions(self, episode: int, named: Sequence[int]) -> list[int]:
+        """The contents that would go if these were named."""
+        n_contents = self._slots.shape[1]
+        lacking = [place for place, content in enumerate(named) if not 0 <= content < n_contents]
+        count = (
+            -1 - lacking[0]
+            if lacking
+            else batch.name_victims(self.arrays, episode, np.array(named, np.int32))
+        )
+        if count < 0:
+            raise InputError(
+                f"station {int(self.ledgers[episode, STATION])} has no copy of content "
+                f"{named[-1 - count]} to evict; with finite caches a policy names some of view.copies"
+            )
+        return self.storage.copies["content"][
+            episode, self.storage.victims[episode, :count]
+        ].tolist()
+
+    def _reserve(self, instance: Instance) -> None:
+        if instance.n_contents > self._slots.shape[1]:
+            self._slots = lengthened(self._slots, instance.n_contents, "the index of contents")
+        if (seen := min(instance.n_contents, instance.n_requests)) > self._pasts.shape[1]:
+            what = f"the counts of {seen:,} contents"
+            self._counts = lengthened(self._counts, seen, what)
+            self._pasts = lengthened(self._pasts, seen, what)
+        self.records: Arrays = self._slots, self._pasts, self._counts, self._loads, self._candidates
+
+
+def environment_for(observation_space: Any, action_space: Any) -> tuple[str, dict[str, Any]]:
+    """The id and arguments that a model with these spaces, either of which may be None, is for."""
+    most = int(action_space.n) - 1 if isinstance(action_space, spaces.Discrete) else 0
+    return "CollabCacheFinite-v0", {"candidates": most} if 0 < most <= MOST_CANDIDATES else {}

@@ -1,0 +1,63 @@
+"""The picture of the `rgb_array` and `human` render modes."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cachegym.finite.frames.scene import Scene
+from cachegym.rendering.network import COPY, MOST_LABELS, PLAIN, REQUEST, beside_network
+from cachegym.rendering.request import content_name, station_names
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_BLOCKS, _MOST_NAMED_ROWS, _LETTERS_ACROSS = 200, 20, 85
+
+
+def draw(figure: "Figure", scene: Scene) -> None:
+    """The network on the left; on the right a row for each cache, with a block for each copy."""
+    with beside_network(figure, scene.request) as axes:
+        request, sizes = scene.request, scene.request.instance.sizes
+        # In a large network, the requester and the holders come first.
+        stations = np.arange(len(scene.held))
+        rank = np.where(stations == request.station, -1, ~request.holders)
+        shown = np.sort(np.argsort(rank, kind="stable")[:MOST_LABELS])
+        used = max(sizes[scene.held[station]].sum() for station in shown)
+        capacity = scene.capacity[shown]
+        width = max(used, capacity[np.isfinite(capacity)].max(initial=0)) or 1
+        rows = np.arange(len(shown))
+        edges = [REQUEST if station == request.station else "#555555" for station in shown]
+        axes.barh(rows, np.minimum(capacity, width), color="none", edgecolor=edges, zorder=3)
+        for row, station in enumerate(shown):
+            _draw_cache(
+                axes, scene, station, row, width if len(shown) <= _MOST_NAMED_ROWS else np.inf
+            )
+        names = station_names(request.instance)
+        axes.set_yticks(
+            rows, [names[station][:10] for station in shown], size=min(9, 200 / len(rows))
+        )
+        axes.set(xlabel="what each cache holds, oldest first", xlim=(0, 1.01 * width))
+        axes.set_ylim(len(rows) - 0.4, -0.6)
+        axes.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_cache(axes: "Axes", scene: Scene, station: int, row: int, width: float) -> None:
+    """A copy is named if its name fits its share of `width`."""
+    instance, held = scene.request.instance, scene.held[station]
+    sizes = instance.sizes[held]
+    starts = np.cumsum(sizes) - sizes
+    blocks, requested = np.column_stack([starts, sizes]), held == scene.content
+    if len(held) > _MOST_BLOCKS:
+        axes.broken_barh([(0, sizes.sum())], (row - 0.4, 0.8), facecolors=PLAIN)
+    else:
+        axes.broken_barh(
+            blocks.tolist(), (row - 0.4, 0.8), facecolors=PLAIN, edgecolors="white", linewidth=0.5
+        )
+    axes.broken_barh(blocks[requested].tolist(), (row - 0.4, 0.8), color=COPY, linewidth=1)
+    for place in np.flatnonzero(sizes * _LETTERS_ACROSS >= width):
+        if (
+            len(name := content_name(instance, held[place]))
+            <= sizes[place] * _LETTERS_ACROSS / width
+        ):
+            axes.text(starts[place] + sizes[place] / 2, row, name, size=6, ha="center", va="center")

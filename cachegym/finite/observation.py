@@ -1,0 +1,174 @@
+"""What an agent sees. docs/finite.md defines each feature; a change needs a new environment id."""
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from cachegym.finite.caches import CAN_KEEP, FETCH, NONE, Caches
+from cachegym.finite.dynamics import pending, price, shortfall
+from cachegym.finite.history import (
+    CANDIDATES,
+    FILL,
+    FIT,
+    LOCAL_HITS,
+    NEIGHBOUR_HITS,
+    NOVELTY,
+    ORIGIN_SUM,
+    RECEIVED,
+    SAME_STATION,
+    SEEN,
+    SEEN_SIZE,
+    SPANS,
+    History,
+    fading,
+)
+from cachegym.support.arrays import Floats, Observation
+from cachegym.support.compiling import inline, kernel, natural, shared
+
+# In the order of the observation. All lie in [0, 1], and all before `can_keep` are logs.
+COPY_FEATURES = (
+    *(f"worth_{span}" for span in range(SPANS)),
+    *(f"count_{span}" for span in range(SPANS)),
+    "spread_worth", "own_worth", "requests", "age", "gap", "quiet", "idle", "uses", "others",
+    "size", "price", "frees",
+)  # fmt: skip
+GLOBAL_FEATURES = (
+    "elapsed", "fill", "stations", "held", "load", "fetch",
+    "can_keep", "shortfall", "novelty", "locality", "local_hits", "neighbour_hits",
+    *(f"fit_{span}" for span in range(SPANS)),
+)  # fmt: skip
+PER_COPY, N_GLOBAL = len(COPY_FEATURES), len(GLOBAL_FEATURES)
+_SPREAD, _GLOBAL_LOGS = COPY_FEATURES.index("spread_worth"), GLOBAL_FEATURES.index("can_keep")
+
+OCTAVES, LEAST_OCTAVE = 32, -12
+"""A log of x is (log₂(x + 2⁻¹²) + 12) / 32, and at most 1."""
+_HUGE = 2.0 ** (OCTAVES + LEAST_OCTAVE)
+_THIRD, _FIFTH, _SEVENTH, _TWO_OVER_LN_2 = np.array(
+    [1 / 3, 1 / 5, 1 / 7, 2 / np.log(2)], np.float32
+)
+
+
+def observation_space(candidates: int) -> spaces.Box:
+    """A block for each candidate, one for the requested content, then the global features."""
+    return spaces.Box(0, 1, ((candidates + 1) * PER_COPY + N_GLOBAL,), np.float32)
+
+
+def features(flat: Observation) -> dict[str, Observation] | None:
+    """By name: shape (..., E + 1) for those of copies, and (...) for global ones. None for a misfit."""
+    split = flat.shape[-1] - N_GLOBAL
+    if split < 2 * PER_COPY or split % PER_COPY:
+        return None
+    return {
+        **{name: flat[..., i:split:PER_COPY] for i, name in enumerate(COPY_FEATURES)},
+        **{name: flat[..., split + i] for i, name in enumerate(GLOBAL_FEATURES)},
+    }
+
+
+@kernel
+def observe(caches: Caches, history: History, out: Observation) -> None:
+    """Write the observation of a request that has been received, and whose candidates are chosen."""
+    ledger, most = caches.ledger, len(history.candidates)
+    station, j = pending(caches)
+    cache, k, requests = caches.stations[station], len(caches.stations), ledger[RECEIVED]
+    needed = max(shortfall(caches), 0) / cache.units if ledger[CAN_KEEP] else 0.0
+    for index in range(len(out)):
+        out[index] = 0
+    for place in range(int(ledger[CANDIDATES])):
+        record = caches.copies[natural(history.candidates[place])]
+        block = out[place * PER_COPY :]
+        _describe(caches, history, natural(record.content), record.used, record.uses, needed, block)
+    _describe(caches, history, j, int(requests) - 1, 0, needed, out[most * PER_COPY :])
+    tail = out[(most + 1) * PER_COPY :]
+    tail[0] = requests / ledger[FILL]
+    tail[1] = ledger[FILL]
+    tail[2] = k
+    tail[3] = cache.count
+    tail[4] = k * history.loads[0, station] / requests
+    tail[5] = min(ledger[FETCH] * _per_cost(ledger), _HUGE)
+    _take_logs(out[: (most + 1) * PER_COPY + _GLOBAL_LOGS])
+    tail[6] = ledger[CAN_KEEP]
+    tail[7] = min(needed / caches.sizes[j], 1.0)
+    tail[8] = ledger[NOVELTY]
+    tail[9] = min(max((k * ledger[SAME_STATION] - 1) / (k - 1), 0.0), 1.0) if k > 1 else 0.0
+    tail[10] = ledger[LOCAL_HITS]
+    tail[11] = ledger[NEIGHBOUR_HITS]
+    for span in range(SPANS):
+        tail[12 + span] = min(ledger[FIT + span] / 8, 1.0)
+
+
+@inline
+def _describe(
+    caches: Caches, history: History, j: int, used: int, uses: int, needed: float, out: Observation
+) -> None:
+    """The block of content j at the pending request's station, before its logs are taken."""
+    ledger, station, losses = caches.ledger, pending(caches)[0], history.loads[1]
+    slot = natural(history.slots[j] - 1)
+    past, counts = history.pasts[slot], history.counts[slot]
+    time, per_fill, per_cost = ledger[RECEIVED] - 1, 1 / ledger[FILL], _per_cost(ledger)
+    others = fill_losses(caches, station, j, losses)
+    for span in range(SPANS):
+        worth = total = 0.0
+        for other in range(len(losses)):
+            worth += counts[span, other] * losses[other]
+            total += counts[span, other]
+        left = fading(ledger, span, time - past.last)
+        out[span], out[SPANS + span] = min(worth * left * per_cost, _HUGE), total * left
+    spread = 0.0
+    for other in range(len(losses)):
+        spread += history.loads[0, other] * losses[other]
+    out[_SPREAD] = min(spread * per_cost / (time + 1), _HUGE)
+    out[_SPREAD + 1] = min(losses[station] * per_cost, _HUGE)
+    out[_SPREAD + 2] = past.requests
+    out[_SPREAD + 3] = (time - past.first) * per_fill
+    out[_SPREAD + 4] = (past.gap if past.requests > 1 else time + 1) * per_fill
+    out[_SPREAD + 5] = (time - past.last) * per_fill
+    out[_SPREAD + 6] = (time - used) * per_fill
+    out[_SPREAD + 7] = uses
+    out[_SPREAD + 8] = others
+    out[_SPREAD + 9] = min(caches.sizes[j] * ledger[SEEN] / ledger[SEEN_SIZE], _HUGE)
+    out[_SPREAD + 10] = min(price(caches, station, j) * per_cost, _HUGE)
+    out[_SPREAD + 11] = min(caches.sizes[j] / needed, _HUGE) if needed else 0.0
+
+
+@inline
+def fill_losses(caches: Caches, station: int, content: int, losses: Floats) -> int:
+    """What a request at each station would lose, per unit size, if `station` had no copy.
+
+    Returns how many other stations have one.
+    """
+    retrieval = caches.retrieval[shared(caches.retrieval, content)]
+    origin = caches.origin[shared(caches.origin, content)]
+    for other in range(len(losses)):
+        losses[other] = origin[other]
+    copy, others = caches.first_holder[content], 0
+    while copy != NONE:
+        holder = natural(caches.copies[natural(copy)].station)
+        if holder != station:
+            others += 1
+            for other in range(len(losses)):
+                losses[other] = min(losses[other], retrieval[other, holder])
+        copy = caches.copies[natural(copy)].next_holder
+    for other in range(len(losses)):
+        losses[other] = max(losses[other] - retrieval[other, station], 0.0)
+    return others
+
+
+@inline
+def _per_cost(ledger: Floats) -> float:
+    """1 over the mean origin cost of the requests so far, or 1 if that is 0."""
+    return ledger[RECEIVED] / ledger[ORIGIN_SUM] if ledger[ORIGIN_SUM] > 1e-290 else 1.0
+
+
+@inline
+def _take_logs(values: NDArray[np.float32]) -> None:
+    """To float32's precision, by a series that the compiler vectorises, as it cannot `log2`."""
+    one = np.float32(1)
+    for index in range(len(values)):
+        bits = np.float32(values[index] + np.float32(2.0**LEAST_OCTAVE)).view(np.int32)
+        octave = np.int32((bits - np.int32(0x3F3504F3)) >> np.int32(23))  # those of √½
+        rest = np.int32(bits - (octave << np.int32(23))).view(np.float32)
+        z = (rest - one) / (rest + one)
+        square = z * z
+        series = one + square * (_THIRD + square * (_FIFTH + square * _SEVENTH))
+        log = np.float32(octave - np.int32(LEAST_OCTAVE)) + _TWO_OVER_LN_2 * z * series
+        values[index] = min(log * np.float32(1 / OCTAVES), one)

@@ -1,0 +1,136 @@
+"""The arrays behind the `Caches` of many episodes: their sizes, and their start."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cachegym import ledger
+from cachegym.finite.caches import (
+    BYTES_SERVED,
+    CACHE,
+    COPY,
+    EVICTIONS,
+    LAST_MADE,
+    LAST_SOURCE,
+    NONE,
+    REQUESTS_SERVED,
+    Caches,
+    Records,
+)
+from cachegym.instance import Instance
+from cachegym.support import limits
+from cachegym.support.arrays import Arrays, Bools, Floats, Ids, lengthened
+from cachegym.support.compiling import inline, shared
+
+SLACK = 1 + 2**-50
+"""Contents fit up to this multiple of the capacity, so that three of 0.1 fit 0.3."""
+TIERS = ("local", "neighbour", "origin")
+
+
+@inline
+def caches_of(arrays: Arrays, episode: int) -> Caches:
+    """One episode of `Storage.arrays`."""
+    retrieval, origin, caching, sizes, request_stations, request_contents = arrays[:6]
+    ledgers, stations, copies, order, first_holder, victims, evicted = arrays[6:]
+    b = shared(sizes, episode)
+    return Caches(
+        retrieval[b], origin[b], caching[b], sizes[b], request_stations[b], request_contents[b],
+        ledgers[episode], stations[episode], copies[episode], order[episode],
+        first_holder[episode], victims[episode], evicted[episode],
+    )  # fmt: skip
+
+
+class Storage:
+    """The caches of one episode for each row of `ledgers`. The attributes are as in `Caches`."""
+
+    def __init__(self, ledgers: Floats, n_stations: int) -> None:
+        count = len(ledgers)
+        self.ledgers, self.stations = ledgers, np.zeros((count, n_stations), CACHE)
+        self.copies, self.evicted = np.zeros((count, 0), COPY), np.zeros((count, 0), COPY)
+        self.order, self.first_holder, self.victims = (
+            np.zeros((count, 0), np.int32) for _ in range(3)
+        )
+
+    def arrays(self, tables: Arrays) -> Arrays:
+        """What `caches_of` takes, given an engine's tables."""
+        state = self.stations, self.copies, self.order, self.first_holder, self.victims
+        return (*tables, self.ledgers, *state, self.evicted)
+
+    def reserve(self, instance: Instance) -> tuple[Floats, Ids]:
+        """Make the arrays large enough. Returns the stations' capacities and most copies."""
+        k, m, n = instance.n_stations, instance.n_contents, instance.n_requests
+        assert instance.capacity is not None
+        capacity = (
+            np.minimum(np.broadcast_to(instance.capacity, k), 2 * instance.sizes.sum()) * SLACK
+        )
+        with np.errstate(over="ignore"):
+            most = np.minimum(capacity / instance.sizes.min() + 1, m).astype(np.int64)
+        if most.sum() > n:
+            most = np.minimum(most, np.bincount(instance.request_stations, minlength=k))
+        total, largest = int(most.sum()), int(most.max())
+        what = f"room for {total:,} copies in {len(self.ledgers):,} environment(s)"
+        limits.check_table(what, len(self.ledgers) * total * COPY.itemsize, "lower the capacity")
+        for name, length in (
+            ("copies", total), ("order", total), ("first_holder", m),
+            ("victims", largest), ("evicted", largest),
+        ):  # fmt: skip
+            if getattr(self, name).shape[1] < length:
+                setattr(self, name, lengthened(getattr(self, name), length, what))
+        return capacity, most
+
+    def start(self, episode: int, instance: Instance, key: int) -> None:
+        """Empty an episode's caches and its ledger."""
+        capacity, most = self.reserve(instance)
+        stations, entries = self.stations[episode], self.ledgers[episode]
+        stations["first"], stations["count"] = np.cumsum(most) - most, 0
+        stations["oldest"] = stations["newest"] = NONE
+        # A power of two keeps whole sizes exact.
+        units = np.ldexp(1.0, np.minimum(61 - np.frexp(capacity)[1], 1_000))
+        stations["capacity"], stations["units"], stations["free"] = (
+            capacity,
+            units,
+            capacity * units,
+        )
+        self.order[episode] = np.arange(self.order.shape[1], dtype=np.int32)
+        self.first_holder[episode] = NONE
+        entries[:] = 0
+        entries[[ledger.HORIZON, ledger.END, ledger.KEY]] = (
+            instance.n_requests,
+            instance.n_requests,
+            key,
+        )
+        entries[LAST_SOURCE] = entries[LAST_MADE] = NONE
+
+    def held(self, episode: int, station: int) -> Records:
+        """A station's copies, least recently used first."""
+        first, count = self.stations[episode, station].item()[:2]
+        copies = self.copies[episode, self.order[episode, first : first + count]]
+        return copies[np.argsort(copies["used"])]
+
+    def holders(self, episode: int, content: int) -> Bools:
+        """(K,): the stations that have a content."""
+        holders, copy = np.zeros(self.stations.shape[1], bool), self.first_holder[episode, content]
+        while copy != NONE:
+            record = self.copies[episode, copy]
+            holders[record["station"]], copy = True, record["next_holder"]
+        return holders
+
+    def placement(self, episode: int, n_contents: int) -> Bools:
+        """(M, K): where the copies are."""
+        placement = np.zeros((n_contents, self.stations.shape[1]), bool)
+        for station, (first, count, *_) in enumerate(self.stations[episode].tolist()):
+            copies = self.order[episode, first : first + count]
+            placement[self.copies["content"][episode, copies], station] = True
+        return placement
+
+    def measures(self, episode: int) -> dict[str, Any]:
+        """Where the requests so far were served, and the evictions."""
+        entries, measures = self.ledgers[episode], dict[str, Any]()
+        for start, kind in ((REQUESTS_SERVED, "share"), (BYTES_SERVED, "byte_share")):
+            served = entries[start : start + len(TIERS)].tolist()
+            total = math.fsum(served) or 1
+            measures |= {
+                f"{tier}_{kind}": part / total for tier, part in zip(TIERS, served, strict=True)
+            }
+        return measures | {"evictions": int(entries[EVICTIONS])}

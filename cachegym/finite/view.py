@@ -1,0 +1,79 @@
+"""What a policy may read about an episode with finite caches."""
+
+import numpy as np
+
+from cachegym.finite.caches import Records
+from cachegym.support.arrays import Bools, Floats, Ids, row_of
+from cachegym.view import RequestView
+
+
+class FiniteView(RequestView):
+    """A request that has been served, and the cache of its station. Station K is the origin."""
+
+    @property
+    def source(self) -> int:
+        """Who served it."""
+        return self._episode.engine.service(self._episode.index)[0]
+
+    @property
+    def fetch_cost(self) -> float:
+        """What that cost per unit size."""
+        return self._episode.engine.service(self._episode.index)[1]
+
+    @property
+    def can_keep(self) -> bool:
+        """Whether there is anything to decide: the station lacks the content, and could hold it."""
+        return self._episode.engine.can_keep(self._episode.index)
+
+    @property
+    def capacity(self) -> float:
+        """The station's."""
+        capacity = np.asarray(self._episode.instance.capacity)
+        return float(capacity[self.station] if capacity.ndim else capacity)
+
+    @property
+    def free(self) -> float:
+        """How much of that is not taken."""
+        return max(self.capacity - float(self.copy_sizes.sum()), 0.0)
+
+    @property
+    def copies(self) -> Ids:
+        """The contents that the station holds, least recently used first."""
+        return self._held()["content"]
+
+    @property
+    def copy_sizes(self) -> Floats:
+        """Their sizes."""
+        return row_of(self._episode.engine.tables[3], self._episode.index)[self.copies]
+
+    @property
+    def uses(self) -> Ids:
+        """How often each has been used, its making included."""
+        return self._held()["uses"]
+
+    @property
+    def made(self) -> Ids:
+        """When each was made."""
+        return self._held()["made"]
+
+    @property
+    def last_used(self) -> Ids:
+        """When each was last used."""
+        return self._held()["used"]
+
+    @property
+    def candidates(self) -> Ids:
+        """Those of them that the observation describes, in its order."""
+        return self._episode.engine.candidates(self._episode.index)
+
+    @property
+    def holders(self) -> Bools:
+        """(K,): which stations have the requested content."""
+        return self.holders_of(self.content)
+
+    def holders_of(self, content: int) -> Bools:
+        """(K,): which stations have a content."""
+        return self._episode.engine.storage.holders(self._episode.index, content)
+
+    def _held(self) -> Records:
+        return self._episode.engine.storage.held(self._episode.index, self.station)
