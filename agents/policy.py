@@ -1,5 +1,6 @@
 """The base class of all policies, and what the built-in ones add to it."""
 
+import copy
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -31,7 +32,11 @@ class Policy:
         """Called before the first `act` of each episode."""
 
     def act(self, view: Any) -> Any:
-        """Where to cache (`view.n_stations` for nowhere), or a pair of that and the source."""
+        """Where to cache (`view.n_stations` for nowhere), or a pair of that and the source.
+
+        With finite caches: False not to keep the content, True to keep it and evict the least
+        recently used, or a list of contents from `view.copies` to evict before those.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define act(view)")
 
 
@@ -41,6 +46,7 @@ class BuiltIn(Policy):
     problem: str
     registered_as: tuple[str, dict[str, Any]] | None = None
     """The name and settings that it was made from, which another problem may know too."""
+    time_limit: float | None = None
     is_optimum = False
     """Whether it plays what `solve` returns."""
 
@@ -54,7 +60,9 @@ class BuiltIn(Policy):
 
     def within(self, time_limit: float | None) -> "BuiltIn":
         """The policy with this limit on its planning, unless it has its own."""
-        return self
+        limited = copy.copy(self)
+        limited.time_limit = time_limit if self.time_limit is None else self.time_limit
+        return limited
 
     def renewed(self) -> Policy:
         """One that inherits no state from an earlier run."""

@@ -12,7 +12,7 @@ from cachegym.agents.actor import Actor, engines_of
 from cachegym.agents.adapters.predictor import Predictor
 from cachegym.agents.adapters.sb3_zips import load_model
 from cachegym.agents.policy import BuiltIn, Entry, Policy, Stateless
-from cachegym.agents.saved import load_agent
+from cachegym.agents.saved import AGENT_FILE, load_agent
 from cachegym.agents.toolkit import TOOLKITS
 from cachegym.support.errors import InputError, unknown
 from cachegym.support.importing import import_attribute
@@ -21,13 +21,19 @@ from cachegym.view import KNOWLEDGE
 POLICIES: dict[str, Entry] = {}
 """Those that users have registered."""
 BUILT_IN = frozenset(name for toolkit in TOOLKITS.values() for name in toolkit.policies)
+# Release 1.0.0 let users give their policies any other name, so theirs come before later built-ins.
+_RESERVED = (
+    "potential", "ski-rental", "meyerson", "never", "always", "random", "eager", "forecast",
+    "learned", "guarded", "oracle", "noncollaborative", "misestimated",
+    "misestimated-noncollaborative", "misranked", "misranked-noncollaborative",
+)  # fmt: skip
 
 
 def register_policy(name: str, factory: Callable[..., Any], description: str = "") -> None:
     """Let `name` stand for `factory()`, which returns a `Policy` or any object with `predict`."""
     if not isinstance(name, str) or not name.strip() or {",", ":"} & set(name):
         raise InputError(f"a policy's name is text without commas or colons, not {name!r}")
-    if name in BUILT_IN:
+    if name in _RESERVED:
         raise InputError(f"{name!r} is a built-in policy; choose another name")
     if not callable(factory):
         raise InputError(f"the factory of {name!r} must be a class or a function, not {factory!r}")
@@ -60,8 +66,9 @@ def as_policy(
     name, made_by = "", None
     if isinstance(spec, str | os.PathLike):
         name = os.fspath(spec)
-        if built_in := _built_in(name, problem, allow_pickle, settings):
-            return built_in
+        found = None if is_users_own(name) else _built_in(name, problem, allow_pickle, settings)
+        if found:
+            return found
         spec = _look_up(name, allow_pickle)
     if isinstance(spec, type) or (callable(spec) and not hasattr(spec, "predict")):
         made_by = partial(as_policy, spec, problem, **settings)
@@ -83,28 +90,67 @@ def as_policy(
         spec.name = name
     spec.name = spec.name or type(spec).__name__
     spec.made_by = made_by or spec.made_by
-    return spec
+    return fitted(spec, problem) if problem else spec
+
+
+def built_in(name: str, problem: str, /, **settings: Any) -> BuiltIn:
+    """A built-in policy, even if a user's own has its name."""
+    policy = _built_in(name, problem, False, settings)
+    assert policy is not None
+    return policy
+
+
+def fitted(policy: Policy, problem: str) -> Policy:
+    """The policy for this problem. One that was made by a name that both know is made again."""
+    if not isinstance(policy, BuiltIn) or policy.problem == problem:
+        return policy
+    if policy.registered_as is None:
+        raise _other_problem(policy.name, policy.problem, problem, "learned")
+    name, settings = policy.registered_as
+    again = built_in(name, problem, **settings)
+    again.name = policy.name
+    return again.within(policy.time_limit)
 
 
 def _built_in(
     name: str, problem: str | None, allow_pickle: bool, settings: dict[str, Any]
 ) -> BuiltIn | None:
-    """The built-in policy of that name, if there is one."""
+    """The built-in policy of that name, if there is one; with no problem, the first that has it."""
     base, colon, inner = name.partition(":")
-    for toolkit in TOOLKITS.values():
-        if (entry := toolkit.policies.get(base)) and (entry.wraps or not colon):
-            wrapped = {
-                setting: as_policy(
-                    inner if colon else settings.get(setting, default),
-                    toolkit.problem.name,
-                    allow_pickle=allow_pickle,
-                )
-                for setting, default in entry.wraps.items()
-            }
-            policy = _call(entry.factory, name, settings | wrapped)
-            policy.name, policy.registered_as = policy.name if wrapped else name, (name, settings)
-            return policy
-    return None
+    entries = {
+        each: entry
+        for each, toolkit in TOOLKITS.items()
+        if (entry := toolkit.policies.get(base)) and (entry.wraps or not colon)
+    }
+    if not entries:
+        return None
+    problem = problem or next(iter(entries))
+    if problem not in entries:
+        toolkit = TOOLKITS[problem]
+        nearest = toolkit.counterparts.get(base, toolkit.baseline)
+        raise _other_problem(name, next(iter(entries)), problem, nearest)
+    wrapped = {
+        setting: as_policy(
+            inner if colon else settings.get(setting, default), problem, allow_pickle=allow_pickle
+        )
+        for setting, default in entries[problem].wraps.items()
+    }
+    policy = _call(entries[problem].factory, name, settings | wrapped)
+    policy.name, policy.registered_as = policy.name if wrapped else name, (name, settings)
+    return policy
+
+
+def is_users_own(name: str) -> bool:
+    """Whether a name is one that the user registered, or the folder of a saved agent."""
+    return name in POLICIES or (name not in _RESERVED and os.path.isfile(Path(name, AGENT_FILE)))
+
+
+def _other_problem(name: str, own: str, posed: str, nearest: str) -> InputError:
+    return InputError(
+        f"policy {name!r} is for {TOOLKITS[own].problem.title}, and this is "
+        f"{TOOLKITS[posed].problem.title}, where the nearest to it is {nearest!r}; the two differ "
+        "in whether there is a capacity"
+    )
 
 
 def _look_up(name: str, allow_pickle: bool) -> Any:
@@ -114,7 +160,7 @@ def _look_up(name: str, allow_pickle: bool) -> Any:
     if path.suffix == ".zip":
         return load_model(path, allow_pickle)
     if name and (os.path.exists(path) or path.suffix == ".json" or os.sep in name):
-        return load_agent(path, [toolkit.network for toolkit in TOOLKITS.values()])
+        return load_agent(path, [each for kit in TOOLKITS.values() for each in kit.networks])
     if ":" in name:
         return import_attribute(name)
     raise unknown("policy", name, BUILT_IN | POLICIES.keys())

@@ -1,6 +1,7 @@
 """What a policy, or the solver, achieved on one instance."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from cachegym.support.arrays import Bools, Floats
 from cachegym.support.compiling import callable_inline
@@ -45,6 +46,16 @@ class Solution:
     lower_bound: float
     optimal: bool
     placement: Bools = field(repr=False)
+
+
+class Measure(NamedTuple):
+    """A field that a problem adds to `Result`, with its heading and format in tables."""
+
+    field: str
+    heading: str
+    form: str
+    group: str
+    """The heading of the one column that a terminal gives to several."""
 
 
 @callable_inline

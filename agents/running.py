@@ -53,4 +53,5 @@ def _step_through(policy: Policy, instance: Instance, seed: int) -> Result:
         caching += info["caching_cost"]
         attrition += info["attrition_cost"]
         curve[curve_point(time, instance.n_requests)] -= reward
-    return Result(info["total_cost"], caching, attrition, engine.placement(0), np.cumsum(curve))
+    outcome = info["total_cost"], caching, attrition, engine.placement(0), np.cumsum(curve)
+    return TOOLKITS[instance.problem].result(*outcome, **engine.measures(0))

@@ -4,15 +4,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cachegym.agents.finite import offline as finite_offline
+from cachegym.agents.finite import policies as finite_policies
+from cachegym.agents.finite import result as finite_result
 from cachegym.agents.policy import Entry
-from cachegym.agents.result import Result, Solution
+from cachegym.agents.result import Measure, Result, Solution
 from cachegym.agents.saved import Network
 from cachegym.agents.unlimited import learned as unlimited_learned
 from cachegym.agents.unlimited import oracle as unlimited_oracle
 from cachegym.agents.unlimited import plans as unlimited_plans
 from cachegym.agents.unlimited import policies as unlimited_policies
 from cachegym.instance import Instance
-from cachegym.problem import UNLIMITED, Problem
+from cachegym.problem import FINITE, UNLIMITED, Problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,18 +26,25 @@ class Toolkit:
         policies: the built-in ones by name.
         compared: those that a comparison takes unless it is told otherwise.
         baseline: the one that others are measured against.
-        network: the form of its saved agents.
+        counterparts: for a policy of another problem, the nearest one of this.
+        networks: the forms of its saved agents.
         solve: the optimum of an instance, given a time limit and a method.
         play: what the environment charges for a solution.
+        result, measures: its kind of `Result`, and what tables show of that besides costs.
+        legend: what tables say of those.
     """
 
     problem: Problem
     policies: Mapping[str, Entry]
     compared: tuple[str, ...]
     baseline: str
-    network: Network
+    counterparts: Mapping[str, str]
+    networks: tuple[Network, ...]
     solve: Callable[[Instance, float | None, str], Solution]
     play: Callable[[Instance, Any], Result]
+    result: type[Result]
+    measures: tuple[Measure, ...] = ()
+    legend: str = ""
 
 
 TOOLKITS = {
@@ -43,8 +53,23 @@ TOOLKITS = {
         policies=unlimited_policies.POLICIES,
         compared=unlimited_policies.COMPARED,
         baseline="potential",
-        network=unlimited_learned.NETWORK,
+        counterparts=unlimited_policies.COUNTERPARTS,
+        networks=(unlimited_learned.NETWORK,),
         solve=unlimited_oracle.solve,
         play=unlimited_plans.play_solution,
+        result=Result,
+    ),
+    FINITE.name: Toolkit(
+        problem=FINITE,
+        policies=finite_policies.POLICIES,
+        compared=finite_policies.COMPARED,
+        baseline="lru",
+        counterparts=finite_policies.COUNTERPARTS,
+        networks=(),
+        solve=finite_offline.solve,
+        play=finite_offline.play_solution,
+        result=finite_result.FiniteResult,
+        measures=finite_result.MEASURES,
+        legend=finite_result.LEGEND,
     ),
 }

@@ -21,9 +21,8 @@ if TYPE_CHECKING:
     from cachegym.agents.running import run, solve
     from cachegym.experiments.api import compare
     from cachegym.experiments.tables.comparison import Comparison
-    from cachegym.problem import objective
+    from cachegym.problem import features, objective
     from cachegym.scenarios.drawing import make_instance
-    from cachegym.unlimited.observation import features
     from cachegym.unlimited.view import View
 
 
@@ -54,7 +53,7 @@ _LAZY = {
     "Solution": "agents.result",
     "View": "unlimited.view",
     "compare": "experiments.api",
-    "features": "unlimited.observation",
+    "features": "problem",
     "make_instance": "scenarios.drawing",
     "make_policy": "agents.registry",
     "register_policy": "agents.registry",
@@ -71,7 +70,7 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-for _name in ("CollabCache", "CollabCachePlacement"):
+for _name in ("CollabCache", "CollabCachePlacement", "CollabCacheFinite"):
     gymnasium.register(
         f"{_name}-v0",
         entry_point=f"cachegym.env:{_name}Env",

@@ -10,8 +10,9 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from cachegym import ledger
-from cachegym.instance import Instance
+from cachegym.instance import Instance, prefix
 from cachegym.scenarios.drawing import InstanceFactory
+from cachegym.seeds import FIRST_TRAINING_SEED
 from cachegym.support import limits
 from cachegym.support.arrays import TOO_MANY, Arrays, Bools, Floats, Observation, lengthened, row_of
 from cachegym.support.errors import InputError
@@ -36,6 +37,11 @@ class Engine(ABC):
     problem: ClassVar[str]
     truncates: ClassVar[bool]
     """Whether the last request truncates the episode, as its length is hidden, or terminates it."""
+    shows_horizon = False
+    horizon_was_seen = False
+    """Whether a policy has read an observation that shows it."""
+    training = False
+    """Whether every seed stands for one of the training seeds."""
     observation_space: Any
     action_space: spaces.Space[Any]
     first_info: Info
@@ -58,6 +64,8 @@ class Engine(ABC):
 
     def begin(self, episode: int, seed: int, out: Observation) -> None:
         """Start an episode on the instance of `seed`, and write its first observation."""
+        if self.training and seed < FIRST_TRAINING_SEED:
+            seed += FIRST_TRAINING_SEED
         instance = self.factory.draw(seed)
         if instance.n_stations != self.n_stations:
             raise InputError(
@@ -72,9 +80,11 @@ class Engine(ABC):
         self.episodes_begun[episode] += 1
 
     def instance(self, episode: int) -> Instance:
-        """The episode's instance."""
+        """The episode's instance, up to its stop."""
         if isinstance(instance := self._instances[episode], int):
             instance = self._instances[episode] = self.factory.draw(instance)
+        if 0 < (end := int(self.ledgers[episode, ledger.END])) < instance.n_requests:
+            instance = self._instances[episode] = prefix(instance, end)
         return instance
 
     def require_reset(self) -> None:
@@ -85,6 +95,10 @@ class Engine(ABC):
     def blank_observations(self, *shape: int) -> Observation:
         """Room for an observation, or for so many."""
         return np.empty((*shape, *self.observation_space.shape), np.float32)
+
+    def measures(self, episode: int) -> dict[str, Any]:
+        """What a `Result` of this problem has besides costs."""
+        return {}
 
     @abstractmethod
     def _start(self, episode: int, instance: Instance, key: int, out: Observation) -> None:
@@ -160,6 +174,7 @@ class Episode:
     """One of an engine's places, through all its resets. Built-in policies read it by these names."""
 
     time, horizon, key = _Entry(ledger.TIME), _Entry(ledger.HORIZON), _Entry(ledger.KEY)
+    _end = _Entry(ledger.END)
     station, content = _Entry(ledger.STATION), _Entry(ledger.CONTENT)
 
     def __init__(self, engine: Any, index: int) -> None:
@@ -175,7 +190,7 @@ class Episode:
     @property
     def is_over(self) -> bool:
         """Whether no request is left."""
-        return self.time >= self.horizon
+        return self.time >= self._end
 
     @property
     def total_cost(self) -> float:

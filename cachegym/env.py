@@ -90,6 +90,12 @@ class CollabCachePlacementEnv(CollabCacheEnv):
     env_id = "CollabCachePlacement-v0"
 
 
+class CollabCacheFiniteEnv(CacheEnv):
+    """The action says whether the requester keeps the content, and what it evicts first."""
+
+    env_id = "CollabCacheFinite-v0"
+
+
 def refuse_reset_options(options: dict[str, Any] | None) -> None:
     """Options given to reset would be ignored without a word."""
     if options:

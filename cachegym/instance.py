@@ -173,6 +173,14 @@ def problem_with(capacity: object) -> str:
     return "unlimited" if capacity is None else "finite"
 
 
+def prefix(instance: Instance, requests: int) -> Instance:
+    """The instance with only its first requests."""
+    return instance.replace(
+        request_stations=instance.request_stations[:requests],
+        request_contents=instance.request_contents[:requests],
+    )
+
+
 def as_instance(instance: Instance | str | os.PathLike[str]) -> Instance:
     """The instance itself, or the one in a file."""
     if not isinstance(instance, Instance | str | os.PathLike):

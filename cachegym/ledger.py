@@ -7,17 +7,18 @@ from cachegym.support.arrays import Floats
 from cachegym.support.compiling import inline
 
 (
-    TIME,  # the request to be answered next; HORIZON once the episode is over
-    HORIZON,
+    TIME,  # the request to be answered next; END once the episode is over
+    HORIZON,  # the instance's requests
+    END,  # how many of them are played; fewer after an unannounced stop
     STATION,  # of that request
     CONTENT,
     KEY,  # for the episode's random numbers
     TOTAL_COST,
-) = range(6)
-COMMON_ENTRIES = 6
+) = range(7)
+COMMON_ENTRIES = 7
 
 
 @inline
 def is_over(ledger: Floats) -> bool:
     """Whether the episode has no request left."""
-    return ledger[TIME] >= ledger[HORIZON]
+    return ledger[TIME] >= ledger[END]

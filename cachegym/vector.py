@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
@@ -31,12 +32,13 @@ class CacheVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
         self.num_envs = whole("num_envs", num_envs)
-        self._mode = _autoreset_mode(autoreset_mode)
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {
-            "autoreset_mode": self._mode,
+            "autoreset_mode": self.autoreset_mode,
             "render_modes": ["rgb_array", "ansi"],
             "render_fps": RENDER_FPS,
         }
@@ -50,8 +52,12 @@ class CacheVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
         self.single_action_space = self.engine.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._generators: dict[int, np.random.Generator] = {}
+        self.generators: dict[int, tuple[np.random.Generator, int]] = {}
+        """Internal: each environment's `np_random` and `np_random_seed`."""
         self._over: list[int] = []
+        no_limit = max_episode_steps in (None, -1)  # as in gym.make
+        self._most_steps = 0 if no_limit else whole("max_episode_steps", max_episode_steps)
+        self._steps = np.zeros(self.num_envs, np.int64)
 
     @property
     def instances(self) -> tuple[Instance, ...]:
@@ -88,19 +94,31 @@ class CacheVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
         """Answer the pending request of every environment."""
         engine, count = self.engine, self.num_envs
         engine.require_reset()
-        if self._over and self._mode is AutoresetMode.DISABLED:
+        if self._over and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(f"environment {self._over[0]} is over; reset it with a reset_mask")
         observations = engine.blank_observations(count)
         rewards, ended, infos = engine.step_all(actions, observations)
+        neither = np.zeros(count, bool)
+        terminated, truncated = (neither, ended) if engine.truncates else (ended, neither)
+        if self._most_steps:
+            self._steps += 1
+            truncated |= self._steps >= self._most_steps
+            # The engine has stepped those that only this limit had ended, and that reset now.
+            rewards[self._over] = terminated[self._over] = truncated[self._over] = 0
+            ended = terminated | truncated
         self._restart(self._over, observations, infos)
         self._over, final = ended.nonzero()[0].tolist(), {}
-        if self._over and self._mode is AutoresetMode.SAME_STEP:
+        if self._over and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final = self._final(observations, infos, ended)
             self._restart(self._over, observations, infos)
             self._over = []
-        neither = np.zeros(count, bool)
-        terminated, truncated = (neither, ended) if engine.truncates else (ended, neither)
-        return observations, rewards, terminated, truncated, _marked(infos, ~neither) | final
+        return (
+            observations,
+            rewards,
+            terminated,
+            truncated,
+            _marked(infos, np.ones(count, bool)) | final,
+        )
 
     def action_masks(self) -> Bools:
         """One row per environment, each as the single environment gives it."""
@@ -108,9 +126,11 @@ class CacheVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
 
     def render(self) -> tuple[Any, ...] | None:
         """One frame per environment."""
-        if self.render_mode is None:
-            return None
-        return tuple(self._viewer.show(Episode(self.engine, each)) for each in range(self.num_envs))
+        return tuple(map(self.frame, range(self.num_envs))) if self.render_mode else None
+
+    def frame(self, index: int) -> Any:
+        """Internal: that of one environment."""
+        return self._viewer.show(Episode(self.engine, index)) if self.render_mode else None
 
     def _seeds(self, seed: object) -> Sequence[int | None]:
         if seed is None:
@@ -122,10 +142,11 @@ class CacheVectorEnv(VectorEnv[Observation, Any, NDArray[Any]]):
         return [None if each is None else check_seed(each) for each in seed]
 
     def _begin(self, episode: int, seed: int | None, out: Observation) -> None:
-        if seed is not None or episode not in self._generators:
-            self._generators[episode] = np.random.default_rng(seed)
+        if seed is not None or episode not in self.generators:
+            self.generators[episode] = seeding.np_random(seed)
+        self._steps[episode] = 0
         self.engine.begin(
-            episode, draw_seed(self._generators[episode]) if seed is None else seed, out
+            episode, draw_seed(self.generators[episode][0]) if seed is None else seed, out
         )
 
     def _restart(self, episodes: list[int], observations: Observation, infos: Info) -> None:
@@ -155,7 +176,16 @@ class CollabCachePlacementVectorEnv(CollabCacheVectorEnv):
     env_id = "CollabCachePlacement-v0"
 
 
-VECTOR_ENVS = {kind.env_id: kind for kind in (CollabCacheVectorEnv, CollabCachePlacementVectorEnv)}
+class CollabCacheFiniteVectorEnv(CacheVectorEnv):
+    """`num_envs` copies of `CollabCacheFinite-v0`."""
+
+    env_id = "CollabCacheFinite-v0"
+
+
+VECTOR_ENVS = {
+    kind.env_id: kind
+    for kind in (CollabCacheVectorEnv, CollabCachePlacementVectorEnv, CollabCacheFiniteVectorEnv)
+}
 
 
 def _marked(infos: Info, present: Bools) -> Info:

@@ -1,11 +1,17 @@
 """What a policy may read about an episode of either problem."""
 
+from typing import NoReturn
+
 from cachegym.engine import Episode
 from cachegym.instance import Instance
 from cachegym.support.arrays import Floats, Observation, read_only, row_of
 from cachegym.support.errors import InputError
 
 KNOWLEDGE = ("online", "horizon", "trained", "estimate", "offline")
+
+
+class OtherProblemError(InputError, AttributeError):
+    """A policy read what only another problem's view has. `hasattr` still answers."""
 
 
 class RequestView:
@@ -16,6 +22,14 @@ class RequestView:
 
     def __init__(self, episode: Episode, knows: str) -> None:
         self._episode, self._knows = episode, knows
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if any(hasattr(kind, name) for kind in RequestView.__subclasses__()) and name[0] != "_":
+            raise OtherProblemError(
+                f"view.{name} belongs to the other problem: this policy was written either for the "
+                "paper's problem or for finite caches, and is being run on the other"
+            )
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     @property
     def n_stations(self) -> int:
@@ -66,6 +80,7 @@ class RequestView:
     def observation(self) -> Observation:
         """What the environment shows an agent."""
         episode = self._episode
+        episode.engine.horizon_was_seen |= episode.engine.shows_horizon
         if episode.given_observation is not None:
             return episode.given_observation
         return episode.engine.observation(episode.index)

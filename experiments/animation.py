@@ -3,19 +3,21 @@
 from pathlib import Path
 from typing import Any
 
+import gymnasium
 import numpy as np
 from PIL import Image
 
-from cachegym.agents.actor import Actor
-from cachegym.agents.policy import Policy
-from cachegym.env import CollabCacheEnv
+from cachegym.agents.registry import make_policy
+from cachegym.agents.toolkit import TOOLKITS
 from cachegym.rendering.viewer import RENDER_FPS
+from cachegym.scenarios.drawing import make_instance
 from cachegym.support.errors import InputError
 from cachegym.support.files import replacing
 
 
 def write_gif(
-    policy: Policy,
+    policy: str | None,
+    allow_pickle: bool,
     options: dict[str, Any],
     seed: int,
     out: Path,
@@ -28,8 +30,12 @@ def write_gif(
         raise InputError(f"{out}: the output is a GIF, so its name must end in .gif")
     if all_contents and content is not None:
         raise InputError("give --content or --all-contents, not both")
-    env = CollabCacheEnv(render_mode="rgb_array", **options)
-    actor = Actor(policy, [env.engine])
+    toolkit = TOOLKITS[(instance := make_instance(seed, **options)).problem]
+    env: Any = gymnasium.make(
+        toolkit.problem.env_id, render_mode="rgb_array", instance=instance
+    ).unwrapped
+    actor = make_policy(policy or toolkit.baseline, env, allow_pickle=allow_pickle)
+    all_contents |= content is None and toolkit.problem.contents_interact
     observation, _ = env.reset(seed=seed)
     requested = env.instance.request_contents
     names = env.instance.content_names or tuple(map(str, range(env.instance.n_contents)))

@@ -1,15 +1,16 @@
-"""Training with Stable-Baselines3. These names need the `train` extra."""
+"""Training with Stable-Baselines3. But for `ScaledReward`, these names need the `train` extra."""
 
 from typing import TYPE_CHECKING
 
 from cachegym.support.importing import lazy_attributes
+from cachegym.wrappers import ScaledReward
 
 if TYPE_CHECKING:
     from cachegym.agents.training.actor_critic import StationSharedPolicy
     from cachegym.agents.training.dqn import StationSharedDQNPolicy
     from cachegym.agents.training.networks import save_agent
     from cachegym.agents.training.vec_env import CacheVecEnv
-    from cachegym.agents.training.wrappers import ScaledReward, VecScaledReward
+    from cachegym.agents.training.wrappers import VecScaledReward
 
 __all__ = [
     "CacheVecEnv",
@@ -24,7 +25,6 @@ __getattr__ = lazy_attributes(
     __name__,
     {
         "CacheVecEnv": "vec_env",
-        "ScaledReward": "wrappers",
         "StationSharedDQNPolicy": "dqn",
         "StationSharedPolicy": "actor_critic",
         "VecScaledReward": "wrappers",

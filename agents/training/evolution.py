@@ -14,13 +14,13 @@ from tqdm import trange
 
 from cachegym.agents.running import play, solve
 from cachegym.agents.saved import write_agent
-from cachegym.agents.training.seeds import FIRST_VALIDATION_SEED
 from cachegym.agents.training.worlds import draw_world
 from cachegym.agents.unlimited.learned import NETWORK, SHIPPED_AGENT
 from cachegym.agents.unlimited.scorer import N_WEIGHTS, initial_weights
 from cachegym.instance import Instance
 from cachegym.scenarios import SUITE
 from cachegym.scenarios.drawing import make_instance
+from cachegym.seeds import FIRST_VALIDATION_SEED
 from cachegym.support.arrays import Floats
 
 _TASKS, _PAIRS_PER_TASK = 8, 48

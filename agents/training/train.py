@@ -20,9 +20,9 @@ from cachegym.agents.saved import AGENT_FILE, write_agent
 from cachegym.agents.training.checkpoints import read_checkpoint, restore, save_checkpoint
 from cachegym.agents.training.networks import scorer_of
 from cachegym.agents.training.recipes import make_model
-from cachegym.agents.training.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
 from cachegym.agents.unlimited.learned import NETWORK
 from cachegym.scenarios.drawing import InstanceFactory
+from cachegym.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
 from cachegym.support.errors import InputError
 from cachegym.support.files import locked
 

@@ -4,15 +4,17 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from cachegym.env import refuse_reset_options
-from cachegym.support.arrays import Observation
+from cachegym.instance import Instance
+from cachegym.support.arrays import Bools, Observation
 from cachegym.support.errors import InputError, unknown
-from cachegym.vector import VECTOR_ENVS
+from cachegym.vector import VECTOR_ENVS, CacheVectorEnv
 
 
 class CacheVecEnv(VecEnv):
@@ -41,7 +43,8 @@ class CacheVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, _, batched = self._vector.step(self._actions)
+        observations, rewards, terminated, truncated, batched = self._vector.step(self._actions)
+        dones = terminated | truncated
         infos = self._one_each(batched)
         for index in np.flatnonzero(dones):
             self.reset_infos[index] = infos[index]
@@ -49,8 +52,8 @@ class CacheVecEnv(VecEnv):
                 key: batched["final_info"][key][index].item() for key in self.engine.first_info
             }
             infos[index]["terminal_observation"] = batched["final_obs"][index]
-        for info in infos:
-            info["TimeLimit.truncated"] = False
+        for info, was_cut in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            info["TimeLimit.truncated"] = was_cut
         return observations, rewards, dones, infos
 
     def close(self) -> None:
@@ -60,11 +63,9 @@ class CacheVecEnv(VecEnv):
         return self._vector.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        chosen = list(self._get_indices(indices))
-        if attr_name == "instance":
-            return [self.engine.instance(index) for index in chosen]
-        name = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
-        return [getattr(self._vector, name)] * len(chosen)
+        return [
+            getattr(_One(self._vector, index), attr_name) for index in self._get_indices(indices)
+        ]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise InputError(f"{attr_name!r} cannot be set; give options when making the environment")
@@ -76,10 +77,11 @@ class CacheVecEnv(VecEnv):
         indices: VecEnvIndices = None,
         **method_kwargs: Any,
     ) -> list[Any]:
-        if method_name not in ("action_masks", "render"):
-            raise AttributeError(f"CacheVecEnv offers action_masks and render, not {method_name!r}")
-        results = getattr(self._vector, method_name)()
-        return [None if results is None else results[index] for index in self._get_indices(indices)]
+        if method_name == "action_masks":  # asked at every step, so in one call
+            return list(self.engine.masks()[list(self._get_indices(indices))])
+        return [
+            method(*method_args, **method_kwargs) for method in self.get_attr(method_name, indices)
+        ]
 
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
@@ -90,3 +92,42 @@ class CacheVecEnv(VecEnv):
         keys = self.engine.first_info
         columns = [infos[key].tolist() for key in keys]
         return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+class _One:
+    """One environment of the batch, with the attributes that a single one has."""
+
+    def __init__(self, vector: CacheVectorEnv, index: int) -> None:
+        self._vector, self._index = vector, index
+        self.observation_space = vector.single_observation_space
+        self.action_space = vector.single_action_space
+        self.render_mode, self.metadata, self.spec = (
+            vector.render_mode,
+            vector.metadata,
+            vector.spec,
+        )
+
+    @property
+    def instance(self) -> Instance:
+        return self._vector.engine.instance(self._index)
+
+    @property
+    def placement(self) -> Bools:
+        return self._vector.engine.placement(self._index)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return self._seeding()[0]
+
+    @property
+    def np_random_seed(self) -> int:
+        return self._seeding()[1]
+
+    def action_masks(self) -> Bools:
+        return self._vector.engine.masks(self._index)[0]
+
+    def render(self) -> Any:
+        return self._vector.frame(self._index)
+
+    def _seeding(self) -> tuple[np.random.Generator, int]:
+        return self._vector.generators.setdefault(self._index, seeding.np_random())

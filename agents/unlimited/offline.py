@@ -1,6 +1,5 @@
 """The paper's offline schemes: with and without collaboration, from true or estimated demand."""
 
-import copy
 import dataclasses
 from typing import Any
 
@@ -45,11 +44,6 @@ class Offline(BuiltIn):
 
     def caveat(self, engine: Any) -> str | None:
         return None if self._collaborates else forced_to_collaborate(self.name, engine)
-
-    def within(self, time_limit: float | None) -> BuiltIn:
-        limited = copy.copy(self)
-        limited.time_limit = time_limit if self.time_limit is None else self.time_limit
-        return limited
 
     def _script(self, instance: Instance, key: int) -> tuple[Ids, float]:
         """The (n, 2) actions, and the cost of any planned copies that they find no step to buy."""

@@ -27,3 +27,6 @@ COMPARED = (
     "noncollaborative", "ski-rental", "always", "random", "never",
 )
 # fmt: on
+
+# What to suggest in place of a policy for finite caches; the baseline, for any other.
+COUNTERPARTS = {"lru": "always", "fifo": "always", "lazy": "eager", "belady": "noncollaborative"}

@@ -102,3 +102,4 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType({
 
 SUITE = ("paper", "longtail", "regional", "bursty", "geant")
 FINITE_SUITE = tuple(name for name in SCENARIOS if name.startswith("finite"))
+SUITES = {"paper": SUITE, "finite": FINITE_SUITE}

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Collection, Iterable
 
-_NEAR = 0.7  # difflib's likeness, which one slip in four letters still reaches
+_NEAR = 0.65  # difflib's likeness, which one slip in three letters still reaches
 
 
 class InputError(ValueError):

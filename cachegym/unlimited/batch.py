@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegym.ledger import CONTENT, HORIZON, KEY, STATION, TIME, TOTAL_COST, is_over
+from cachegym.ledger import CONTENT, END, HORIZON, KEY, STATION, TIME, TOTAL_COST, is_over
 from cachegym.support.arrays import Arrays, Bools, Floats, Ids, Observation
 from cachegym.support.compiling import callable_inline, inline, kernel, natural, shared
 from cachegym.unlimited.dynamics import WITH_FEATURES, Content, can_cache, can_serve, serve
@@ -14,12 +14,13 @@ from cachegym.unlimited.observation import observe, observe_end
 # An episode's ledger goes on after the stream's history with these entries.
 (
     CATALOGUE,  # M
+    SHOWN_HORIZON,  # HORIZON, or 0 if observations hide it
     SLOTS_USED,
     ONLY_CONTENT,  # the content whose requests are steps, or -1 for all
     LAST_CACHED,  # what the last step did
     LAST_SOURCE,
-) = range(STREAM_END, STREAM_END + 5)
-LEDGER_ENTRIES = STREAM_END + 5
+) = range(STREAM_END, STREAM_END + 6)
+LEDGER_ENTRIES = STREAM_END + 6
 
 
 class Batch(NamedTuple):
@@ -65,8 +66,8 @@ def _advance(batch: Batch, episode: int, out: Observation) -> None:
     """Receive the episode's next request, and observe it."""
     ledger, b = batch.ledgers[episode], shared(batch.sizes, episode)
     shared_costs = batch.retrieval.shape[1] == 1 and batch.origin.shape[1] == 1
-    horizon = int(ledger[HORIZON])
-    for time in range(natural(ledger[TIME] + 1), horizon):
+    horizon, end = int(ledger[SHOWN_HORIZON]), int(ledger[END])
+    for time in range(natural(ledger[TIME] + 1), end):
         station, j = natural(batch.stations[b, time]), natural(batch.contents[b, time])
         ledger[STATION], ledger[CONTENT] = station, j
         is_new = batch.slots[episode, j] == 0
@@ -81,15 +82,15 @@ def _advance(batch: Batch, episode: int, out: Observation) -> None:
             ledger[TIME] = time
             observe(content, ledger, station, time, horizon, out)
             return
-    ledger[TIME] = horizon
-    observe_end(out)
+    ledger[TIME] = end
+    observe_end(horizon, out)
 
 
 @kernel
 def begin(
     arrays: Arrays,
     episode: int,
-    horizon: int,
+    times: tuple[int, int, int],
     catalogue: int,
     key: int,
     only: int,
@@ -103,7 +104,8 @@ def begin(
     for j in range(batch.slots.shape[1]):
         batch.slots[episode, j] = 0
     batch.blank_savings[episode, 0] = np.nan
-    ledger[TIME], ledger[HORIZON], ledger[KEY], ledger[ONLY_CONTENT] = -1, horizon, key, only
+    ledger[HORIZON], ledger[SHOWN_HORIZON], ledger[END] = times
+    ledger[TIME], ledger[KEY], ledger[ONLY_CONTENT] = -1, key, only
     ledger[CATALOGUE], ledger[LAST_SOURCE] = catalogue, -1
     _advance(batch, episode, out)
 
@@ -136,11 +138,16 @@ def observe_again(arrays: Arrays, episode: int, out: Observation) -> None:
     batch = Batch(*arrays)
     ledger = batch.ledgers[episode]
     if is_over(ledger):
-        observe_end(out)
+        observe_end(int(ledger[SHOWN_HORIZON]), out)
     else:
         content = current_content(batch, episode)
         observe(
-            content, ledger, natural(ledger[STATION]), int(ledger[TIME]), int(ledger[HORIZON]), out
+            content,
+            ledger,
+            natural(ledger[STATION]),
+            int(ledger[TIME]),
+            int(ledger[SHOWN_HORIZON]),
+            out,
         )
 
 

@@ -1,9 +1,11 @@
 """The owner of the arrays of `batch.py`: it grows them, and gives Python their contents by name."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium import spaces
 
 from cachegym.engine import Engine, Info, Step
 from cachegym.instance import Instance
@@ -16,10 +18,13 @@ from cachegym.unlimited import batch
 from cachegym.unlimited.actions import action_space, as_pair, as_rows
 from cachegym.unlimited.dynamics import COUNT, DISTANCE, POTENTIAL, STATE_ROWS, holders
 from cachegym.unlimited.history import CONTENT_ENTRIES, MEAN_PRICE
-from cachegym.unlimited.observation import observation_space
+from cachegym.unlimited.observation import hides_horizon, observation_space
 from cachegym.unlimited.sweep import step_all
 
 _FIRST_SLOTS = 32
+_EARLIEST_STOP = (
+    1 / 16
+)  # with `anytime`, the stop is log-uniform from this share of the requests up
 
 
 class ContentState(NamedTuple):
@@ -59,11 +64,13 @@ class UnlimitedEngine(Engine):
         count: int,
         with_retrieval: bool = True,
         one_content: bool = False,
+        anytime: bool = False,
     ) -> None:
         self.with_retrieval, self.one_content = with_retrieval, flag("one_content", one_content)
+        self.shows_horizon = not flag("anytime", anytime)
         super().__init__(factory, count, batch.LEDGER_ENTRIES)
         k = self.n_stations
-        self.observation_space = observation_space(k)
+        self.observation_space = observation_space(k, self.shows_horizon)
         self.action_space = action_space(k, with_retrieval)
         self.idle_decision = k, k + 1
         self.first_info = {
@@ -84,13 +91,19 @@ class UnlimitedEngine(Engine):
         self._blank_savings = np.zeros((count, k))
         self._reserve(self.instance(0))
 
+    def _length_of(self, instance: Instance, key: int) -> int:
+        if self.shows_horizon:
+            return instance.n_requests
+        return math.ceil(instance.n_requests * _EARLIEST_STOP ** uniform(key + 1, 1))
+
     def _start(self, episode: int, instance: Instance, key: int, out: Observation) -> None:
         self._reserve(instance)
-        only = -1
+        only, end = -1, self._length_of(instance, key)
         if self.one_content:
-            requested = np.flatnonzero(np.bincount(instance.request_contents))
+            requested = np.flatnonzero(np.bincount(instance.request_contents[:end]))
             only = int(requested[int(uniform(key + 1, 0) * len(requested))])
-        batch.begin(self.arrays, episode, instance.n_requests, instance.n_contents, key, only, out)
+        times = instance.n_requests, instance.n_requests * self.shows_horizon, end
+        batch.begin(self.arrays, episode, times, instance.n_contents, key, only, out)
 
     def step(self, action: Any) -> Step:
         cache, source = as_pair(action, self.n_stations, self.with_retrieval)
@@ -184,3 +197,11 @@ class UnlimitedEngine(Engine):
             self._histories = lengthened(self._histories, contents, what)
         state = self._slots, self._states, self._histories, self._blank_savings, self.ledgers
         self.arrays: Arrays = self.tables + state
+
+
+def environment_for(observation_space: Any, action_space: Any) -> tuple[str, dict[str, Any]]:
+    """The id and arguments that a model with these spaces, either of which may be None, is for."""
+    env_id = (
+        "CollabCachePlacement-v0" if isinstance(action_space, spaces.Discrete) else "CollabCache-v0"
+    )
+    return env_id, {"anytime": True} if hides_horizon(observation_space) else {}

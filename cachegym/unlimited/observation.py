@@ -1,12 +1,12 @@
 """What an agent sees. docs/environment.md defines each feature; a change needs a new environment id."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike
 
 from cachegym.support.arrays import Floats, Observation
 from cachegym.support.compiling import inline, natural
-from cachegym.support.errors import InputError
 from cachegym.unlimited.dynamics import COUNT, DISTANCE, POTENTIAL, SOURCE, UNIFORM_SAVING, Content
 from cachegym.unlimited.history import (
     FIRST_TIME,
@@ -50,25 +50,32 @@ GLOBAL_FEATURES = {
 }
 PER_STATION, N_GLOBAL = len(STATION_FEATURES), len(GLOBAL_FEATURES)
 
+HORIZON_FEATURES = ("progress", "remaining")
+# Where those are always 0 they get another bound, so that a saved model shows what it was trained on.
+_HIDDEN_BOUND = 0.5
+
 # A lookup spares the common case its logarithm.
 _SMALL_COUNTS = np.log2(np.arange(1.0, 4097.0)) / 32
 
 
-def observation_space(stations: int) -> spaces.Box:
+def observation_space(stations: int, shows_horizon: bool = True) -> spaces.Box:
     """A block of features for each station, then the global ones."""
-    high = [*STATION_FEATURES.values()] * stations + [*GLOBAL_FEATURES.values()]
+    hidden = {} if shows_horizon else dict.fromkeys(HORIZON_FEATURES, _HIDDEN_BOUND)
+    high = [*STATION_FEATURES.values()] * stations + [*(GLOBAL_FEATURES | hidden).values()]
     return spaces.Box(np.float32(0), np.array(high, np.float32), dtype=np.float32)
 
 
-def features(observation: ArrayLike) -> dict[str, Observation]:
-    """The features by name: shape (..., K) for those of stations, and (...) for global ones."""
-    flat = np.asarray(observation)
-    length = flat.shape[-1] if flat.ndim else 0
-    if length <= N_GLOBAL or (length - N_GLOBAL) % PER_STATION:
-        raise InputError(
-            f"an observation has {PER_STATION} × K + {N_GLOBAL} entries; this has shape {flat.shape}"
-        )
-    split = length - N_GLOBAL
+def hides_horizon(space: Any) -> bool:
+    """Whether a model's observation space is that of an environment with `anytime`."""
+    high = np.ravel(getattr(space, "high", ()))
+    return len(high) > N_GLOBAL and bool(high[-N_GLOBAL] == _HIDDEN_BOUND)
+
+
+def features(flat: Observation) -> dict[str, Observation] | None:
+    """By name: shape (..., K) for those of stations, and (...) for global ones. None for a misfit."""
+    split = flat.shape[-1] - N_GLOBAL
+    if split <= 0 or split % PER_STATION:
+        return None
     return {
         **{name: flat[..., i:split:PER_STATION] for i, name in enumerate(STATION_FEATURES)},
         **{name: flat[..., split + i] for i, name in enumerate(GLOBAL_FEATURES)},
@@ -79,7 +86,10 @@ def features(observation: ArrayLike) -> dict[str, Observation]:
 def observe(
     content: Content, stream: Floats, station: int, time: int, horizon: int, out: Observation
 ) -> None:
-    """Write the observation of a request that has been received and not yet answered."""
+    """Write the observation of a request that has been received and not yet answered.
+
+    A horizon of 0 is a hidden one.
+    """
     state, history, k = content.state, content.history, len(content.origin)
     nearest, origin, costs = (
         state[DISTANCE, station],
@@ -112,9 +122,9 @@ def observe(
     age, repeats = time - history[FIRST_TIME], time + 1 - stream[SEEN]
     locality = (k * stream[REPEAT_SHARES] / repeats - 1) / (k - 1) if repeats and k > 1 else 0.0
     tail = out[k * PER_STATION :]
-    tail[0] = time / horizon
+    tail[0] = time / horizon if horizon else 0.0
     tail[1] = _log_count(time)
-    tail[2] = _log_count(horizon - time - 1)
+    tail[2] = _log_count(max(horizon - time - 1, 0))
     tail[3] = _log_count(int(history[REQUESTS]) - 1)
     tail[4] = _log_count(int(age))
     tail[5] = _log_count(int(history[GAP]))
@@ -130,11 +140,11 @@ def observe(
 
 
 @inline
-def observe_end(out: Observation) -> None:
+def observe_end(horizon: int, out: Observation) -> None:
     """Write the observation that follows the last request: all zero but the progress."""
     for index in range(len(out)):
         out[index] = 0
-    out[len(out) - N_GLOBAL] = 1
+    out[len(out) - N_GLOBAL] = horizon > 0
 
 
 @inline

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from cachegym.experiments.cli.shared import (
     FILE,
@@ -76,14 +77,19 @@ def train(
 
 
 @click.command(cls=GroupedCommand)
-@click.option("--policy", default="potential", help="A name, a saved agent or module:attribute.")
+@click.option(
+    "--policy",
+    default="potential",
+    help="A name, a saved agent or module:attribute; with finite caches, lru by default.",
+)
 @click.option("--out", type=FILE, default="episode.gif", help="The GIF to write.")
 @click.option(
     "--frames", type=click.IntRange(1, 2_000), default=40, help="How many requests to show."
 )
 @click.option(
     "--content",
-    help="The content to follow: its id in the trace, or its number.  [default: the most requested]",
+    help="The content to follow: its id in the trace, or its number.  "
+    "[default: the most requested; with finite caches, all]",
 )
 @click.option("--all-contents", is_flag=True, help="Show every request, not those of one content.")
 @seed_flag
@@ -100,11 +106,12 @@ def watch(
     **options: Any,
 ) -> None:
     """Write a GIF of a policy at work."""
-    from cachegym.agents.registry import as_policy
     from cachegym.experiments.animation import write_gif
 
+    source = click.get_current_context().get_parameter_source("policy")
     shown = write_gif(
-        as_policy(policy, allow_pickle=allow_pickle),
+        None if source is ParameterSource.DEFAULT else policy,
+        allow_pickle,
         options,
         seed,
         out,

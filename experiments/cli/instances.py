@@ -16,20 +16,25 @@ from cachegym.experiments.cli.shared import (
     with_file,
 )
 from cachegym.experiments.tables.sheet import Sheet
+from cachegym.instance import problem_with
+from cachegym.problem import UNLIMITED
 from cachegym.scenarios import SCENARIOS, SUITE
 from cachegym.scenarios.drawing import make_instance
+from cachegym.scenarios.presets import SUITES
+
+_COMMON = ("cost", "lower_bound", "optimal", "placement")
 
 
 @click.command(cls=GroupedCommand)
 @click.argument("file", type=FILE, required=False)
 @click.option(
-    "--time-limit", type=float, help="Seconds after which to give the best placement and a bound."
+    "--time-limit", type=float, help="Seconds after which to give the best solution and a bound."
 )
 @click.option(
     "--method",
     type=click.Choice(["auto", "ilp"]),
     default="auto",
-    help="ilp is the paper's whole program.",
+    help="ilp gives the whole integer program to OR-Tools.",
 )
 @json_flag
 @seed_flag
@@ -56,6 +61,11 @@ def solve(
                 "lower_bound": best.lower_bound,
                 "optimal": best.optimal,
                 "copies": copies,
+                **{
+                    name: value.tolist()
+                    for name, value in vars(best).items()
+                    if name not in _COMMON
+                },
             }
         )
         return
@@ -63,38 +73,54 @@ def solve(
         "proven optimal"
         if best.optimal
         else f"not proven optimal; the lower bound is {best.lower_bound:.12g}"
+        + f", a gap of {best.cost / (best.lower_bound or 1) - 1:.2%}" * (best.lower_bound > 0)
     )
-    click.echo(f"cost {best.cost:.12g} with {len(copies):,} copies, {status}")
+    click.echo(f"cost {best.cost:.12g} with {len(copies):,} copies at the end, {status}")
 
 
 @click.command("list")
 @json_flag
 def list_names(as_json: bool) -> None:
     """List the scenarios and the policies."""
-    from cachegym.agents.registry import as_policy
+    from cachegym.agents.registry import built_in
     from cachegym.agents.toolkit import TOOLKITS
 
-    scenarios = [[name, name in SUITE, each.description] for name, each in SCENARIOS.items()]
+    suites = {name: suite for suite, names in SUITES.items() for name in names}
+    scenarios = [
+        {
+            "name": name,
+            "suite": name in SUITE,
+            "description": each.description,
+            "problem": problem_with(each.defaults.get("capacity")),
+        }
+        for name, each in SCENARIOS.items()
+    ]
     policies = [
-        [name, as_policy(name).knows, each.description]
-        for toolkit in TOOLKITS.values()
-        for name, each in toolkit.policies.items()
+        {
+            "name": name,
+            "knows": built_in(name, problem).knows,
+            "description": entry.description,
+            "problem": problem,
+        }
+        for problem, toolkit in TOOLKITS.items()
+        for name, entry in toolkit.policies.items()
     ]
     if as_json:
-        print_json(
-            {
-                "format": 1,
-                "scenarios": [
-                    dict(zip(("name", "suite", "description"), row, strict=True))
-                    for row in scenarios
-                ],
-                "policies": [
-                    dict(zip(("name", "knows", "description"), row, strict=True))
-                    for row in policies
-                ],
-            }
-        )
+        # The first two keys keep to the paper's problem, so that any of their policies suits any scenario.
+        document: dict[str, Any] = {"format": 1}
+        for problem in TOOLKITS:
+            prefix = "" if problem == UNLIMITED.name else f"{problem}_"
+            for key, rows in (("scenarios", scenarios), ("policies", policies)):
+                document[prefix + key] = [row for row in rows if row["problem"] == problem]
+        print_json(document)
         return
-    in_words = [[name, "yes" if suite else "no", text] for name, suite, text in scenarios]
-    click.echo(Sheet(["scenario", "in suite", "description"], in_words).text() + "\n")
-    click.echo(Sheet(["policy", "knows", "description"], policies).text())
+    for problem, toolkit in TOOLKITS.items():
+        own_scenarios = [
+            [row["name"], suites.get(str(row["name"]), ""), row["description"]]
+            for row in scenarios
+            if row["problem"] == problem
+        ]
+        own_policies = [list(row.values())[:3] for row in policies if row["problem"] == problem]
+        click.echo(f"For {toolkit.problem.title}:\n")
+        click.echo(Sheet(["scenario", "suite", "description"], own_scenarios).text() + "\n")
+        click.echo(Sheet(["policy", "knows", "description"], own_policies).text() + "\n")

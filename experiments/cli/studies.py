@@ -19,7 +19,7 @@ from cachegym.experiments.cli.shared import (
     worker_flags,
 )
 from cachegym.experiments.studies.defaults import DEFAULT_SEEDS, DEFAULT_TIME_LIMIT
-from cachegym.scenarios import SUITE
+from cachegym.scenarios.presets import SUITES
 from cachegym.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,7 +39,13 @@ if TYPE_CHECKING:
     default=DEFAULT_SEEDS,
     help="How many instances, from seed 0.",
 )
-@click.option("--suite", is_flag=True, help="Compare on all five scenarios of the suite.")
+@click.option(
+    "--suite",
+    type=click.Choice(list(SUITES)),
+    is_flag=False,
+    flag_value=next(iter(SUITES)),
+    help="Compare on all the scenarios of a suite; alone, it means the paper's.",
+)
 @click.option(
     "--time-limit",
     type=float,
@@ -54,7 +60,7 @@ if TYPE_CHECKING:
 def compare(
     policies: tuple[str, ...],
     seeds: int,
-    suite: bool,
+    suite: str | None,
     time_limit: float,
     out: Path | None,
     as_json: bool,
@@ -72,7 +78,7 @@ def compare(
         raise InputError(
             f"--suite runs its scenarios as they are, without --{flag.replace('_', '-')}"
         )
-    grid = {"scenario": list(SUITE)} if suite else None
+    grid = {"scenario": list(SUITES[suite])} if suite else None
     with stdout_kept_clean():
         study = Study(
             ",".join(policies) if policies else None,

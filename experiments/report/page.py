@@ -8,7 +8,7 @@ from cachegym.experiments.report import charts, sheets
 from cachegym.experiments.studies.results import Results
 from cachegym.experiments.tables.sheet import Sheet, shown
 from cachegym.experiments.tables.suite import SuiteTable
-from cachegym.scenarios import SUITE
+from cachegym.scenarios.presets import SUITES
 from cachegym.support.errors import InputError
 from cachegym.support.files import write_atomically
 from cachegym.support.version import __version__
@@ -39,7 +39,7 @@ def write_report(results: Results, folder: Path) -> Path:
         )
         for name in _SHEETS
     }
-    if grid == {"scenario": list(SUITE)}:
+    if any(grid == {"scenario": list(suite)} for suite in SUITES.values()):
         files["suite"] = SuiteTable(results).sheet()
     for name, sheet in files.items():
         for suffix, text in (

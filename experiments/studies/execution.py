@@ -11,6 +11,7 @@ from cachegym.experiments.studies.runs import Key, Run, Setting, point_key
 from cachegym.experiments.studies.store import RESULTS_FILE, claim, read_runs
 from cachegym.experiments.studies.study import Study
 from cachegym.options import whole
+from cachegym.problem import UNLIMITED
 from cachegym.support.errors import InputError
 from cachegym.support.files import write_atomically
 
@@ -32,10 +33,16 @@ def run_study(
     jobs = whole("jobs", jobs)
     if scheduler and jobs > 1:
         raise InputError("give jobs or a scheduler, not both")
-    with claim(out, study.definition) if out else contextlib.nullcontext(lambda run: None) as store:
+    needed_format = 1 if study.fitted.keys() == {UNLIMITED.name} else 2
+    keeping = (
+        claim(out, study.definition, needed_format)
+        if out
+        else contextlib.nullcontext(lambda run: None)
+    )
+    with keeping as store:
         results = Results(study.definition, read_runs(out) if out else {})
         settings = [
-            Setting(point, factory, study.policies, study.time_limit, strict)
+            Setting(point, factory, study.fitted[factory.problem], study.time_limit, strict)
             for point, factory in zip(study.points, study.factories, strict=True)
         ]
         tasks = _missing(study, results.runs)

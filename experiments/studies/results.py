@@ -68,12 +68,20 @@ class Results(NamedTuple):
         fields = [field for field in RUN_FIELDS if field not in ("point", "cost_curve")]
         # A grid column holds the option; what was paid or drawn gets a name of its own.
         names = [_OWN_NAMES.get(field, field) for field in fields]
+        measures = list(
+            dict.fromkeys(key for run in self.runs.values() for key in run.measures or ())
+        )
+        later = ["gap", *measures] if measures else []
         rows = [
-            [*point.values(), *(getattr(run, field) for field in fields)]
+            [
+                *point.values(),
+                *(getattr(run, field) for field in fields),
+                *map({"gap": run.gap, **(run.measures or {})}.get, later),
+            ]
             for point in self.points
             for run in self.at(point)
         ]
-        return Sheet(grid + names, rows)
+        return Sheet(grid + names + later, rows)
 
 
 _OWN_NAMES = {

@@ -36,6 +36,9 @@ class Run:
     requests: int
     error: str | None = None
     cost_curve: list[float] | None = None
+    problem: str = "unlimited"
+    gap: float = 0.0  # what the best solution found costs more than `optimum`
+    measures: dict[str, float] | None = None  # what its problem adds to a `Result`
 
     @property
     def key(self) -> Key:
@@ -43,7 +46,9 @@ class Run:
         return run_key(self.point, self.policy, self.seed)
 
 
-RUN_FIELDS = tuple(field.name for field in dataclasses.fields(Run))
+LATER_FIELDS = ("problem", "gap", "measures")
+"""Those that release 1.0.0 did not store."""
+RUN_FIELDS = tuple(each.name for each in dataclasses.fields(Run) if each.name not in LATER_FIELDS)
 
 
 def run_key(point: dict[str, Any], policy: str, seed: int) -> Key:
@@ -86,6 +91,8 @@ def run_seed(setting: Setting, seed: int, names: list[str]) -> Iterator[Run]:
             else:
                 result = play(renewed(policy), instance, seed)
             outcome = {field: value for field, value in vars(result).items() if field in RUN_FIELDS}
+            if measures := TOOLKITS[instance.problem].measures:
+                outcome["measures"] = {each.field: getattr(result, each.field) for each in measures}
             outcome["copies"] = int(result.placement.sum())
             outcome["cost_curve"] = [float(f"{cost:.6g}") for cost in result.cost_curve]
         except (Exception, SystemExit) as error:
@@ -100,6 +107,8 @@ def run_seed(setting: Setting, seed: int, names: list[str]) -> Iterator[Run]:
             seed=seed,
             optimum=best.lower_bound,
             optimal=best.optimal,
+            gap=best.cost - best.lower_bound,
+            problem=instance.problem,
             stations=instance.n_stations,
             contents=instance.n_contents,
             requests=instance.n_requests,

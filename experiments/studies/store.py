@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from cachegym.experiments.studies.runs import RUN_FIELDS, Key, Run
+from cachegym.experiments.studies.runs import LATER_FIELDS, RUN_FIELDS, Key, Run
 from cachegym.support.errors import InputError
 from cachegym.support.files import check_format, locked, read_json, reading, write_atomically
 from cachegym.support.version import __version__
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 holds what release 1.0.0 would misread. A study that needs none of it is written as 1."""
 STUDY_FILE, RUNS_FILE, RESULTS_FILE = "study.json", "runs.jsonl", "results.csv"
 _DEFINITION = ("policies", "seeds", "options", "grid", "time_limit", "inputs", "notes")
 
@@ -40,7 +41,8 @@ def read_runs(folder: Path) -> dict[Key, Run]:
             try:
                 record = json.loads(line)
                 check_format(record, path, "cachegym run", FORMAT)
-                run = Run(**{field: record[field] for field in RUN_FIELDS})
+                later = {field: record[field] for field in LATER_FIELDS if field in record}
+                run = Run(**{field: record[field] for field in RUN_FIELDS} | later)
                 runs[run.key] = run
             except InputError:
                 raise
@@ -56,7 +58,9 @@ def read_runs(folder: Path) -> dict[Key, Run]:
 
 
 @contextlib.contextmanager
-def claim(folder: Path, definition: dict[str, Any]) -> Iterator[Callable[[Run], None]]:
+def claim(
+    folder: Path, definition: dict[str, Any], needed_format: int
+) -> Iterator[Callable[[Run], None]]:
     """Hold the folder for this study alone, and give the function that stores a run."""
     with locked(folder):
         if (folder / STUDY_FILE).exists():
@@ -68,7 +72,7 @@ def claim(folder: Path, definition: dict[str, Any]) -> Iterator[Callable[[Run], 
             raise InputError(
                 f"{folder}: has a {clashing[0]} that is not this study's; choose another folder"
             )
-        header = {"kind": "cachegym study", "format": FORMAT, "version": __version__}
+        header = {"kind": "cachegym study", "format": needed_format, "version": __version__}
         write_atomically(folder / STUDY_FILE, json.dumps(header | definition, indent=1) + "\n")
         with open(folder / RUNS_FILE, "a+b") as file:
             _end_on_whole_line(file)

@@ -12,7 +12,7 @@ import joblib
 import numpy as np
 
 from cachegym.agents.policy import BuiltIn, Policy
-from cachegym.agents.registry import as_policy
+from cachegym.agents.registry import as_policy, built_in, fitted
 from cachegym.agents.toolkit import TOOLKITS
 from cachegym.experiments.studies.defaults import DEFAULT_TIME_LIMIT
 from cachegym.experiments.studies.inputs import Inputs
@@ -29,6 +29,7 @@ class Study:
 
     Attributes:
         policies: by the name that tables show.
+        fitted: the same for each problem that some point poses.
         points: each grid point's own options, as JSON values; one empty point without a grid.
         factories: the instances of each point.
         definition: all that the results depend on, as JSON values.
@@ -59,10 +60,14 @@ class Study:
         self.factories = [
             InstanceFactory(self._inputs.options({**options, **point})) for point in points
         ]
-        toolkit = TOOLKITS[self.factories[0].problem]
-        self.policies = self._policies(
-            toolkit.compared if policies is None else policies, allow_pickle
-        )
+        problems = list(dict.fromkeys(factory.problem for factory in self.factories))
+        if policies is None:
+            policies = _default_policies(problems)
+        self.policies = self._policies(policies, problems[0], allow_pickle)
+        self.fitted = {
+            problem: {name: fitted(policy, problem) for name, policy in self.policies.items()}
+            for problem in problems
+        }
         _check_runs(runs * len(self.policies))
         self.points: list[dict[str, Any]] = [as_json(point) for point in points]
         self.definition: dict[str, Any] = {
@@ -75,7 +80,7 @@ class Study:
             "notes": [list(factory.draw(self.seeds[0]).notes) for factory in self.factories],
         }
 
-    def _policies(self, specs: Any, allow_pickle: bool) -> dict[str, Policy]:
+    def _policies(self, specs: Any, problem: str, allow_pickle: bool) -> dict[str, Policy]:
         if isinstance(specs, str):
             specs = [name.strip() for name in specs.split(",") if name.strip()]
         if isinstance(specs, Mapping):
@@ -92,7 +97,7 @@ class Study:
         for name, spec in named:
             if name in policies:
                 raise InputError(f"policies lists {name!r} twice")
-            policy = as_policy(self._inputs.policy(spec), allow_pickle=allow_pickle)
+            policy = as_policy(self._inputs.policy(spec), problem, allow_pickle=allow_pickle)
             taken = policies.keys() | {given for given, _ in named}
             numbered = (f"{policy.name}#{number}" for number in itertools.count(2))
             name = name or next(
@@ -118,6 +123,13 @@ def as_json(value: Any) -> Any:
             return type(other).__name__
 
     return json.loads(json.dumps(value, default=describe))
+
+
+def _default_policies(problems: list[str]) -> dict[str, Policy]:
+    """The built-in ones that all these problems compare, whatever names users have registered."""
+    first, *others = (TOOLKITS[problem] for problem in problems)
+    names = [name for name in first.compared if all(name in each.compared for each in others)]
+    return {name: built_in(name, problems[0]) for name in names}
 
 
 def _check_runs(runs: int) -> None:

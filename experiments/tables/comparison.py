@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from cachegym.agents.result import Measure
+from cachegym.agents.toolkit import TOOLKITS, Toolkit
 from cachegym.experiments.studies.runs import Run
 from cachegym.experiments.tables.sheet import Formatted, Sheet
 from cachegym.experiments.tables.statistics import ratio_of_totals, ratios
@@ -29,6 +31,8 @@ class Standing:
     ratio: float
     ratio_ci: tuple[float, float]
     worst_ratio: float
+    measures: dict[str, float] = field(default_factory=dict, hash=False)
+    """The means over the seeds of what its problem adds to a `Result`, such as `local_share`."""
 
 
 class Comparison:
@@ -40,6 +44,7 @@ class Comparison:
         costs: each policy's total cost on each seed.
         optima: each seed's optimum, or its lower bound where that is not proven.
         optimal: whether all of them are proven.
+        gap: how far the best solutions found are above `optima`, as a share of them.
         instance: the numbers of stations, contents and requests; their means if they vary.
         notes: how the input was understood, and what qualifies the numbers.
     """
@@ -50,16 +55,28 @@ class Comparison:
         self._runs = _on_common_seeds(runs)
         first = next(iter(self._runs.values()))
         self.seeds = tuple(run.seed for run in first)
+        self.problem = first[0].problem
         self.costs = {name: self.column(name, "total_cost") for name in self._runs}
         self.optima: Floats = np.max([self.column(name, "optimum") for name in self._runs], axis=0)
         proven = np.any([self.column(name, "optimal") for name in self._runs], axis=0)
         self.optimal = bool(proven.all())
+        found = np.min(
+            [self.column(name, "optimum") + self.column(name, "gap") for name in self._runs], axis=0
+        )
+        self.gap = (
+            0.0 if self.optimal else max(float(ratios(found.sum(), self.optima.sum())) - 1, 0.0)
+        )
         self.instance = {
             size: round(np.mean([getattr(run, size) for run in first]))
             for size in ("stations", "contents", "requests")
         }
         self.policies = tuple(self._standing(name) for name in self._runs)
         self.notes = (*notes, *self._caveats(runs, int((~proven).sum()), options))
+
+    @property
+    def toolkit(self) -> Toolkit:
+        """Internal: that of its problem."""
+        return TOOLKITS[self.problem]
 
     def __getitem__(self, name: str) -> Standing:
         for standing in self.policies:
@@ -81,9 +98,11 @@ class Comparison:
             "format": 1,
             "seeds": len(self.seeds),
             "optimal": self.optimal,
+            **({} if self.optimal else {"gap": for_json(self.gap)}),
             "instance": dict(self.instance),
             "policies": [
-                {key: finite(value) for key, value in vars(each).items()} for each in self.policies
+                {key: for_json(value) for key, value in _flat(each).items()}
+                for each in self.policies
             ],
         }
 
@@ -95,8 +114,13 @@ class Comparison:
         costs = self.costs[name]
         ratio, low, high = ratio_of_totals(costs, self.optima)
         worst = float(ratios(costs, self.optima).max())
+        runs = self._runs[name]
+        measures = {
+            each.field: float(np.mean([(run.measures or {})[each.field] for run in runs]))
+            for each in self.toolkit.measures
+        }
         return Standing(
-            name, self._runs[name][0].knows, float(costs.mean()), ratio, (low, high), worst
+            name, runs[0].knows, float(costs.mean()), ratio, (low, high), worst, measures
         )
 
     def heading(self) -> str:
@@ -108,8 +132,8 @@ class Comparison:
         divisor = "proven optimum" if self.optimal else "lower bound"
         return (
             f"ratio: total cost over total {divisor}, with a bootstrap interval. worst: the "
-            "largest on one seed."
-        )
+            f"largest on one seed. {self.toolkit.legend}"
+        ).rstrip()
 
     def _sheet(self) -> Sheet:
         rows = [
@@ -120,17 +144,21 @@ class Comparison:
                 Formatted(each.ratio, ".3f"),
                 "[{:.3f}, {:.3f}]".format(*each.ratio_ci) if len(self.seeds) > 1 else "",
                 Formatted(each.worst_ratio, ".3f"),
+                *measure_cells(each.measures, self.toolkit.measures),
             ]
             for each in sorted(self.policies, key=lambda each: each.ratio)
         ]
-        return Sheet(["policy", "knows", "mean cost", "ratio", "95% interval", "worst"], rows)
+        headers = ["policy", "knows", "mean cost", "ratio", "95% interval", "worst"]
+        return Sheet(headers + measure_headers(self.toolkit.measures), rows)
 
     def _caveats(self, runs: Sequence[Run], unproven: int, options: Mapping[str, Any]) -> list[str]:
         caveats = []
         if unproven:
             caveats.append(
-                f"The optimum is not proven on {unproven} seed(s) within the time limit. Ratios divide by "
-                "its lower bound there, so they may be too high."
+                f"The optimum is not proven on {unproven} seed(s), so ratios divide by a lower bound and "
+                "may be too high"
+                + f"; the gap to the best solution found is {self.gap:.2%}" * bool(self.gap)
+                + "."
             )
         if left_out := len({run.seed for run in runs}) - len(self.seeds):
             caveats.append(
@@ -145,13 +173,33 @@ class Comparison:
                     "it had no step to buy; "
                     "they are not counted."
                 )
-        if options.get("scenario", "paper") == "paper" and not options.keys() & {
-            "instance",
-            "trace",
-            "topology",
-        }:
+        own = {"instance", "trace", "topology", "capacity"}
+        if options.get("scenario", "paper") == "paper" and not options.keys() & own:
             caveats.append(FITTED)
         return caveats
+
+
+def measure_headers(measures: Sequence[Measure]) -> list[str]:
+    """Measures that share a heading share a column, to keep a terminal's table narrow."""
+    return list(dict.fromkeys(each.group for each in measures))
+
+
+def measure_cells(values: Mapping[str, float], measures: Sequence[Measure]) -> list[str]:
+    """A row's cells under `measure_headers`."""
+    return [
+        " ".join(
+            f"{format(values[each.field], each.form):>6}"
+            for each in measures
+            if each.group == group
+        )
+        for group in measure_headers(measures)
+    ]
+
+
+def _flat(standing: Standing) -> dict[str, Any]:
+    own = dict(vars(standing))
+    measures = own.pop("measures")
+    return own | measures
 
 
 def cost_form(typical: float) -> str:
@@ -159,10 +207,10 @@ def cost_form(typical: float) -> str:
     return ",.0f" if 1e3 <= typical < 1e15 else ",.2f" if 1 <= typical < 1e3 else ".4g"
 
 
-def finite(value: Any) -> Any:
+def for_json(value: Any) -> Any:
     """The value for JSON, which has no infinity."""
     if isinstance(value, tuple):
-        return [finite(each) for each in value]
+        return [for_json(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

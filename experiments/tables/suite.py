@@ -1,9 +1,16 @@
 """The table of all the suite's scenarios."""
 
+from statistics import fmean
 from typing import Any
 
 from cachegym.experiments.studies.results import Results
-from cachegym.experiments.tables.comparison import FITTED, Comparison, finite
+from cachegym.experiments.tables.comparison import (
+    FITTED,
+    Comparison,
+    for_json,
+    measure_cells,
+    measure_headers,
+)
 from cachegym.experiments.tables.sheet import Sheet
 from cachegym.experiments.tables.statistics import Estimate, geometric_mean_ratio
 
@@ -38,7 +45,23 @@ class SuiteTable:
             ]
             for name, mean in sorted(self.means.items(), key=lambda item: item[1].value)
         ]
+        if not self.optimal:
+            gaps = [f"{table.gap:.2%}" for table in self.scenarios.values()]
+            rows.append(["gap to the bound", "", *gaps, ""])
         return Sheet(["policy", "knows", *self.scenarios, "geometric mean"], rows)
+
+    def measure_sheet(self) -> Sheet | None:
+        """The means over the scenarios of what the problem measures besides costs."""
+        measures, rows = self._first.toolkit.measures, []
+        for name in sorted(self.means, key=lambda name: self.means[name].value):
+            each = [table[name].measures for table in self.scenarios.values()]
+            means = {key: fmean(values[key] for values in each) for key in each[0]}
+            rows.append([name, *measure_cells(means, measures)])
+        return (
+            Sheet(["mean over the scenarios", *measure_headers(measures)], rows)
+            if measures
+            else None
+        )
 
     def __str__(self) -> str:
         divisor = "proven optimum" if self.optimal else "lower bound (some optima are not proven)"
@@ -46,7 +69,10 @@ class SuiteTable:
             f"Total cost over total {divisor} on {len(self._first.seeds)} seeds; ± covers the "
             "95% bootstrap interval."
         )
-        return f"{self.sheet().text()}\n\n{legend}\n{FITTED}"
+        sheets = [each.text() for each in (self.sheet(), self.measure_sheet()) if each]
+        fitted = any(FITTED in table.notes for table in self.scenarios.values())
+        notes = filter(None, (legend, self._first.toolkit.legend, FITTED * fitted))
+        return "\n\n".join([*sheets, "\n".join(notes)])
 
     def to_dict(self) -> dict[str, Any]:
         """What `cachegym compare --suite --json` prints."""
@@ -59,8 +85,8 @@ class SuiteTable:
                 {
                     "name": name,
                     "knows": self._first[name].knows,
-                    "ratio": finite(ratio),
-                    "ratio_ci": finite((low, high)),
+                    "ratio": for_json(ratio),
+                    "ratio_ci": for_json((low, high)),
                 }
                 for name, (ratio, low, high) in self.means.items()
             ],
