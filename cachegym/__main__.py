@@ -1,6 +1,21 @@
-"""`python -m cachegym`."""
+"""`python -m cachegym`, and the `cachegym` command."""
 
 import importlib
+import sys
+
+from cachegym.support.interrupts import never_lost
+
+
+def main() -> None:
+    """Load the command line and run it. Ctrl-C while it loads ends it in the same way as later."""
+    try:
+        with never_lost():
+            cli = importlib.import_module("cachegym.experiments.cli")
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(130)
+    cli.main()
+
 
 if __name__ == "__main__":
-    importlib.import_module("cachegym.experiments.cli").main()
+    main()

@@ -4,6 +4,7 @@ import importlib
 import operator
 import os
 import sys
+import time
 from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 from cachegym.support.errors import InputError, missing_extra
 from cachegym.support.interrupts import never_lost
 
+IMPORTED_AT = time.time()
+"""When cachegym was imported."""
 IMPORTED: set[ModuleType] = set()
 """The modules that users have named."""
 

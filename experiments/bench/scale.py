@@ -73,31 +73,31 @@ def two_jobs(seeds: int = 2_500) -> Row:
     )
 
 
-def _within(work: str, time: float, memory: int, most_seconds: float) -> Row:
-    met = time < most_seconds and memory < 2e9
-    return Row(
-        work,
-        f"{duration(time)}, {memory / 1e9:.2f} GB",
-        "",
-        "",
-        None,
-        f"< {most_seconds:g} s, 2 GB",
-        met,
-    )
+def _within(work: str, time: float, memory: int | None, most_seconds: float) -> Row:
+    measured, target, met = duration(time), f"< {most_seconds:g} s", time < most_seconds
+    if memory is None:
+        return Row(work, f"{measured}, memory unknown", "", "", None, target, met)
+    measured, target = f"{measured}, {memory / 1e9:.2f} GB", f"{target}, 2 GB"
+    return Row(work, measured, "", "", None, target, met and memory < 2e9)
 
 
-def _apart(work: Callable[..., object], *arguments: Any) -> tuple[float, int]:
+def _apart(work: Callable[..., object], *arguments: Any) -> tuple[float, int | None]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measured, work, *arguments).result()
 
 
-def _measured(work: Callable[..., object], *arguments: Any) -> tuple[float, int]:
-    import resource
+def _measured(work: Callable[..., object], *arguments: Any) -> tuple[float, int | None]:
+    return seconds(lambda: work(*arguments)), _peak_memory()
 
-    time = seconds(lambda: work(*arguments))
-    return time, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+
+def _peak_memory() -> int | None:
+    """In bytes, where the system tells it."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return None
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def _draw_run_and_solve(requests: int, contents: int) -> None:

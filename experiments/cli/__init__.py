@@ -1,16 +1,21 @@
 """The `cachegym` command."""
 
+import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
 from cachegym.experiments.cli import agents, bench, inspecting, instances, studies
 from cachegym.experiments.cli.shared import announcing_compiles
+from cachegym.experiments.cli.streams import accept_any_text, only_json_on_stdout
 from cachegym.support.errors import InputError
+from cachegym.support.interrupts import never_lost, work_goes_on
 from cachegym.support.version import __version__
+
+_WHOLE_PROCESS = "the process ends with the command"
 
 
 @click.group(
@@ -25,28 +30,48 @@ def cli() -> None:
     """The Gymnasium benchmark for collaborative edge caching. Start with: cachegym compare"""
 
 
+def _keeping_json_clean(run: Callable[..., Any]) -> Callable[..., Any]:
+    def command(**options: Any) -> Any:
+        if not options.get("as_json"):
+            return run(**options)
+        with only_json_on_stdout(for_good=click.get_current_context().obj is _WHOLE_PROCESS):
+            return run(**options)
+
+    return command
+
+
 # Each command imports its heavy libraries only when it runs.
 for _module in (agents, bench, inspecting, instances, studies):
     for _command in vars(_module).values():
-        if isinstance(_command, click.Command):
+        if isinstance(_command, click.Command) and _command.callback:
+            _command.callback = _keeping_json_clean(_command.callback)
             cli.add_command(_command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. The exit status is 2 for bad input, 1 if a policy failed, and 130 after Ctrl-C."""
+    scope = _WHOLE_PROCESS if arguments is None else None
     try:
-        with warnings.catch_warnings(), announcing_compiles():
+        with never_lost(), warnings.catch_warnings(), announcing_compiles():
+            accept_any_text()
             warnings.showwarning = _show_warning
-            sys.exit(cli.main(arguments, prog_name="cachegym", standalone_mode=False) or 0)
+            status = cli.main(arguments, prog_name="cachegym", standalone_mode=False, obj=scope)
+    except KeyboardInterrupt:
+        click.echo("Interrupted.", err=True)
+        if scope is _WHOLE_PROCESS and work_goes_on():
+            sys.stdout.flush()
+            os._exit(130)
+        status = 130
+    except click.Abort as error:  # without Ctrl-C, it is click's name for an EOFError
+        click.echo(f"Error: a file or input ended too soon ({error.__cause__})", err=True)
+        status = 2
     except click.ClickException as error:
         error.show()
-        sys.exit(error.exit_code)
-    except click.Abort:
-        click.echo("Interrupted.", err=True)
-        sys.exit(130)
+        status = error.exit_code
     except (InputError, OSError, MemoryError) as error:
         click.echo(f"Error: {str(error) or 'out of memory'}", err=True)
-        sys.exit(2)
+        status = 2
+    sys.exit(status or 0)
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

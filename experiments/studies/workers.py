@@ -1,25 +1,28 @@
 """Where runs are computed: in this process, in joblib's workers, or on a Dask cluster."""
 
 import contextlib
-import hashlib
-import pickle
+import importlib
+import multiprocessing.resource_tracker
+import os
+import signal
 import sys
-import sysconfig
 import threading
+import uuid
+import warnings
 from collections.abc import Iterator, Sequence
-from types import ModuleType
 from typing import Any, NamedTuple
 
-import cloudpickle
 import joblib
 import numpy as np
+from joblib.externals.loky.backend import resource_tracker
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from numpy.typing import NDArray
 
+from cachegym.experiments.studies.parcels import pack, unpack
 from cachegym.experiments.studies.runs import Run, Setting, run_seed
+from cachegym.experiments.studies.sources import our_release, refuse_edited_source, users_modules
 from cachegym.support.errors import InputError, missing_extra
-from cachegym.support.importing import IMPORTED
-from cachegym.support.version import __version__
+from cachegym.support.interrupts import held_back
 
 _CONNECT_SECONDS = 10
 _IN_FLIGHT = 256
@@ -34,6 +37,19 @@ class Task(NamedTuple):
     policies: list[str]
 
 
+class _Label(NamedTuple):
+    """What a worker reads before it opens a parcel."""
+
+    release: str
+    sender: str
+    study: str
+    setting: int
+    surroundings: tuple[str, list[str]] | None  # the folder and `sys.path`, for our own workers
+
+
+_THIS_PROCESS = uuid.uuid4().hex
+
+
 def in_process(settings: Sequence[Setting], tasks: list[Task]) -> Iterator[Run]:
     """One run after another."""
     for task in tasks:
@@ -44,13 +60,32 @@ def with_joblib(settings: Sequence[Setting], tasks: list[Task], jobs: int) -> It
     """In `jobs` processes, which start afresh and are never forked."""
     calls = (
         joblib.delayed(_work)(*parcel, task.seed, task.policies)
-        for parcel, task in _parcels(settings, tasks)
+        for parcel, task in _parcels(settings, tasks, (os.getcwd(), list(sys.path)))
     )
+    done = None
     try:
-        for runs in joblib.Parallel(jobs, backend="loky", return_as="generator_unordered")(calls):
+        with _starting_deaf():
+            done = joblib.Parallel(jobs, backend="loky", return_as="generator_unordered")(calls)
+        for runs in done:
             yield from runs
     except TerminatedWorkerError:
         raise InputError(f"a worker process died, perhaps for lack of memory; {_LOST}") from None
+    finally:
+        if done is not None:
+            with warnings.catch_warnings(action="ignore"):  # that tasks were left undone
+                done.close()  # ends the workers that are still busy
+
+
+@contextlib.contextmanager
+def _starting_deaf() -> Iterator[None]:
+    """Workers that start now never get a terminal's Ctrl-C. This process does, and ends them."""
+    with held_back(), contextlib.ExitStack() as stack:
+        if hasattr(signal, "pthread_sigmask"):
+            for tracker in (resource_tracker, multiprocessing.resource_tracker):
+                tracker.ensure_running()  # its start would undo the mask
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
 
 
 def with_dask(settings: Sequence[Setting], tasks: list[Task], address: str) -> Iterator[Run]:
@@ -66,15 +101,14 @@ def with_dask(settings: Sequence[Setting], tasks: list[Task], address: str) -> I
     with client:
         if not client.nthreads():
             print(f"waiting for a worker to join {address}", file=sys.stderr)
-        sent: dict[str, Any] = {}
+        sent: dict[int, Any] = {}
         pending = distributed.as_completed(loop=client.loop)
         try:
-            for (digest, payload), task in _parcels(settings, tasks):
-                if digest not in sent:
-                    sent = {digest: client.submit(bytes, payload.tobytes(), pure=False)}
-                pending.add(
-                    client.submit(_work, digest, sent[digest], task.seed, task.policies, pure=False)
-                )
+            for (label, payload), task in _parcels(settings, tasks, None):
+                if task.setting not in sent:
+                    sent = {task.setting: client.submit(bytes, payload.tobytes(), pure=False)}
+                arguments = label, sent[task.setting], task.seed, task.policies
+                pending.add(client.submit(_work, *arguments, pure=False))
                 if pending.count() >= _IN_FLIGHT:
                     yield from next(pending).result()
             for future in pending:
@@ -84,50 +118,58 @@ def with_dask(settings: Sequence[Setting], tasks: list[Task], address: str) -> I
 
 
 def _parcels(
-    settings: Sequence[Setting], tasks: list[Task]
-) -> Iterator[tuple[tuple[str, NDArray[np.uint8]], Task]]:
-    """Each task with its setting, pickled once. joblib shares a large array rather than copying it."""
-    packed, parcel = -1, ("", np.empty(0, np.uint8))
+    settings: Sequence[Setting], tasks: list[Task], surroundings: tuple[str, list[str]] | None
+) -> Iterator[tuple[tuple[_Label, NDArray[np.uint8]], Task]]:
+    """Each task with its setting, packed once. joblib shares a large array rather than copying it."""
+    refuse_edited_source()
+    label = _Label(our_release(), _this_process(), uuid.uuid4().hex, -1, surroundings)
     for task in tasks:
-        if task.setting != packed:
-            packed, payload = task.setting, _pickled(settings[task.setting])
-            parcel = (
-                f"{__version__} {hashlib.sha256(payload).hexdigest()}",
-                np.frombuffer(payload, np.uint8),
-            )
-        yield parcel, task
+        if task.setting != label.setting:
+            label = label._replace(setting=task.setting)
+            payload = np.frombuffer(pack(settings[task.setting]), np.uint8)
+        yield (label, payload), task
 
 
-def _pickled(setting: Setting) -> bytes:
-    """Users' own modules travel with it, since a worker may not have their files."""
-    with contextlib.ExitStack() as stack:
-        for module in filter(_is_users_own, IMPORTED):
-            cloudpickle.register_pickle_by_value(module)
-            stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        try:
-            return cloudpickle.dumps(setting)
-        except (TypeError, pickle.PicklingError) as error:
-            raise InputError(
-                f"a policy or scenario cannot be sent to workers ({error}); use one job"
-            ) from None
+def _this_process() -> str:
+    return f"{_THIS_PROCESS} {os.getpid()}"
 
 
-def _is_users_own(module: ModuleType) -> bool:
-    installed = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    ours = module.__name__.partition(".")[0] == "cachegym"
-    return not ours and not (getattr(module, "__file__", None) or installed[0]).startswith(
-        installed
-    )
+class _Worker:
+    """What a worker process keeps from one task to the next."""
+
+    def __init__(self) -> None:
+        self.unpacked = threading.local()  # its threads must not share a policy's state
+        self._study, self._lock = "", threading.Lock()
+        self._own_modules: set[str] | None = None
+
+    def join(self, label: _Label) -> None:
+        """Forget the user's modules that earlier studies left behind."""
+        with self._lock:
+            if self._study == label.study:
+                return
+            self._study, present = label.study, set(users_modules())
+            if self._own_modules is None:
+                self._own_modules = present
+            for name in present - self._own_modules:
+                del sys.modules[name]
+            if label.surroundings:
+                folder, sys.path[:] = label.surroundings
+                os.chdir(folder)
+                os.dup2(2, 1)  # stdout is for the parent's result
+            importlib.invalidate_caches()
 
 
-_unpacked = threading.local()  # a worker's threads must not share a policy's state
+_WORKER = _Worker()
 
 
-def _work(digest: str, payload: Any, seed: int, policies: list[str]) -> list[Run]:
-    if not digest.startswith(f"{__version__} "):
+def _work(label: _Label, payload: Any, seed: int, policies: list[str]) -> list[Run]:
+    if label.release != our_release():
         raise InputError(
-            f"a worker has cachegym {__version__}, and the study needs {digest.split()[0]}"
+            f"a worker has cachegym {our_release()}, and the study needs {label.release}"
         )
-    if getattr(_unpacked, "digest", None) != digest:
-        _unpacked.setting, _unpacked.digest = pickle.loads(payload), digest
-    return list(run_seed(_unpacked.setting, seed, policies))
+    unpacked = _WORKER.unpacked
+    if getattr(unpacked, "label", None) != label:
+        if is_apart := label.sender != _this_process():  # a cluster may be made of threads
+            _WORKER.join(label)
+        unpacked.setting, unpacked.label = unpack(payload, install=is_apart), label
+    return list(run_seed(unpacked.setting, seed, policies))

@@ -1,0 +1,89 @@
+"""Whose code a module is, and whether cachegym's files still are what this process runs."""
+
+import functools
+import hashlib
+import importlib.machinery
+import os
+import re
+import sys
+import sysconfig
+import time
+from pathlib import Path
+from types import ModuleType
+
+from cachegym.support.errors import InputError
+from cachegym.support.importing import IMPORTED, IMPORTED_AT
+from cachegym.support.version import __version__
+
+# Workers must use their own copies of these, even if they were installed from a checkout.
+_SHARED = {"__main__", "__mp_main__", "cachegym", "gymnasium", "stable_baselines3", "sb3_contrib"}
+_PACKAGES = ("cachegym", "cachegym.agents", "cachegym.experiments")
+
+
+def users_modules() -> dict[str, ModuleType]:
+    """The imported modules that are not installed.
+
+    A package with compiled code counts as installed, apart from the modules that the user named.
+    """
+    own, compiled = {}, set()
+    for name, module in sys.modules.copy().items():
+        package = name.partition(".")[0]
+        if package in _SHARED:
+            continue
+        # Not getattr, which would set lazy modules going.
+        variables = vars(module) if type(module) is ModuleType else {}
+        place = variables.get("__file__") or next(iter(variables.get("__path__", ())), None)
+        if variables.get("__name__") != name or not isinstance(place, str):
+            continue
+        if place.endswith(tuple(importlib.machinery.EXTENSION_SUFFIXES)):
+            compiled.add(package)
+        elif not _is_installed(place):
+            own[name] = module
+    return {
+        name: module
+        for name, module in own.items()
+        if module in IMPORTED or name.partition(".")[0] not in compiled
+    }
+
+
+@functools.cache
+def _is_installed(place: str) -> bool:
+    path = Path(os.path.abspath(place))
+    if {"site-packages", "dist-packages"} & set(path.parts):
+        return True
+    if path.is_relative_to(sysconfig.get_path("stdlib")):
+        return True
+    folder = next((folder for folder in path.parents if str(folder) in sys.path), None)
+    return folder is not None and path.relative_to(folder).parts[0] in _libraries_in(folder)
+
+
+@functools.cache
+def _libraries_in(folder: Path) -> set[str]:
+    """What `pip install --target` or the like has put there."""
+    records = (file.read_text("utf-8", "replace") for file in folder.glob("*.dist-info/RECORD"))
+    return {re.split("[/,]", line)[0] for record in records for line in record.splitlines()}
+
+
+def refuse_edited_source() -> None:
+    """A worker imports cachegym from its files, so those must be the ones that were imported here."""
+    for name, module in sys.modules.copy().items():
+        file = name.partition(".")[0] == "cachegym" and getattr(module, "__file__", None)
+        if file and os.path.exists(file) and IMPORTED_AT < os.path.getmtime(file) <= time.time():
+            raise InputError(
+                f"{file} has changed since cachegym was imported, so workers would run other "
+                "code than this process; restart Python, or use one job"
+            )
+
+
+@functools.cache
+def our_release() -> str:
+    """cachegym's version with a hash of its source, which a worker's must equal."""
+    refuse_edited_source()
+    digest = hashlib.sha256()
+    for package in _PACKAGES:
+        folder = Path(str(importlib.import_module(package).__file__)).parent
+        names = sorted(file.relative_to(folder).as_posix() for file in folder.rglob("[!.]*.py"))
+        for name in names:
+            if f"{package}.{name.partition('/')[0]}" not in _PACKAGES:
+                digest.update((folder / name).read_bytes().replace(b"\r\n", b"\n"))
+    return f"{__version__} (source {digest.hexdigest()[:8]})"
