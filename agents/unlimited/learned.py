@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cachegym.agents.saved import Network
-from cachegym.agents.unlimited.scorer import SHAPES, learned
+from cachegym.agents.unlimited.scorer import SHAPES, learned, reads_horizon
 from cachegym.agents.unlimited.stepping import RulePolicy
 from cachegym.support.arrays import Floats
 
@@ -11,7 +11,10 @@ SHIPPED_AGENT = Path(__file__).with_name("learned.json")
 
 
 def _policy(weights: Floats, name: str) -> RulePolicy:
-    return RulePolicy(learned, name, weights)
+    policy = RulePolicy(learned, name, weights)
+    if not reads_horizon(weights):
+        policy.knows = "online"
+    return policy
 
 
 NETWORK = Network(SHAPES, _policy)

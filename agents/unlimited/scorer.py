@@ -22,6 +22,7 @@ from cachegym.support.compiling import inline, natural
 from cachegym.unlimited.dynamics import DISTANCE, WITH_FEATURES, Content
 from cachegym.unlimited.observation import (
     GLOBAL_FEATURES,
+    HORIZON_FEATURES,
     N_GLOBAL,
     PER_STATION,
     STATION_FEATURES,
@@ -54,6 +55,7 @@ _POTENTIAL, _SAVING, _UNIFORM, _PRICE, _SHARE = (
     list(STATION_FEATURES).index(name)
     for name in ("potential", "saving", "uniform_saving", "price", "share")
 )
+_HORIZON_INPUTS = [list(GLOBAL_FEATURES).index(name) for name in HORIZON_FEATURES]
 
 
 def initial_weights(rng: np.random.Generator) -> Floats:
@@ -62,6 +64,31 @@ def initial_weights(rng: np.random.Generator) -> Floats:
     weights[:_HIDDEN_BIAS] = rng.normal(0, N_INPUTS**-0.5, _HIDDEN_BIAS)
     weights[_OUTPUT_BIAS:] = -1.0, -1.0, -1.0, 0.0
     return weights
+
+
+def without_horizon(weights: Floats) -> Floats:
+    """Weights that decide in any episode as these do where `progress` and `remaining` are 0."""
+    folded = np.array(weights, np.float64)
+    hidden, output = _weights_by_input(folded)
+    for index in _HORIZON_INPUTS:
+        at_zero = -CENTRES[index] * SCALES[index]
+        folded[_HIDDEN_BIAS:_OUTPUT_WEIGHT] += at_zero * hidden[index]
+        folded[_OUTPUT_BIAS:] += at_zero * output[index]
+        hidden[index] = output[index] = 0
+    return folded
+
+
+def reads_horizon(weights: Floats) -> bool:
+    """Whether the episode's length can change a decision."""
+    return any(layer[_HORIZON_INPUTS].any() for layer in _weights_by_input(weights))
+
+
+def _weights_by_input(weights: Floats) -> tuple[Floats, Floats]:
+    """Views of the hidden and the output layer, with a row for each value that they take in."""
+    return (
+        weights[:_HIDDEN_BIAS].reshape(N_INPUTS, N_HIDDEN),
+        weights[_OUTPUT_WEIGHT:_OUTPUT_BIAS].reshape(N_OUTPUTS, -1).T,
+    )
 
 
 @rule("A trained agent", knows="trained", detail=WITH_FEATURES)

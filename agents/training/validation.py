@@ -1,0 +1,37 @@
+"""The anytime ratio, for choosing among the agents that a training passes through."""
+
+import math
+from collections.abc import Callable, Iterable
+from statistics import geometric_mean
+
+from cachegym.agents.policy import Policy
+from cachegym.agents.running import play, solve
+from cachegym.instance import Instance, prefix
+
+_STOPS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
+
+
+def anytime_validator(
+    instances: Iterable[Instance], time_limit: float | None = None
+) -> Callable[[Policy], float]:
+    """Solve the instances' prefixes, and return what gives a policy's anytime ratio on them.
+
+    That is the geometric mean, over the five stops, of total cost over total optimum. Each prefix
+    is played as an episode, so the policy must be one that makes no use of an episode's length.
+    `time_limit` is for each prefix; where it cuts the solver short, the lower bound counts.
+    """
+    whole = list(instances)
+    stops = [
+        [prefix(each, math.ceil(share * each.n_requests)) for each in whole] for share in _STOPS
+    ]
+    optima = [sum(solve(each, time_limit).lower_bound for each in stop) for stop in stops]
+
+    def anytime_ratio(policy: Policy) -> float:
+        costs = (sum(play(policy, each, 0).total_cost for each in stop) for stop in stops)
+        return geometric_mean(map(_ratio, costs, optima))
+
+    return anytime_ratio
+
+
+def _ratio(cost: float, optimum: float) -> float:
+    return cost / optimum if optimum else math.inf if cost else 1.0
