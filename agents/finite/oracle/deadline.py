@@ -22,6 +22,10 @@ class Deadline:
         if time.monotonic() >= self.moment:
             raise OutOfTimeError
 
+    def early(self) -> float:
+        """The moment for a solver that may take up to a second to hand in its work."""
+        return self.moment - min(max(self.moment - time.monotonic(), 0.0) / 4, 1.0)
+
     def slices(self, count: int, width: int) -> Iterator[tuple[int, int]]:
         """`range(count)` in pieces of some milliseconds, where each item takes `width` steps."""
         length = max(_CELLS_AT_ONCE // (width + 16), 1)

@@ -11,12 +11,14 @@ from cachegym.support import limits
 from cachegym.support.arrays import Bools, Floats, Ids, Longs
 from cachegym.support.compiling import kernel, natural, shared
 
+LARGE = 0.1
+"""The part of a cache above which it matters that a content is held whole."""
+
 
 class Demand(NamedTuple):
     """The n requests for the M contents of which some copy could serve some request.
 
-    Costs are per unit size. A *holding* is a table (n, K) whose entry [t, k] is 1 if station k
-    holds request t's content from then until its next request.
+    Costs are per unit size, except for the last two.
     """
 
     times: Longs  # (n,) the number of each request in the instance
@@ -35,6 +37,7 @@ class Demand(NamedTuple):
     limit: Floats  # (K,)
     capacity: Floats  # (K,)
     fixed: float  # what all the other requests cost
+    least: float  # the total if every request paid its floor
 
 
 class Requests(NamedTuple):
@@ -94,6 +97,7 @@ def demand_of(instance: Instance, requests: Requests, deadline: Deadline) -> Dem
         *in_units(sizes[kept], capacity),
         capacity,
         float(np.sum((requests.sizes * requests.origin)[~matters[contents]])),
+        float(np.sum(requests.sizes * floor)),
     )
 
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from cachegym.agents.finite.oracle.deadline import Deadline
 from cachegym.agents.finite.oracle.demand import Demand
-from cachegym.agents.finite.oracle.holding import Table
 from cachegym.support.arrays import Bools, Floats, Ids, Longs
-from cachegym.support.compiling import kernel, natural
+from cachegym.support.compiling import kernel
 
 
 class Links(NamedTuple):
@@ -33,11 +32,11 @@ def links_of(demand: Demand, station: int, others: Floats, deadline: Deadline) -
     own = demand.stations == station
     ranks, n = np.cumsum(own, dtype=np.int32) - own, len(own)
     kinds = (np.int32,) * 4 + (np.int64, np.float64, np.float64, np.bool_)
-    links, count = Links(*(np.empty(n, kind) for kind in kinds)), 0
+    links, count = Links._make(np.empty(n, kind) for kind in kinds), 0
     heads = np.flatnonzero(demand.previous < 0)
     for start, stop in deadline.slices(len(heads), 8 * n // len(heads)):
         count = _list(demand, station, others, ranks, heads[start:stop], links, count)
-    return Links(*(column[:count] for column in links))
+    return Links._make(column[:count] for column in links)
 
 
 @kernel
@@ -65,15 +64,3 @@ def _list(
                 joined = joined and price > 0
             t = demand.following[t]
     return count
-
-
-@kernel
-def write(demand: Demand, station: int, links: Links, taken: Bools, held: Table) -> None:
-    """Make the taken links the station's part of the holding."""
-    for t in range(len(held)):
-        held[t, station] = 0
-    for link in range(len(taken)):
-        t = links.first[link]
-        while taken[link] and t != links.last[link]:
-            held[t, station] = 1
-            t = demand.following[natural(t)]

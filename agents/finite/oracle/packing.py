@@ -14,7 +14,7 @@ def pack(links: Links, order: Longs, free: Longs, taken: Bools, deadline: Deadli
     """Add to `taken`, and reduce `free`, the room at each of the station's requests."""
     blocks = np.arange(0, len(free), _BLOCK)
     least, spent = np.minimum.reduceat(free, blocks), np.zeros(len(blocks), np.int64)
-    for start, stop in deadline.slices(len(order), _BLOCK + len(blocks)):
+    for start, stop in deadline.slices(len(order), (_BLOCK + len(blocks)) // 4):
         _pack(links, order[start:stop], free, least, spent, taken)
     free -= spent.repeat(_BLOCK)[: len(free)]
 

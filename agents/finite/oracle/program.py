@@ -9,14 +9,16 @@ import numpy as np
 
 from cachegym.agents.finite.oracle.deadline import Deadline
 from cachegym.agents.finite.oracle.demand import Demand
-from cachegym.agents.finite.oracle.holding import Table, empty_table
-from cachegym.agents.finite.oracle.links import Links, links_of, write
+from cachegym.agents.finite.oracle.holding import Holding
+from cachegym.agents.finite.oracle.links import Links, links_of
 from cachegym.agents.finite.oracle.model import SCALE, Model
+from cachegym.agents.finite.oracle.record import Record
 from cachegym.agents.finite.oracle.room import exact_limit
 from cachegym.support import limits, scip
 from cachegym.support.arrays import Bools, Longs
 
 _BYTES_PER_LINK = 10_000
+_TOLERANCE = 1e-6  # SCIP's, which its bound is lowered by
 _MOST_PLAIN_ENTRIES = 100_000
 _LEEWAY = 1e-5  # more room than SCIP's tolerances could take away; `_too_much` takes it back
 
@@ -31,41 +33,36 @@ def check_size(demand: Demand) -> None:
     )
 
 
-def solve_program(
-    demand: Demand, cost: float, deadline: Deadline, node_limit: int | None
-) -> tuple[Table | None, float, bool]:
-    """The best holding found, a bound, and whether they meet. `cost` is that of any schedule."""
-    sizes = demand.sizes[demand.contents]
-    least = demand.fixed + float(np.sum(sizes * demand.floor))
-    # No optimum pays more for one thing than that schedule does for all. With that as the scale, the
-    # numbers are in SCIP's range whatever the user's units.
-    ceiling = max(cost - least, cost * 2.0**-30)
-    model = Model()
+def solve(demand: Demand, record: Record, deadline: Deadline, node_limit: int | None) -> None:
+    """Give the record what SCIP finds and proves."""
+    # No optimum pays more for one thing than the record's schedule does for all. With that as the
+    # scale, the numbers are in SCIP's range whatever the user's units.
+    ceiling = max(record.cost - demand.least, record.cost * 2.0**-30)
+    if not ceiling:
+        return
+    model, sizes, stations = Model(), demand.sizes[demand.contents], []
     requests = model.rows(len(sizes), 1, math.inf)
     model.put(requests, model.columns(sizes * (demand.origin - demand.floor)), 1)
-    stations = []
     for station in np.unique(demand.stations).tolist():
         links = links_of(demand, station, demand.origin, deadline)
-        holds = _add_station(model, demand, station, links)
-        stations.append((station, links, holds))
-    bound = least
-    while True:
-        answer = scip.minimise(model.program(ceiling), deadline.moment, node_limit=node_limit)
+        stations.append((station, links, _add_station(model, demand, station, links)))
+    while node_limit != 0:
+        answer = scip.minimise(model.program(ceiling), deadline.early(), node_limit=node_limit)
         if math.isfinite(answer.bound):
-            bound = max(bound, least + (answer.bound / SCALE - 1e-7) * ceiling)
+            record.raise_bound(demand.least + (answer.bound / SCALE - _TOLERANCE) * ceiling)
         if answer.values is None:
-            return None, bound, False
-        found, overfull = empty_table(demand), False
+            return
+        holding, overfull = Holding(demand, deadline), False
         for station, links, holds in stations:
             taken = answer.values[holds] > 0.5
-            write(demand, station, links, taken, found)
+            holding.take(station, links, taken)
             for crowd in _too_much(demand, station, links, taken):
                 model.put(model.rows(1, -math.inf, len(crowd) - 1), holds[crowd], 1)
                 overfull = True
         if not overfull:
-            return found, bound, answer.proven
-        if node_limit is not None and not (node_limit := node_limit // 2):
-            return None, bound, False
+            record.offer(holding, optimal=answer.proven)
+            return
+        node_limit = node_limit and node_limit * 3 // 4
 
 
 def _add_station(model: Model, demand: Demand, station: int, links: Links) -> Longs:

@@ -30,14 +30,18 @@ class Relaxation:
         self._sizes = demand.sizes[demand.contents]
         self._repeats = np.bincount(demand.contents)[demand.contents] * self._sizes
 
-    def solve(self, offers: Floats, rents: Floats) -> float:
-        """A lower bound, given offers from 0 to the origin's cost and rents of at least 0."""
+    def solve(self, offers: Floats, rents: Floats, tolls: Floats) -> float:
+        """A lower bound, given offers from 0 to the origin's cost and rents of at least 0.
+
+        `tolls` is empty, or (n, K): a further price on each entry of the holding, which the caller
+        must give back.
+        """
         demand, (n, k) = self._demand, self.held.shape
         due, load, earned = np.zeros(k), np.zeros(k), 0.0
         self._worth.fill(0.0)
         for start, stop in self._deadline.slices(n, k):
             earned += _choose(
-                demand, offers, rents, due, self._worth, self.held, n - stop, n - start
+                demand, offers, rents, tolls, due, self._worth, self.held, n - stop, n - start
             )
         for start, stop in self._deadline.slices(n, k):
             _follow(demand, offers, self.held, load, self.servers, self.load, start, stop)
@@ -64,6 +68,7 @@ def _choose(
     demand: Demand,
     offers: Floats,
     rents: Floats,
+    tolls: Floats,
     due: Floats,
     worth: Floats,
     choices: Table,
@@ -81,6 +86,9 @@ def _choose(
         i, j = natural(demand.stations[t]), natural(demand.contents[t])
         costs, offer, price = demand.retrieval[natural(demand.rows[t])], offers[t], demand.prices[t]
         due[i] += rents[t]
+        if len(tolls):
+            for k in range(len(due)):
+                worth[j, k] -= tolls[t, k]
         own = worth[j, i] - due[i]
         for k in range(len(due)):
             choices[t, k] = worth[j, k] > due[k]

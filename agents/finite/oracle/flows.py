@@ -1,0 +1,42 @@
+"""A station's best links as a min-cost flow, in which units of room move forward in time."""
+
+import numpy as np
+
+from cachegym.agents.finite.oracle.links import Links
+from cachegym.support.arrays import Arrays, Floats, Longs
+
+_ROOM_STEPS = 2**20
+_COST_STEPS = 2**16
+
+
+def best_parts(links: Links, free: Longs) -> Floats:
+    """How much of each link to take, from 0 to 1. With equal sizes it is all or nothing.
+
+    Room that is idle goes from each of the station's requests to the next. Room that a link takes
+    leaves that line at its start, and comes back at its stop or goes on to the link joined to it.
+    """
+    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+    grain = max(int(free.max()) // _ROOM_STEPS, 1)
+    units, free = -(-links.units // grain), free // grain
+    moments, goes_on = len(free) + 1, np.append(links.joined[1:], False)
+    heads = np.where(goes_on, moments + np.cumsum(goes_on) - 1, links.stop)
+    tails = np.where(links.joined, np.roll(heads, 1), links.start)
+    enters = links.joined & np.isfinite(links.prices)
+    usable = links.joined | np.isfinite(links.prices)
+    line = np.arange(len(free))
+    entry = np.where(links.joined | ~usable, 0, links.prices)
+    arcs: tuple[Arrays, ...] = (
+        (tails, heads, units * usable, entry - links.gains),
+        (links.start[enters], tails[enters], units[enters], links.prices[enters]),
+        (heads[goes_on], links.stop[goes_on], units[goes_on], np.zeros(goes_on.sum())),
+        (line, line + 1, free, np.zeros(len(free))),
+    )
+    tails, heads, capacities, costs = (np.concatenate(each) for each in zip(*arcs, strict=True))
+    costs = np.rint(np.minimum(costs / links.gains.max(), 2**10) * _COST_STEPS).astype(np.int64)
+    flow = SimpleMinCostFlow()
+    flow.add_arcs_with_capacity_and_unit_cost(tails, heads, capacities, costs)
+    flow.set_nodes_supplies(np.arange(moments), np.diff(free, prepend=0, append=0))
+    if (status := flow.solve()) != flow.OPTIMAL:
+        raise RuntimeError(f"OR-Tools found no flow, though idle room is one: {status}")
+    return flow.flows(np.arange(len(units))) / units

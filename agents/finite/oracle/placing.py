@@ -1,0 +1,112 @@
+"""Where one content should be held, when each step of holding it has a known rent."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegym.agents.finite.oracle.holding import Table
+from cachegym.support.arrays import Floats, Ids
+from cachegym.support.compiling import inline, jit, kernel
+
+_DROP, _KEEP, _MAKE = 0, 1, 2
+
+
+class Content(NamedTuple):
+    """Its m requests and the k stations that make them, numbered afresh. All is per unit size."""
+
+    stations: Ids  # (m,)
+    origin: Floats  # (m,)
+    prices: Floats  # (m,)
+    costs: Floats  # (k, m) of being served by each station
+    rents: Floats  # (k, m) for holding it until the next request; inf where that cannot be
+
+
+@jit
+def placed(content: Content, held: Table) -> Table:
+    """The better of `held` (k, m) and the best relay, once each station has answered the others."""
+    kept, fresh = held.copy(), _relay(content)
+    paid, choices = np.empty(held.shape[1]), np.empty(held.shape[1], np.uint8)
+    if _settle(content, fresh, paid, choices) < _settle(content, kept, paid, choices):
+        return fresh
+    return kept
+
+
+@jit
+def _relay(content: Content) -> Table:
+    """The best holding with one copy at a time, which moves where no single station would move it."""
+    k, m = content.costs.shape
+    held, totals = np.zeros((k, m), np.uint8), np.full(k, np.inf)
+    cheapest, handed, none = np.empty(m, np.int64), np.empty(m, np.bool_), 0.0
+    for t in range(m):
+        none, cheapest[t] = none + content.origin[t], -1
+        for holder in range(k):
+            totals[holder] += min(content.costs[holder, t], content.origin[t])
+            if totals[holder] < none:
+                none, cheapest[t] = totals[holder], holder
+        i = content.stations[t]
+        handed[t] = none + content.prices[t] < totals[i]
+        totals[i] = min(totals[i], none + content.prices[t])
+        for holder in range(k):
+            totals[holder] += content.rents[holder, t]
+    holder = -1
+    for t in range(m - 1, -1, -1):
+        if holder >= 0:
+            held[holder, t] = 1
+        if holder < 0 or (holder == content.stations[t] and handed[t]):
+            holder = cheapest[t]
+    return held
+
+
+@kernel
+def _settle(content: Content, held: Table, paid: Floats, choices: Table) -> float:
+    """Let each station answer the others, twice at most, and return the cost with rents."""
+    k, m = held.shape
+    for t in range(m):
+        paid[t] = _cheapest(content, held, t)
+    for _ in range(2):
+        changes = 0
+        for station in range(k):
+            changes += _answer(content, held, station, paid, choices)
+        if not changes:
+            break
+    total = 0.0
+    for t in range(m):
+        i = content.stations[t]
+        total += paid[t] + (content.prices[t] if held[i, t] and not (t and held[i, t - 1]) else 0.0)
+        for station in range(k):
+            total += content.rents[station, t] if held[station, t] else 0.0
+    return total
+
+
+@kernel
+def _answer(content: Content, held: Table, station: int, paid: Floats, choices: Table) -> int:
+    """One station's best row, found as in the relaxation; returns how many entries changed."""
+    costs, worth, had = content.costs[station], 0.0, 0
+    for t in range(len(paid) - 1, -1, -1):
+        value = worth - content.rents[station, t]
+        choice, worth = _KEEP if value > 0 else _DROP, max(value, 0.0)
+        if content.stations[t] == station and value > content.prices[t]:
+            choice, worth = _MAKE, content.prices[t]
+        choices[t] = choice | had << 2
+        had = held[station, t - 1] if t else 0
+        if had:
+            held[station, t - 1] = 0
+            if costs[t] == paid[t]:
+                paid[t] = _cheapest(content, held, t)
+        worth += max(paid[t] - costs[t], 0.0)
+    has, changes = False, 0
+    for t in range(len(paid)):
+        if has:
+            paid[t] = min(paid[t], costs[t])
+        held[station, t] = has = choices[t] & 3 == _MAKE or (has and choices[t] & 3 == _KEEP)
+        changes += has != choices[t] >> 2
+    return changes
+
+
+@inline
+def _cheapest(content: Content, held: Table, t: int) -> float:
+    cost = content.origin[t]
+    for station in range(len(held) if t else 0):
+        if held[station, t - 1]:
+            cost = min(cost, content.costs[station, t])
+    return cost

@@ -1,0 +1,107 @@
+"""The stages of the search, each run only while the gap calls for it."""
+
+import numpy as np
+
+from cachegym.agents.finite.oracle import program
+from cachegym.agents.finite.oracle.ascent import Ascent
+from cachegym.agents.finite.oracle.belady import belady, is_classical
+from cachegym.agents.finite.oracle.deadline import Deadline
+from cachegym.agents.finite.oracle.demand import Demand
+from cachegym.agents.finite.oracle.holding import Holding
+from cachegym.agents.finite.oracle.knapsacks import Checkpoints, checkpoints
+from cachegym.agents.finite.oracle.negotiation import negotiate, work_per_sweep
+from cachegym.agents.finite.oracle.record import Record
+from cachegym.agents.finite.oracle.rounding import improve, repaired, rounded
+
+SMALL = 1_500
+"""Up to this many requests × stations, SCIP gets the whole program."""
+NODE_LIMIT = 2_000
+
+_FIRST_STEPS = 40
+_STEPS = (200, 500)
+_FURTHER_STEPS = (200, 1_500)
+_ASCENT_WORK = 10**10  # requests × (stations + 16) × steps; each is about a nanosecond
+
+_MOST_ROUNDS = 4
+_CLOSED = 0.001  # a gap at which flows are not worth their time
+
+_SWEEPS = (100, 1_000)
+_FEWEST_SWEEPS = 20
+_SWEEP_WORK = 4 * 10**10
+_WIDE_IF_EQUAL, _WIDE = (0.012, 0.02), (0.025, 0.03)  # the gaps that call for each number of sweeps
+
+
+class Search:
+    """Offers schedules and bounds to a record, until they meet or the stages run out."""
+
+    def __init__(self, demand: Demand, record: Record, deadline: Deadline) -> None:
+        self._demand, self._record, self._deadline = demand, record, deadline
+        self._cells = len(demand.times) * len(demand.room)
+
+    def whole(self) -> None:
+        """The program on SCIP, after a quick schedule that sets its scale and stands in for it."""
+        program.check_size(self._demand)
+        self._start()
+        program.solve(self._demand, self._record, self._deadline, None)
+
+    def auto(self) -> None:
+        """Whichever stages the instance needs."""
+        demand, record, deadline = self._demand, self._record, self._deadline
+        if is_classical(demand):
+            record.offer(Holding(demand, deadline, belady(demand, deadline)), optimal=True)
+            return
+        self._start()
+        if self._cells <= SMALL and not record.proven:
+            program.solve(demand, record, deadline, NODE_LIMIT)
+        if record.proven:
+            return
+        self._climb(self._affordable(*_STEPS))
+        self._polish(rounded(demand, self._ascent.shares, deadline))
+        self._narrow()
+
+    def _start(self) -> None:
+        """A fair schedule early on, in case the time runs out."""
+        self._ascent = Ascent(self._demand, self._deadline)
+        self._climb(_FIRST_STEPS)
+        self._record.offer(rounded(self._demand, self._ascent.shares, self._deadline))
+
+    def _narrow(self) -> None:
+        """Slower means against a wide gap, which comes from large contents or close neighbours."""
+        demand, record, deadline = self._demand, self._record, self._deadline
+        wide = _WIDE_IF_EQUAL if demand.sizes.min() == demand.sizes.max() else _WIDE
+        most = _SWEEP_WORK // work_per_sweep(demand)
+        if record.gap <= wide[0] or self._cells * _FURTHER_STEPS[0] > _ASCENT_WORK:
+            return
+        rents, points = (
+            self._ascent.rents.copy(),
+            checkpoints(demand, self._ascent.shares, deadline),
+        )
+        steps = self._affordable(*_FURTHER_STEPS, 16 * len(points.cells))
+        self._climb(steps, 0.3, points if len(points.cells) else None)
+        for sweeps, gap in zip(_SWEEPS, wide, strict=True):
+            if record.gap > gap and most >= _FEWEST_SWEEPS:
+                table = negotiate(demand, rents, min(sweeps, most), deadline)
+                self._polish(repaired(demand, table, deadline))
+                most = most if most > sweeps else 0
+
+    def _affordable(self, fewest: int, most: int, extra_work: int = 0) -> int:
+        work = self._cells + 16 * len(self._demand.times) + extra_work
+        return int(np.clip(_ASCENT_WORK // work, fewest, most))
+
+    def _climb(
+        self, steps: int, first_step: float = 1.0, points: Checkpoints | None = None
+    ) -> None:
+        for bound in self._ascent.climb(steps, first_step, points):
+            self._record.raise_bound(bound)
+
+    def _polish(self, holding: Holding) -> None:
+        """Rounds of flows, for as long as each closes a good part of the gap."""
+        record = self._record
+        cost = record.offer(holding)
+        for turn in range(_MOST_ROUNDS):
+            if record.gap <= _CLOSED:
+                return
+            improve(self._demand, holding, self._ascent.shares, turn, self._deadline)
+            before, cost = cost, record.offer(holding)
+            if turn and before - cost < (before - record.bound) / 20:
+                return
