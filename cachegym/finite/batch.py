@@ -25,9 +25,9 @@ from cachegym.support.compiling import inline, kernel, natural
 @inline
 def history_of(records: Arrays, episode: int) -> History:
     """One episode's."""
-    slots, pasts, counts, loads, candidates = records
+    slots, pasts, counts, by_station, candidates = records
     return History(
-        slots[episode], pasts[episode], counts[episode], loads[episode], candidates[episode]
+        slots[episode], pasts[episode], counts[episode], by_station[episode], candidates[episode]
     )
 
 

@@ -55,9 +55,9 @@ class FiniteEngine(Engine):
         (self._length,), k = self.observation_space.shape, self.n_stations
         self.storage = Storage(self.ledgers, k)
         self._slots, self._pasts = np.zeros((count, 0), np.int32), np.zeros((count, 0), PAST)
-        self._counts = np.zeros((count, 0, SPANS, k), np.float32)
-        self._loads, self._candidates = (
-            np.zeros((count, 2, k)),
+        self._counts = np.zeros((count, 0, k + 1, SPANS), np.float32)
+        self._by_station, self._candidates = (
+            np.zeros((count, 3, k)),
             np.zeros((count, self.most), np.int32),
         )
         self._reserve(self.instance(0))
@@ -66,7 +66,7 @@ class FiniteEngine(Engine):
     def _start(self, episode: int, instance: Instance, key: int, out: Observation) -> None:
         self._reserve(instance)
         self.storage.start(episode, instance, key)
-        self._slots[episode] = self._loads[episode] = 0
+        self._slots[episode] = self._by_station[episode] = 0
         self.arrays: Arrays = self.storage.arrays(self.tables)
         batch.begin(self.arrays, self.records, episode, out)
 
@@ -202,7 +202,13 @@ class FiniteEngine(Engine):
             what = f"the counts of {seen:,} contents"
             self._counts = lengthened(self._counts, seen, what)
             self._pasts = lengthened(self._pasts, seen, what)
-        self.records: Arrays = self._slots, self._pasts, self._counts, self._loads, self._candidates
+        self.records: Arrays = (
+            self._slots,
+            self._pasts,
+            self._counts,
+            self._by_station,
+            self._candidates,
+        )
 
 
 def environment_for(observation_space: Any, action_space: Any) -> tuple[str, dict[str, Any]]:

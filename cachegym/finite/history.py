@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachegym.finite.caches import CACHES_END, LOCAL, NEIGHBOUR, Caches, Records
+from cachegym.finite.caches import CACHES_END, LOCAL, NEIGHBOUR, NONE, Caches, Records
 from cachegym.finite.dynamics import pending, served_by
 from cachegym.ledger import TIME
 from cachegym.support.arrays import Floats, Ids
 from cachegym.support.compiling import inline, natural, shared
 
 HALF_LIVES = (0.125, 1.0, 8.0, 64.0)
-"""In fills."""
+"""In fills. `fadings` relies on each being eight times the last."""
 SPANS = len(HALF_LIVES)
 PAST = np.dtype(
-    [("requests", np.int32), ("first", np.int32), ("last", np.int32), ("gap", np.int32)],
-    align=True,
+    [(name, np.int32) for name in ("requests", "first", "last", "gap", "station")], align=True
 )
+LOAD, STREAK, SCRATCH = range(3)
 
 # An episode's ledger goes on with these entries.
 (
@@ -32,15 +32,18 @@ PAST = np.dtype(
     FILL,
     ORIGIN_SUM,  # over the requests
     NOVELTY,  # these are recent averages
+    SECONDS,
+    REGULARITY,
     SAME_STATION,
+    RETURNS,
     LOCAL_HITS,
     NEIGHBOUR_HITS,
-) = range(CACHES_END, CACHES_END + 10)
-WEIGHT = CACHES_END + 10  # for each half-life, the decayed count of all requests
+) = range(CACHES_END, CACHES_END + 13)
+WEIGHT = CACHES_END + 13  # for each half-life, the decayed count of all requests
 FIT = WEIGHT + SPANS  # and how well its counts have foretold them
 LEDGER_ENTRIES = FIT + SPANS
 
-_LEAST_MEMORY, _MEMORY_FILLS = 512, 4
+_LEAST_MEMORY, _MEMORY_FILLS, _STREAK_MEMORY = 512, 4, 8
 _NEGLIGIBLE = 1e-12  # counts that fade on would become subnormal, and slow
 
 
@@ -49,15 +52,25 @@ class History(NamedTuple):
 
     slots: Ids  # (M,): 1 + where a content's are kept, or 0 if it has not been seen
     pasts: Records  # (S,) of PAST
-    counts: NDArray[np.float32]  # (S, SPANS, K), decayed up to the content's last request
-    loads: Floats  # (2, K): each station's requests, and scratch space
+    counts: NDArray[np.float32]  # (S, K + 1, SPANS), decayed up to the last request; row K sums
+    by_station: Floats  # (3, K): its requests, the share of its last few that were new, scratch
     candidates: Ids  # (E,) copies
 
 
 @inline
-def fading(ledger: Floats, span: int, requests: float) -> float:
-    """What is left of a count after so many requests."""
-    return np.exp2(-min(requests / (HALF_LIVES[span] * ledger[FILL]), 60.0))
+def fadings(ledger: Floats, requests: float) -> tuple[float, float, float, float]:
+    """What is left of a count after so many requests, at each half-life."""
+    slowest = np.exp2(-min(requests / (HALF_LIVES[-1] * ledger[FILL]), 60.0))
+    slow = _eighth_power(slowest)
+    quick = _eighth_power(slow)
+    return _eighth_power(quick), quick, slow, slowest
+
+
+@inline
+def _eighth_power(left: float) -> float:
+    square = left * left
+    fourth = square * square
+    return max(fourth * fourth, 2.0**-60)
 
 
 @inline
@@ -69,29 +82,47 @@ def receive(caches: Caches, history: History) -> None:
     if is_new:
         _introduce(caches, history, j, time)
     slot = natural(history.slots[j] - 1)
-    past, counts = history.pasts[slot], history.counts[slot]
+    past, counts, by_station = history.pasts[slot], history.counts[slot], history.by_station
     weight = 1 / min(time + 1, max(_LEAST_MEMORY, _MEMORY_FILLS * ledger[FILL]))
-    for span in range(SPANS):
-        left, total = np.float32(fading(ledger, span, time - past.last)), 0.0
-        for other in range(counts.shape[1]):
-            count = counts[span, other] * left
-            counts[span, other] = count if count > _NEGLIGIBLE else 0
-            total += counts[span, other]
-        if span == SPANS - 1 and total:
-            same = counts[span, station] / total
-            ledger[SAME_STATION] += weight * (same - ledger[SAME_STATION])
-        counts[span, station] += 1
-        ledger[WEIGHT + span] *= fading(ledger, span, 1)
-        foretold = np.log2(1 + ledger[FILL] * total / max(ledger[WEIGHT + span], 1))
-        ledger[FIT + span] += weight * (foretold - ledger[FIT + span])
-        ledger[WEIGHT + span] += 1
-    past.requests, past.gap, past.last = past.requests + 1, time - past.last, time
-    history.loads[0, station] += 1
+    gap = time - past.last
+    _count(ledger, counts, station, gap, weight)
+    for entry, happened in (
+        (NOVELTY, is_new),
+        (SECONDS, past.requests == 1),
+        (REGULARITY, past.requests > 1 and 8 * abs(gap - past.gap) < gap),
+        (RETURNS, past.station == station),
+        (LOCAL_HITS, served_by(caches) == LOCAL),
+        (NEIGHBOUR_HITS, served_by(caches) == NEIGHBOUR),
+    ):
+        ledger[entry] += weight * (happened - ledger[entry])
+    past.requests, past.gap, past.last, past.station = past.requests + 1, gap, time, station
+    by_station[LOAD, station] += 1
+    streak = by_station[STREAK, station] + (is_new - by_station[STREAK, station]) / _STREAK_MEMORY
+    by_station[STREAK, station] = streak if streak > _NEGLIGIBLE else 0
     ledger[RECEIVED] += 1
     ledger[ORIGIN_SUM] += caches.origin[shared(caches.origin, j), station]
-    ledger[NOVELTY] += weight * (is_new - ledger[NOVELTY])
-    ledger[LOCAL_HITS] += weight * ((served_by(caches) == LOCAL) - ledger[LOCAL_HITS])
-    ledger[NEIGHBOUR_HITS] += weight * ((served_by(caches) == NEIGHBOUR) - ledger[NEIGHBOUR_HITS])
+
+
+@inline
+def _count(
+    ledger: Floats, counts: NDArray[np.float32], station: int, gap: int, weight: float
+) -> None:
+    """Add a request to its content's counts, and note how well they foretold it."""
+    left, kept = fadings(ledger, gap), fadings(ledger, 1)
+    for row in range(len(counts)):
+        for span in range(SPANS):
+            count = counts[row, span] * np.float32(left[span])
+            counts[row, span] = count if count > _NEGLIGIBLE else 0
+    if counts[-1, -1]:
+        same = counts[station, -1] / counts[-1, -1]
+        ledger[SAME_STATION] += weight * (same - ledger[SAME_STATION])
+    for span in range(SPANS):
+        ledger[WEIGHT + span] *= kept[span]
+        foretold = np.log2(1 + ledger[FILL] * counts[-1, span] / max(ledger[WEIGHT + span], 1))
+        ledger[FIT + span] += weight * (foretold - ledger[FIT + span])
+        ledger[WEIGHT + span] += 1
+        counts[station, span] += 1
+        counts[-1, span] += 1
 
 
 @inline
@@ -99,12 +130,13 @@ def _introduce(caches: Caches, history: History, j: int, time: int) -> None:
     ledger, slot = caches.ledger, natural(caches.ledger[SEEN])
     history.slots[j] = slot + 1
     past = history.pasts[slot]
-    past.requests, past.first, past.last = 0, time, time
+    past.requests, past.first, past.last, past.station = 0, time, time, NONE
     ledger[SEEN] += 1
     ledger[SEEN_SIZE] += caches.sizes[j]
     room = 0.0  # a cache counts only as far as the contents seen could fill it
     for station in range(len(caches.stations)):
         room += min(caches.stations[station].capacity, ledger[SEEN_SIZE])
+    for row in range(len(caches.stations) + 1):
         for span in range(SPANS):
-            history.counts[slot, span, station] = 0
+            history.counts[slot, row, span] = 0
     ledger[FILL] = max(room * ledger[SEEN] / ledger[SEEN_SIZE], 1.0)

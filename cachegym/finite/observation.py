@@ -10,17 +10,23 @@ from cachegym.finite.history import (
     CANDIDATES,
     FILL,
     FIT,
+    LOAD,
     LOCAL_HITS,
     NEIGHBOUR_HITS,
     NOVELTY,
     ORIGIN_SUM,
     RECEIVED,
+    REGULARITY,
+    RETURNS,
     SAME_STATION,
+    SCRATCH,
+    SECONDS,
     SEEN,
     SEEN_SIZE,
     SPANS,
+    STREAK,
     History,
-    fading,
+    fadings,
 )
 from cachegym.support.arrays import Floats, Observation
 from cachegym.support.compiling import inline, kernel, natural, shared
@@ -34,11 +40,13 @@ COPY_FEATURES = (
 )  # fmt: skip
 GLOBAL_FEATURES = (
     "elapsed", "fill", "stations", "held", "load", "fetch",
-    "can_keep", "shortfall", "novelty", "locality", "local_hits", "neighbour_hits",
+    "can_keep", "shortfall", "streak", "locality",
+    "novelty", "seconds", "regularity", "returns", "local_hits", "neighbour_hits",
     *(f"fit_{span}" for span in range(SPANS)),
 )  # fmt: skip
 PER_COPY, N_GLOBAL = len(COPY_FEATURES), len(GLOBAL_FEATURES)
 _SPREAD, _GLOBAL_LOGS = COPY_FEATURES.index("spread_worth"), GLOBAL_FEATURES.index("can_keep")
+_SHARES = (NOVELTY, SECONDS, REGULARITY, RETURNS, LOCAL_HITS, NEIGHBOUR_HITS)
 
 OCTAVES, LEAST_OCTAVE = 32, -12
 """A log of x is (log₂(x + 2⁻¹²) + 12) / 32, and at most 1."""
@@ -83,17 +91,17 @@ def observe(caches: Caches, history: History, out: Observation) -> None:
     tail[1] = ledger[FILL]
     tail[2] = k
     tail[3] = cache.count
-    tail[4] = k * history.loads[0, station] / requests
+    tail[4] = k * history.by_station[LOAD, station] / requests
     tail[5] = min(ledger[FETCH] * _per_cost(ledger), _HUGE)
     _take_logs(out[: (most + 1) * PER_COPY + _GLOBAL_LOGS])
     tail[6] = ledger[CAN_KEEP]
     tail[7] = min(needed / caches.sizes[j], 1.0)
-    tail[8] = ledger[NOVELTY]
+    tail[8] = history.by_station[STREAK, station]
     tail[9] = min(max((k * ledger[SAME_STATION] - 1) / (k - 1), 0.0), 1.0) if k > 1 else 0.0
-    tail[10] = ledger[LOCAL_HITS]
-    tail[11] = ledger[NEIGHBOUR_HITS]
+    for place, entry in enumerate(_SHARES):
+        tail[10 + place] = ledger[entry]
     for span in range(SPANS):
-        tail[12 + span] = min(ledger[FIT + span] / 8, 1.0)
+        tail[16 + span] = min(ledger[FIT + span] / 8, 1.0)
 
 
 @inline
@@ -101,21 +109,21 @@ def _describe(
     caches: Caches, history: History, j: int, used: int, uses: int, needed: float, out: Observation
 ) -> None:
     """The block of content j at the pending request's station, before its logs are taken."""
-    ledger, station, losses = caches.ledger, pending(caches)[0], history.loads[1]
+    ledger, station, losses = caches.ledger, pending(caches)[0], history.by_station[SCRATCH]
     slot = natural(history.slots[j] - 1)
     past, counts = history.pasts[slot], history.counts[slot]
     time, per_fill, per_cost = ledger[RECEIVED] - 1, 1 / ledger[FILL], _per_cost(ledger)
     others = fill_losses(caches, station, j, losses)
-    for span in range(SPANS):
-        worth = total = 0.0
-        for other in range(len(losses)):
-            worth += counts[span, other] * losses[other]
-            total += counts[span, other]
-        left = fading(ledger, span, time - past.last)
-        out[span], out[SPANS + span] = min(worth * left * per_cost, _HUGE), total * left
-    spread = 0.0
+    quickest = quick = slow = slowest = spread = 0.0  # in one pass, as sums that do not wait
     for other in range(len(losses)):
-        spread += history.loads[0, other] * losses[other]
+        loss = losses[other]
+        quickest, quick = quickest + counts[other, 0] * loss, quick + counts[other, 1] * loss
+        slow, slowest = slow + counts[other, 2] * loss, slowest + counts[other, 3] * loss
+        spread += history.by_station[LOAD, other] * loss
+    worths, left = (quickest, quick, slow, slowest), fadings(ledger, time - past.last)
+    for span in range(SPANS):
+        out[span] = min(worths[span] * left[span] * per_cost, _HUGE)
+        out[SPANS + span] = counts[-1, span] * left[span]
     out[_SPREAD] = min(spread * per_cost / (time + 1), _HUGE)
     out[_SPREAD + 1] = min(losses[station] * per_cost, _HUGE)
     out[_SPREAD + 2] = past.requests

@@ -87,14 +87,14 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType({
     "finite-drift": _finite(
         "Popularity drifts, users come back, and scans sweep through",
         shifting.restless,
-        stations=6, contents=5_000, requests=10_000, zipf=0.9, link_cost=0.4, origin_cost=40.0,
+        stations=6, contents=2_000, requests=10_000, zipf=0.9, link_cost=0.4, origin_cost=40.0,
         capacity=24,
     ),
     "finite-geant": _finite(
-        "The GÉANT backbone with heavy-tailed sizes, and room for 100 mean items",
+        "The GÉANT backbone with uneven loads, heavy-tailed sizes, and room for 100 mean items",
         shifting.heavy_tailed,
         topology="topozoo/Geant2012", sizes=None,
-        contents=20_000, requests=20_000, zipf=0.8, link_cost=0.03, origin_cost=50.0,
+        contents=3_000, requests=20_000, zipf=0.8, link_cost=0.01, origin_cost=50.0,
         capacity=10_000,
     ),
 })

@@ -6,15 +6,14 @@ from numpy.random import Generator
 from cachegym.options import Options
 from cachegym.scenarios.demand import REQUESTS_PER_STATION
 from cachegym.scenarios.parts import Demand, Network
-from cachegym.support.arrays import Ids
+from cachegym.support.arrays import Ids, Longs
 
 
-def drifting(rng: Generator, network: Network, options: Options, turnover: float = 6.0) -> Demand:
+def drifting(rng: Generator, network: Network, options: Options, turnover: float = 3.0) -> Demand:
     """Zipf ranks, each of which passes to a random content `turnover` times in an episode."""
     k, m = len(network.distances), options.contents
     n = options.requests or REQUESTS_PER_STATION * k
-    weights = np.cumsum(np.arange(1.0, m + 1) ** -options.zipf)
-    ranks = np.searchsorted(weights[:-1], rng.random(n) * weights[-1])
+    ranks = _zipf_ranks(rng, m, options.zipf, n)
     reigns = (rng.random(m)[ranks] + turnover * np.arange(n) / n).astype(np.int64)
     _, reign_of = np.unique(reigns * m + ranks, return_inverse=True)
     contents = _below(rng, m, n)[reign_of]
@@ -33,7 +32,7 @@ def with_scans(rng: Generator, demand: Demand, share: float = 0.15, length: int 
     )
 
 
-def with_returns(rng: Generator, demand: Demand, share: float = 0.25, lag: float = 60.0) -> Demand:
+def with_returns(rng: Generator, demand: Demand, share: float = 0.2, lag: float = 30.0) -> Demand:
     """A share of the requests repeat one from on average `lag` before, at the same station."""
     times = np.arange(len(demand.contents))
     earlier = np.maximum(times - 1 + (lag * np.log1p(-rng.random(len(times)))).astype(np.int64), 0)
@@ -41,6 +40,12 @@ def with_returns(rng: Generator, demand: Demand, share: float = 0.25, lag: float
     for _ in range(3):  # a return can be returned to
         original = original[original]
     return demand._replace(stations=demand.stations[original], contents=demand.contents[original])
+
+
+def with_uneven_loads(rng: Generator, demand: Demand, stations: int, skew: float = 1.2) -> Demand:
+    """The requests move to stations that are ranked at random, and loaded by Zipf's law."""
+    ranked = np.argsort(rng.random(stations)).astype(np.int32)
+    return demand._replace(stations=ranked[_zipf_ranks(rng, stations, skew, len(demand.stations))])
 
 
 def with_heavy_sizes(rng: Generator, demand: Demand, spread: float = 1.5) -> Demand:
@@ -56,9 +61,15 @@ def restless(rng: Generator, network: Network, options: Options) -> Demand:
 
 
 def heavy_tailed(rng: Generator, network: Network, options: Options) -> Demand:
-    """Drifting popularity, with users who come back and with heavy-tailed sizes."""
-    demand = drifting(rng, network, options, turnover=3.0)
-    return with_heavy_sizes(rng, with_returns(rng, demand, share=0.2, lag=600.0))
+    """Drifting popularity, with uneven loads, users who come back and heavy-tailed sizes."""
+    demand = drifting(rng, network, options, turnover=2.0)
+    demand = with_uneven_loads(rng, demand, len(network.distances))
+    return with_heavy_sizes(rng, with_returns(rng, demand, lag=200.0))
+
+
+def _zipf_ranks(rng: Generator, ranks: int, exponent: float, count: int) -> Longs:
+    weights = np.cumsum(np.arange(1.0, ranks + 1) ** -exponent)
+    return np.searchsorted(weights[:-1], rng.random(count) * weights[-1])
 
 
 def _below(rng: Generator, bound: int, count: int) -> Ids:

@@ -19,7 +19,7 @@ from cachegym.options import amount
 from cachegym.support.compiling import inline, kernel, natural, shared
 from cachegym.support.errors import InputError
 
-_HALF_LIFE_PER_COPY = 8.0  # requests; the best of a grid on the finite suite's validation seeds
+_HALF_LIFE_PER_COPY = 3.0  # requests; the best of a grid on the finite suite's validation seeds
 
 
 @inline
