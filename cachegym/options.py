@@ -62,6 +62,14 @@ def path(name: str, value: object) -> Path:
     return Path(os.path.expanduser(value))
 
 
+def paths(name: str, value: object) -> Path | tuple[Path, ...]:
+    """One path as it is, or several."""
+    if not isinstance(value, list | tuple) or not value:
+        return path(name, value)
+    checked = tuple(path(name, each) for each in value)
+    return checked if len(checked) > 1 else checked[0]
+
+
 def one_of(*choices: str) -> Check:
     """The check for an option that takes one of a few words."""
 
@@ -154,7 +162,12 @@ class Options:
     )
     topology: Any = _files(str, "A topohub key such as topozoo/Geant2012, or a file.")
     neighbors: int = _files(int, "Link each site of a table to this many nearest ones.", whole)
-    trace: Any = _files(str, "A request log to play in place of drawn requests.", path)
+    trace: Any = _files(
+        str,
+        "A request log to play in place of drawn requests; or a folder, a pattern or several.",
+        paths,
+    )
+    where: Any = _files(str, "Keep the trace's rows that fit, as in op=GET|HEAD,status<400.")
     split: str = _files(
         str, "The trace's earlier (train) or later (test) part.", one_of("train", "test")
     )
@@ -164,9 +177,16 @@ class Options:
         partial(amount, most=1),
     )
     instance: Any = _files(str, "A saved instance or a facility-location file, used as it is.")
-    columns: Any = _reading(str, "The trace's columns, as in station=host,content=url,size=bytes.")
+    columns: Any = _reading(
+        str, "The files' columns, as in station=host,content=url,size=bytes or length=delay."
+    )
+    member: str = _reading(
+        str,
+        "The file in a zip or tar archive, or a workbook's sheet; the largest by default.",
+        text,
+    )
     header: bool = _reading(bool, "Whether the trace, or else the topology, has a header.", flag)
-    delimiter: str = _reading(str, "Its separator: one character, tab or space.", text)
+    delimiter: str = _reading(str, "Its separator: one character, ::, tab or space.", text)
     time_format: str = _reading(str, "The trace's dates: dmy, mdy or a strftime pattern.", text)
     decimal: str = _reading(
         str, "The files' decimal mark: point or comma.", one_of("point", "comma")

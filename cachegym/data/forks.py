@@ -1,13 +1,18 @@
-"""Reading files in a forked process, where polars would wait for ever on threads left behind."""
+"""Running polars so that neither a fork nor a long call leaves the user waiting.
+
+A forked process has polars' pool but not its threads, and would wait on them for ever.
+"""
 
 import multiprocessing
 import os
 import pickle
 import subprocess
 import sys
+import threading
 import traceback
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -71,6 +76,22 @@ def with_polars(read: Callable[..., T], *arguments: Any) -> T:
     if error is not None:
         raise error
     return result
+
+
+def interruptibly(work: Callable[..., T], *arguments: Any) -> T:
+    """`work(*arguments)` in a thread, so that Ctrl-C need not wait for a long sort to end."""
+    outcome: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work(*arguments))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not wait([outcome], 0.1).done:  # Windows cannot interrupt a wait that has no end
+        pass
+    return outcome.result()
 
 
 def serve() -> None:

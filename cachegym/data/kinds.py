@@ -3,17 +3,41 @@
 import re
 from pathlib import Path
 
-from cachegym.data.decoding.bytestream import head
+from cachegym.data.decoding.archives import sources_in
+from cachegym.data.decoding.notes import Notes
+from cachegym.data.instances.saved import is_saved_instance
+from cachegym.data.paths import is_pattern
 
-_INSTANCE = re.compile(rb"PK|\s*FILE:|\s*\d+ +\d+\s*\n\s*(capacity|[\d.]+) +[\d.]+\s*\n")
-_GRAPH = re.compile(rb"\s*<|.*?^\s*graph\s*\[", re.DOTALL | re.MULTILINE)
+_FACILITIES = re.compile(rb"\s*FILE:|\s*\d+ +\d+\s*\n\s*(capacity|[\d.]+) +[\d.]+\s*\n")
+_GRAPH = re.compile(
+    rb"\s*(<[?!a-z]|\?SNDlib|Topology:)|.*?(^\s*graph\s*\[|\"FeatureCollection\")",
+    re.DOTALL | re.MULTILINE,
+)
 
 
-def likely_kinds(path: Path) -> list[str]:
+def likely_kinds(path: Path, member: str | None = None) -> list[str]:
     """Of `instance`, `trace` and `topology`, those to try and in what order."""
+    if path.is_dir() or is_pattern(path):
+        return ["trace"]
     if not path.exists():
         return ["topology"]  # it may be a topohub key
-    start = head(path)[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
-    if _INSTANCE.match(start):
+    if is_saved_instance(path):
+        return ["instance"]
+    start = sources_in(path, member, Notes(path.name))[0].head()
+    start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
+    if _FACILITIES.match(start[:4096]):
         return ["instance", "topology"]
-    return ["topology"] if _GRAPH.match(start) else ["trace", "topology"]
+    if _GRAPH.match(start[:4096]):
+        return ["topology"]
+    return ["topology", "trace"] if _may_be_links(start, path) else ["trace", "topology"]
+
+
+def _may_be_links(start: bytes, path: Path) -> bool:
+    """Three numbers to a row are `time id size` only if ids come again, and are unlike nodes."""
+    lines = [line for line in start.splitlines()[:1_000] if line.strip() and line[:1] != b"#"]
+    rows = [re.split(rb"[\s,;|]+", line.strip()) for line in lines[: max(len(lines) - 1, 50)]]
+    if ".tr" in path.suffixes or not all(row[0].isdigit() and len(row) == 3 for row in rows):
+        return False
+    firsts, seconds = {row[0] for row in rows}, {row[1] for row in rows}
+    looped = any(row[0] == row[1] for row in rows)
+    return len(seconds) == len(rows) or (bool(firsts & seconds) and not looped)

@@ -18,7 +18,8 @@ from cachegym.support.errors import unknown
 from cachegym.support.importing import import_attribute
 from cachegym.support.randomness import check_seed, restarted
 
-_TRACE_OPTIONS = {"columns", "split", "train_share", "time_format"}
+_TRACE_OPTIONS = {"where", "split", "train_share", "time_format"}
+_FILE_OPTIONS = {"columns", "member", "decimal", "encoding", "header", "delimiter"}
 
 
 def make_instance(seed: int = 0, **options: Any) -> Instance:
@@ -68,28 +69,25 @@ class InstanceFactory:
             refuse(given, _TRACE_OPTIONS, "it describes a trace, and none is given")
         else:
             refuse(given, {"zipf"}, "the trace sets the popularity")
-        stations = options.stations or 1
         if options.topology is None:
             refuse(given, {"neighbors"}, "it links a table of sites, and none is given")
-            if options.trace is None:
-                refuse(
-                    given,
-                    {"decimal", "encoding", "header", "delimiter"},
-                    "it describes a file, and none is given",
-                )
+        files = None
+        if options.trace is None and options.topology is None:
+            refuse(given, _FILE_OPTIONS, "it describes a file, and none is given")
         else:
-            from cachegym.data.networks.reading import topology_part
+            from cachegym.data.parts import FileParts
 
-            part = topology_part(options, given)
+            files = FileParts(options, given)
+        stations = options.stations or 1
+        if files and options.topology is not None:
+            part = files.topology()
             stations = len(part.network.distances)
             if given.get("stations", stations) != stations:
                 refuse(given, {"stations"}, f"the topology has {stations} stations")
             scenario = dataclasses.replace(scenario, topology=part)
         limits.check_size(stations, options.contents or 1, options.requests or 1)
-        if options.trace is not None:
-            from cachegym.data.traces.episodes import trace_part
-
-            return dataclasses.replace(scenario, demand=trace_part(options, given))
+        if files and options.trace is not None:
+            return dataclasses.replace(scenario, demand=files.demand())
         if scenario.prices is spread_prices and options.prices == "content":
             check_price_table(stations, options.contents or 1)
         return scenario

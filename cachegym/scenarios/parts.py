@@ -31,6 +31,8 @@ class Network(NamedTuple):
     notes: tuple[str, ...] = ()
     capacity: Floats | None = None
     """(K,): capacities that came with the sites, NaN where the `capacity` option is to fill in."""
+    codes: tuple[str, ...] | None = None
+    """Short names that a trace may use too, such as airport codes."""
 
 
 class Demand(NamedTuple):

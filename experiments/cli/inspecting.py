@@ -24,16 +24,21 @@ from cachegym.support.errors import InputError
 
 
 @click.command(cls=GroupedCommand)
-@click.argument("file", required=False)
+@click.argument("files", metavar="[FILE]...", nargs=-1)
 @click.option("--save", type=FILE, help="Also save the instance to this file.")
 @json_flag
 @seed_flag
 @scenario_flags
-def inspect(file: str | None, save: Path | None, as_json: bool, seed: int, **options: Any) -> None:
-    """Show how a trace, topology or instance FILE, or any options, are understood."""
+def inspect(
+    files: tuple[str, ...], save: Path | None, as_json: bool, seed: int, **options: Any
+) -> None:
+    """Show how a trace, topology or instance FILE, or any options, are understood.
+
+    Several files make one trace.
+    """
     if save and save.exists() and not is_saved_instance(save):
         raise InputError(f"{save}: exists and is not a saved instance, so it is left as it is")
-    instance = _of_any_kind(file, seed, options) if file else make_instance(seed, **options)
+    instance = _of_any_kind(files, seed, options) if files else make_instance(seed, **options)
     facts, remarks = PROBLEMS[instance.problem].summary(instance)
     counts = {
         "stations": instance.n_stations,
@@ -55,17 +60,20 @@ def inspect(file: str | None, save: Path | None, as_json: bool, seed: int, **opt
     click.echo("\n".join(lines + remarks + [f"saved to {save}"] * bool(save)))
 
 
-def _of_any_kind(file: str, seed: int, options: dict[str, Any]) -> Instance:
+def _of_any_kind(files: tuple[str, ...], seed: int, options: dict[str, Any]) -> Instance:
     """The file as the first kind that it reads as."""
     from cachegym.data.kinds import likely_kinds
 
-    kinds = (
-        ["trace"] if given(options).keys() & {"columns", "topology"} else likely_kinds(Path(file))
-    )
+    if len(files) > 1:
+        return make_instance(seed, **with_file(options, "trace", list(files)))
+    if given(options).keys() & {"topology", "where"} or "content" in (options["columns"] or ""):
+        kinds = ["trace"]
+    else:
+        kinds = likely_kinds(Path(files[0]), options["member"])
     errors = {}
     for kind in kinds:
         try:
-            return make_instance(seed, **with_file(options, kind, file))
+            return make_instance(seed, **with_file(options, kind, files[0]))
         except InputError as error:
             errors[str(error)] = f"as {'an' if kind == 'instance' else 'a'} {kind}: {error}"
     raise InputError(next(iter(errors)) if len(errors) == 1 else "\n".join(errors.values()))

@@ -3,8 +3,9 @@
 import contextlib
 import dataclasses
 import json
+import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,12 @@ import click
 from numba.core import event
 from tqdm import tqdm
 
+from cachegym.data.paths import is_pattern, under, with_places
 from cachegym.options import Options
 from cachegym.support.errors import InputError
 
 Command = Callable[..., Any]
+_REPEATABLE = ("trace", "where")
 FOLDER = click.Path(file_okay=False, path_type=Path)
 FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -57,9 +60,53 @@ def scenario_flags(command: Command) -> Command:
     for field in reversed(dataclasses.fields(Options)):
         about = {key: field.metadata[key] for key in ("type", "help", "group")}
         metavar = None if isinstance(about["type"], type) else "VALUE"
-        flag = f"--{field.name.replace('_', '-')}"
-        command = click.option(flag, cls=_GroupedFlag, metavar=metavar, **about)(command)
+        if field.name in _REPEATABLE:
+            about |= {"multiple": True, "callback": _gathered}
+        flag = click.option(_flag(field.name), cls=_GroupedFlag, metavar=metavar, **about)
+        command = flag(command)
     return command
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _gathered(_: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> Any:
+    """One value stays plain text, as a study stores it."""
+    if flag.name == "trace" and len(values) > 1:
+        return list(values)
+    return ",".join(values) if values else None
+
+
+def absolute_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are set, as JSON values that mean the same from any folder."""
+
+    def absolute(name: Any) -> Any:
+        place = under(Path.cwd(), name)
+        return os.path.abspath(place) if place.exists() or is_pattern(place) else os.fspath(name)
+
+    placed = with_places(given(options), absolute)
+    return dict(json.loads(json.dumps(placed)))
+
+
+def as_flags(options: Mapping[str, Any]) -> list[str]:
+    """The flags that give these options, for `shlex.join`."""
+    flags = []
+    for name, value in given(options).items():
+        if isinstance(value, Mapping):
+            joint = "|" if name == "where" else "+"
+            value = [f"{key}={_joined(each, joint)}" for key, each in value.items()]
+        repeated = name == "trace" and isinstance(value, list | tuple)
+        flags += [
+            f"{_flag(name)}={each}" for each in (value if repeated else [_joined(value, ",")])
+        ]
+    return flags
+
+
+def _joined(value: Any, joint: str) -> str:
+    if isinstance(value, list | tuple):
+        return joint.join(map(str, value))
+    return "none" if value is None else str(value)
 
 
 def worker_flags(command: Command) -> Command:
@@ -70,7 +117,7 @@ def worker_flags(command: Command) -> Command:
     return jobs(scheduler(command))
 
 
-def given(options: dict[str, Any]) -> dict[str, Any]:
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
     """The flags that the user set."""
     return {name: value for name, value in options.items() if value is not None}
 

@@ -1,14 +1,15 @@
 """The files that a study names: where they are, and their hashes."""
 
+import hashlib
+import json
 import os
 from pathlib import Path
 from typing import Any
 
 from cachegym.agents.registry import BUILT_IN, POLICIES
 from cachegym.agents.saved import AGENT_FILE
+from cachegym.data.paths import files_at, is_pattern, under, with_places
 from cachegym.support.files import file_digest
-
-FILE_OPTIONS = ("topology", "trace", "instance")
 
 
 class Inputs:
@@ -26,12 +27,19 @@ class Inputs:
 
     def options(self, options: dict[str, Any]) -> dict[str, Any]:
         """Options, with the places of the files that they name."""
-        return {
-            name: self._file(value)
-            if name in FILE_OPTIONS and isinstance(value, str | os.PathLike)
-            else value
-            for name, value in options.items()
-        }
+        return with_places(options, self._data)
+
+    def _data(self, name: str | os.PathLike[str]) -> str | os.PathLike[str]:
+        """Where a file, a folder or a pattern is. Several files have one hash, of names and contents."""
+        for path in (under(self._folder, name), Path(name)):
+            if os.path.isfile(path):
+                break
+            if (os.path.isdir(path) or is_pattern(path)) and (files := files_at(path)):
+                if os.fspath(name) not in self.digests:
+                    listing = json.dumps([(file.name, file_digest(file)) for file in files])
+                    self.digests[os.fspath(name)] = hashlib.sha256(listing.encode()).hexdigest()
+                return path
+        return self._file(name)
 
     def _file(self, name: str | os.PathLike[str]) -> str | os.PathLike[str]:
         """Where a file is, noting its hash. A name that is no file is left for others to make out."""

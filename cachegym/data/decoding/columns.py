@@ -4,66 +4,37 @@ import re
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 
+from cachegym.data.decoding.names import NETWORK_NAMES, TRACE_NAMES, Usual, plain
 from cachegym.data.decoding.table import Table
 from cachegym.support.errors import InputError, unknown
 
 Choice = list[str | int]
-Usual = Mapping[str, Sequence[str]]
+Chosen = dict[str, Choice]
+Roles = dict[str, list[int]]
 
-
-def _names(text: str, units: str = "") -> list[str]:
-    """Names as `plain` leaves them, in order of preference; then each with each unit after it."""
-    return [name + unit for unit in ["", *units.split()] for name in text.split()]
-
-
-_PLACE = {"latitude": _names("latitude lat"), "longitude": _names("longitude lon lng long")}
-TRACE_NAMES: Usual = {
-    # In a web server's log, host may be the site that was asked for, so addresses come first.
-    "station": _names(
-        "station stationid stationname basestation bs bsid cell cellid site siteid node nodeid pop "
-        "edge client clientid clientip remotehost remoteaddr remoteip ip ipaddress cip srcip host "
-        "hostname user userid ipid"
-    ),
-    "content": _names(
-        "content contentid contentname object objectid objid url uri requesturi csuristem path item "
-        "itemid video videoid movieid file fileid filename key resource"
-    ),
-    "size": _names(
-        "size bytes contentsize objectsize objsize filesize contentlength bodybytessent bytessent "
-        "scbytes responsesize length",
-        units="bytes kb mb gb",
-    ),
-    "time": _names(
-        "timestamp datetime time ts epoch unixtime timeiso8601 timelocal arrivaltime createdat "
-        "clocktime date t",
-        units="s sec ms us ns utc",
-    ),
-    **_PLACE,
-}
-NETWORK_NAMES: Usual = {
-    **_PLACE,
-    "id": _names("siteid stationid cellid nodeid id cell"),
-    "name": _names("name station site sitename stationname label node"),
-    "caching_cost": _names("cachingcost cachecost price"),
-    "origin_cost": _names("origincost"),
-    "source": _names("source from src u node1 v1 start nodea sitea"),
-    "target": _names("target to dst dest destination node2 v2 v end nodeb siteb"),
-    "length": [
-        "km",
-        *_names(
-            "dist distance length linklength weight cost linkcost latency delay rtt", units="km ms"
-        ),
-        "w",
-    ],
+_OF_SITES = {"site_latitude": "latitude", "site_longitude": "longitude"}
+# In nested records, these hold the usual names of a role for something else.
+_NOT_UNDER = {
+    "station": r"server|upstream|destination|agent|headers",
+    "content": r"log|referr?er|upstream|headers|tls",
+    "size": r"req(uest)?|headers",
+    "time": r"res(ponse)?|upstream|headers",
 }
 
 
-def plain(name: object) -> str:
-    """A column's name without case, spaces, punctuation or a unit in brackets."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", str(name).casefold())
+def share_columns(option: object, with_trace: bool) -> tuple[Chosen, Chosen]:
+    """The `columns` option's choices for the trace, and those for the topology."""
+    chosen = _parse(option)
+    own = NETWORK_NAMES.keys() - TRACE_NAMES.keys() if with_trace else NETWORK_NAMES.keys()
+    of_network = {
+        _OF_SITES.get(role, role): chosen.pop(role)
+        for role in list(chosen)
+        if role in own or role in _OF_SITES
+    }
+    return chosen, of_network
 
 
-def parse_columns(option: object) -> dict[str, Choice]:
+def _parse(option: object) -> Chosen:
     """The `columns` option: a mapping, or text such as `station=2,content=version+os`."""
     if isinstance(option, str):
         pairs = [part.split("=", 1) for part in option.split(",") if part.strip()]
@@ -81,8 +52,8 @@ def parse_columns(option: object) -> dict[str, Choice]:
         raise InputError(f"columns must map roles to columns, not {option!r}")
     chosen = {}
     for role, value in option.items():
-        if role not in TRACE_NAMES:
-            raise unknown("role in columns", role, TRACE_NAMES)
+        if role not in (known := {*TRACE_NAMES, *NETWORK_NAMES, *_OF_SITES}):
+            raise unknown("role in columns", role, known)
         parts = [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
         if any(isinstance(part, bool) or not isinstance(part, str | Integral) for part in parts):
             raise InputError(f"columns: {role} takes names or positions from 0, not {value!r}")
@@ -92,36 +63,48 @@ def parse_columns(option: object) -> dict[str, Choice]:
     return chosen
 
 
-def header_words(usual: Usual, chosen: Mapping[str, Choice]) -> set[str]:
+def header_words(usual: Usual, chosen: Chosen) -> set[str]:
     """The names that mark a row as a header."""
     words = {name for names in usual.values() for name in names if len(name) > 1 or name in "uv"}
     given = {plain(part) for parts in chosen.values() for part in parts}
     return words | {name for name in given if name and not name.isdigit()}
 
 
-def find_columns(table: Table, usual: Usual, chosen: Mapping[str, Choice]) -> dict[str, list[int]]:
+def find_columns(table: Table, usual: Usual, chosen: Chosen) -> Roles:
     """The positions for each role: those chosen, or else the one with a usual name."""
     found = {
-        role: [] if _declined(table, parts) else [_position(table, role, part) for part in parts]
+        role: [] if _declined(table, parts) else [position(table, part, role) for part in parts]
         for role, parts in chosen.items()
     }
-    taken = {position for positions in found.values() for position in positions}
-    free = {
-        plain(name): i for i, name in reversed(list(enumerate(table.columns))) if i not in taken
-    }
+    taken = {each for positions in found.values() for each in positions}
     for role, names in usual.items():
         if role not in found:
-            found[role] = [free[name] for name in names if name in free][:1]
-            if role == "time" and "date" in free and found[role] == [free.get("time")]:
-                found[role].insert(0, free["date"])
+            named = [each for each in columns_named(table, names, role) if each not in taken]
+            if role in ("station", "content"):  # a column that is always empty gives way
+                named = [each for each in named if table.values(each)] or named
+            found[role] = named[:1]
     return {role: positions for role, positions in found.items() if positions}
+
+
+def columns_named(table: Table, names: Sequence[str], role: str = "") -> list[int]:
+    """The columns that have one of these names, best first. Last come fields of nested records."""
+    whole, inner = [plain(name) for name in table.columns], [""] * len(table.columns)
+    for i, name in enumerate(table.columns if table.nested else ()):
+        *above, last = name.casefold().split(".")
+        foreign = any(re.fullmatch(rf"(.*_)?({_NOT_UNDER.get(role, '')})", each) for each in above)
+        if above and not foreign and table.values(i):
+            inner[i] = plain(last)
+    return [
+        i for own in (whole, inner) for name in names for i, each in enumerate(own) if each == name
+    ]
 
 
 def _declined(table: Table, parts: Choice) -> bool:
     return parts == ["none"] and "none" not in table.columns
 
 
-def _position(table: Table, role: str, part: str | int) -> int:
+def position(table: Table, part: str | int, role: str, option: str = "columns") -> int:
+    """The column that the user gave by its name or its number."""
     if isinstance(part, str):
         if part in table.columns:
             return table.columns.index(part)
@@ -132,6 +115,11 @@ def _position(table: Table, role: str, part: str | int) -> int:
             return alike[0]
     if isinstance(part, int) and 0 <= part < len(table.columns):
         return part
-    raise table.error(
-        table.first_line, f"no column {part!r} for the {role}; see the columns option"
+    raise table.misfit(f"no column {part!r} for the {role}; see the {option} option")
+
+
+def told(table: Table, roles: Roles) -> str:
+    """The roles, as the `columns` option would give them."""
+    return ", ".join(
+        f"{role}={'+'.join(table.columns[i] for i in at)}" for role, at in roles.items()
     )

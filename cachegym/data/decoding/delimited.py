@@ -1,155 +1,98 @@
 """CSV, TSV and space-separated text."""
 
-import re
 from collections.abc import Iterator
 
 import polars as pl
 
+from cachegym.data.decoding.headers import NUMBER
 from cachegym.data.decoding.layout import DELIMITERS, Layout, find_layout, split
-from cachegym.data.decoding.table import LINE, Table, trimmed
+from cachegym.data.decoding.names import NODE_NAMES, plain
+from cachegym.data.decoding.notes import Notes
+from cachegym.data.decoding.rows import read_rows
+from cachegym.data.decoding.table import LINE, SAMPLE_ROWS, Table
 from cachegym.data.decoding.text import TextFile
+from cachegym.options import Options
 from cachegym.support import limits
 
-_SAMPLE_LINES = 300
-_SPARE_COLUMNS = 2  # read past the last column, to notice rows that overflow
-_MOST_COLUMNS = 2_000
+_MOST_COLUMNS = limits.MAX_STATIONS + 1  # a matrix and its names
 
 
-def open_delimited(
-    file: TextFile, words: set[str], delimiter: str | None = None, header: bool | None = None
-) -> Table:
+def open_delimited(file: TextFile, words: set[str], options: Options, notes: Notes) -> Table:
     """`words` are the column names that mark a header."""
-    sample: list[str] = []
-    for _, piece in file.pieces():
-        sample += (
-            piece[: 2 * limits.MAX_LINE_BYTES]
-            .decode(errors="ignore")
-            .removesuffix("\n")
-            .split("\n")[:_SAMPLE_LINES]
-        )
-        if len(sample) >= _SAMPLE_LINES:
-            break
-    layout = find_layout(sample, words, delimiter, header)
+    delimiter = "," if file.source.is_sheet else options.delimiter
+    layout = find_layout(file.sample, words, delimiter, options.header)
+    first_row = layout.first_line + bool(layout.header)
+
+    def read(wanted: list[int]) -> Iterator[pl.DataFrame]:
+        for frame in read_rows(_from_line(first_row, file), table, layout):
+            if layout.header:
+                frame = _without_headers(frame, table, words)
+            yield frame.select(LINE, *map(str, wanted))
+
     kind = f"{DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}-separated text"
     table = Table(
-        file.path,
-        f"{kind} {'with' if layout.header else 'without'} a header",
+        file.source,
+        f"{'an xlsx sheet' if file.source.is_sheet else kind} "
+        f"{'with' if layout.header else 'without'} a header",
         layout.header or [str(position) for position in range(layout.width)],
-        lambda wanted: _read(file, table, layout, wanted),
+        sample_rows(file.sample[first_row - 1 :], layout),
+        read,
         has_header=layout.header is not None,
         first_line=layout.first_line,
         delimiter=layout.delimiter,
-        notes=file.notes,
     )
     if layout.width > _MOST_COLUMNS:
         raise table.error(layout.first_line, f"more than the limit of {_MOST_COLUMNS:,} columns")
-    if titles := sum(bool(line.strip()) for line in sample[: layout.first_line - 1]):
-        table.notes.append(
-            f"passed over {titles} line(s) of title or comment above line {layout.first_line}"
+    titles = [line for line in file.sample[: layout.first_line - 1] if line.strip()]
+    figures = [line for line in titles if NUMBER.fullmatch(split(line, layout.delimiter)[0])]
+    if len(figures) > 1 and not layout.header:  # one such line may give the number of rows
+        raise table.misfit(
+            f"the rows above, such as {figures[0][:60]!r}, have another number of fields; give "
+            "every row the same, or see the delimiter option"
+        )
+    if titles:
+        notes.add(
+            f"passed over {len(titles)} line(s) of title or comment above line {layout.first_line}"
         )
     return table
 
 
-def _read(
-    file: TextFile, table: Table, layout: Layout, wanted: list[int]
-) -> Iterator[pl.DataFrame]:
-    first_data_line = layout.first_line + table.has_header
-    separator = re.escape(layout.delimiter.encode())
-    opens_quote = re.compile(rb'(?:^|\n|%b) *"' % separator)
-    waiting, waiting_line = b"", 0
+def sample_rows(lines: list[str], layout: Layout) -> list[list[str]]:
+    """The first rows among these lines."""
+    rows = (split(line, layout.delimiter) for line in lines[:SAMPLE_ROWS])
+    return [row for row in rows if any(row) and row[0][:1] != "#" and row != layout.header]
+
+
+def _from_line(first: int, file: TextFile) -> Iterator[tuple[int, bytes]]:
     for line, piece in file.pieces():
-        if waiting:
-            line, piece, waiting = waiting_line, waiting + piece, b""
-        if line < first_data_line:
-            piece = b"".join(piece.split(b"\n", first_data_line - line)[first_data_line - line :])
-            line = first_data_line
-        # A quote is syntax only where some field starts with one; in plain logs it is just text.
-        quoted = b'"' in piece and opens_quote.search(piece) is not None
-        if quoted and piece.count(b'"') % 2:
-            waiting, waiting_line = piece, line
-            if len(piece) > 64 * limits.MAX_LINE_BYTES:
-                break
-        elif piece.strip():
-            _check_last_row(piece, line, table, layout)
-            yield _parse(piece, line, quoted, table, layout, wanted)
-    if waiting:
-        raise table.error(
-            _odd_quote(waiting, waiting_line), "a quote is never closed; is the file truncated?"
-        )
+        if line < first:
+            line, piece = first, b"".join(piece.split(b"\n", first - line)[first - line :])
+        yield line, piece
 
 
-def _parse(
-    piece: bytes, line: int, quoted: bool, table: Table, layout: Layout, wanted: list[int]
-) -> pl.DataFrame:
-    names = [str(position) for position in range(layout.width + _SPARE_COLUMNS)]
-    try:
-        # An empty first row of full width tells polars the number of columns.
-        frame = pl.read_csv(
-            (layout.delimiter * (len(names) - 1) + "\n").encode()
-            + _tidied(piece, layout.delimiter, quoted),
-            has_header=False,
-            separator=layout.delimiter,
-            quote_char='"' if quoted else None,
-            schema=dict.fromkeys(names, pl.String),
-            truncate_ragged_lines=True,
-        )[1:].with_row_index(LINE, line)
-    except pl.exceptions.PolarsError:
-        raise table.error(
-            _odd_quote(piece, line), "a quote stands inside a field without being doubled"
-        ) from None
-    if quoted and len(frame) < piece.count(b"\n"):
-        breaks = pl.sum_horizontal(pl.col(names).str.count_matches("\n", literal=True))
-        frame = frame.with_columns(pl.col(LINE) + breaks.cum_sum() - breaks)
-    blanks = b' \t\xc2"'.replace(layout.delimiter.encode(), b"")
-    if any(byte in piece for byte in blanks):  # 0xC2 starts a no-break space
-        frame = (
-            frame.lazy().with_columns(trimmed(pl.col(name)).alias(name) for name in names).collect()
-        )
-    keep = pl.any_horizontal(pl.col(names).is_not_null())
-    if b"#" in piece:
-        remark = pl.col("0").str.starts_with("#").fill_null(False)
-        if layout.delimiter != " " and layout.width > 1:  # an id may start with # too
-            remark &= pl.col("1").is_null() | pl.col("0").str.starts_with("# ")
-        keep &= ~remark
-    if layout.header:  # it comes again where files were joined
-        keep &= ~pl.all_horizontal(
-            pl.col(str(i)).fill_null("") == name for i, name in enumerate(layout.header)
-        )
-    frame = frame.filter(keep)
-    overflowing = frame.filter(pl.any_horizontal(pl.col(names[layout.width :]).is_not_null()))
-    if len(overflowing) and (layout.header or layout.delimiter != " "):
-        message = f"more than {layout.width} fields; a value that holds the separator needs quotes"
-        raise table.error(overflowing[LINE][0], message)
-    return frame.select(LINE, *map(str, wanted))
-
-
-def _tidied(piece: bytes, delimiter: str, quoted: bool) -> bytes:
-    """Make runs of blanks one separator, or take away the blanks around quoted fields."""
-    if delimiter == " " and (
-        any(run in piece for run in (b"  ", b"\t", b"\n ")) or piece.startswith(b" ")
-    ):
-        rules = [(r"[ \t]+", " "), (r"(?m)^ ", "")]
-    elif quoted and delimiter != " " and (b' "' in piece or b'" ' in piece):
-        edge = rf"\x{ord(delimiter):02x}"
-        rules = [(rf'(?m)(^|{edge}) *("(?:[^"]|"")*") *', "${1}${2}")]
-    else:
-        return piece
-    text = pl.Series([piece.decode()])
-    for pattern, replacement in rules:
-        text = text.str.replace_all(pattern, replacement)
-    return str(text[0]).encode()
-
-
-def _check_last_row(piece: bytes, line: int, table: Table, layout: Layout) -> None:
-    last = piece[piece.rfind(b"\n") + 1 :].decode()
-    if last.strip() and not last.startswith("#") and not last.count('"') % 2:
-        count = len(split(last, layout.delimiter))
-        if count < layout.width:
-            message = f"the file ends after {count} of {layout.width} fields; is it truncated?"
-            raise table.error(line + piece.count(b"\n"), message)
-
-
-def _odd_quote(piece: bytes, first_line: int) -> int:
-    """The first line with an odd number of quotes, or failing that with any."""
-    counts = [line.count(b'"') for line in piece.split(b"\n")]
-    return first_line + max(range(len(counts)), key=lambda i: (counts[i] % 2, counts[i] > 0))
+def _without_headers(frame: pl.DataFrame, table: Table, words: set[str]) -> pl.DataFrame:
+    """Where files were joined, the header comes again. Another one would give the columns new roles."""
+    own = {plain(name) for name in table.columns} - {""}
+    names = {*table.columns, *words}
+    spellings = [spelt for name in names for spelt in (name, name.upper(), name.capitalize())]
+    first = [str(position) for position in range(min(len(table.columns), 2))]
+    suspects = frame.filter(pl.any_horizontal(pl.col(first).is_in(spellings)))
+    if not len(suspects):
+        return frame
+    again = pl.all_horizontal(
+        pl.col(str(i)).fill_null("").str.strip_prefix("#").str.strip_chars() == name
+        for i, name in enumerate(table.columns)
+    )
+    frame = frame.filter(~again)
+    alone = pl.all_horizontal(pl.col(first).is_unique())  # ids that look like names come again
+    for line, *row in suspects.filter(~again).unique(first, maintain_order=True).head(100).rows():
+        found = {plain(value) for value in row if value}
+        reordered = len(found & own) > max(1, len(found) / 2)
+        renamed = len(found) > 1 and found <= words and found.isdisjoint(NODE_NAMES)
+        if reordered or (renamed and line in frame.filter(alone)[LINE]):
+            raise table.error(
+                line,
+                f"the header changes to {', '.join(filter(None, row))[:200]}; give the parts as "
+                "separate files, and each is read by its own header",
+            )
+    return frame

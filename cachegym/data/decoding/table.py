@@ -1,25 +1,29 @@
 """What every reader of tabular files returns."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
+from cachegym.data.decoding.bytestream import Source
 from cachegym.support.errors import InputError
 
 LINE = "line"
+SAMPLE_ROWS = 1_000
+_SHOWN_ROWS, _SHOWN_COLUMNS, _SHOWN_CHARACTERS = 3, 16, 30
 
 
 @dataclass
 class Table:
-    """A file's columns, and a way to read some of them a piece at a time."""
+    """A file's columns, its first rows, and a way to read some columns a piece at a time."""
 
-    path: Path
+    source: Source
     kind: str
     """The format, in words."""
     columns: list[str]
     """Without a header, the positions as text."""
+    sample: Sequence[Sequence[str]]
+    """The first rows, as text; a missing value is empty."""
     read: Callable[[list[int]], Iterator[pl.DataFrame]]
     """Frames with the given columns, named by their positions, and LINE. Blank rows are left out,
     text is trimmed, and empty text is null."""
@@ -27,14 +31,43 @@ class Table:
     first_line: int = 1
     delimiter: str | None = None
     unit: str = "line"
-    notes: list[str] = field(default_factory=list)
+    nested: bool = False
+    """Whether a dot in a column's name leads into a record."""
+
+    def values(self, position: int) -> list[str]:
+        """The sample's values in one column, without the missing ones."""
+        return [row[position] for row in self.sample if position < len(row) and row[position]]
 
     def error(self, line: int, message: str) -> InputError:
         """An error that names the file, the line and the columns found."""
         found = ", ".join(name[:40] or '""' for name in self.columns[:30]) or "none"
         if not self.has_header:
             found += " (no header)"
-        return InputError(f"{self.path}, {self.unit} {line}: {message}. Columns found: {found}")
+        return InputError(f"{self.source}, {self.unit} {line}: {message}. Columns found: {found}")
+
+    def misfit(self, message: str, line: int | None = None) -> InputError:
+        """An error about the layout, which also shows the first rows under their column numbers."""
+        rows = [
+            [str(position) for position in range(len(self.columns))],
+            *[self.columns] * self.has_header,
+            *self.sample[:_SHOWN_ROWS],
+        ]
+        cells = [[_shown(value) for value in row[:_SHOWN_COLUMNS]] for row in rows]
+        widths = [
+            max(len(row[i]) for row in cells if i < len(row)) for i in range(max(map(len, cells)))
+        ]
+        lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+        return InputError("\n".join([str(self.error(line or self.first_line, message)), *lines]))
+
+
+def _shown(value: str) -> str:
+    value = "".join(each if each.isprintable() else " " for each in value)
+    return value if len(value) <= _SHOWN_CHARACTERS else value[: _SHOWN_CHARACTERS - 3] + "..."
+
+
+def sample_of(frame: pl.DataFrame) -> list[tuple[str, ...]]:
+    """A frame's first rows, as a Table's sample."""
+    return frame.head(SAMPLE_ROWS).select(pl.all().cast(pl.String).fill_null("")).rows()
 
 
 def trimmed(column: pl.Expr) -> pl.Expr:
@@ -43,8 +76,15 @@ def trimmed(column: pl.Expr) -> pl.Expr:
     return pl.when(stripped != "").then(stripped)
 
 
+def as_id(column: pl.Series) -> pl.Series:
+    """Text. Whole numbers turn into floats where a writer met a gap, so 3.0 is 3 again."""
+    text = column.cast(pl.String)
+    return text.str.strip_suffix(".0") if column.dtype.is_float() else text
+
+
 def lines_of(piece: bytes, first_line: int) -> pl.DataFrame:
-    """The lines that are not blank, as the column `text`, with LINE."""
+    """The lines that are neither blank nor `#` comments, as the column `text`, with LINE."""
     lines = pl.Series("text", [piece.decode()]).str.split("\n").explode(empty_as_null=True)
     numbered = lines.to_frame().with_row_index(LINE, first_line)
-    return numbered.with_columns(trimmed(pl.col("text")).alias("text")).drop_nulls()
+    text = pl.col("text")
+    return numbered.with_columns(trimmed(text).alias("text")).filter(~text.str.starts_with("#"))

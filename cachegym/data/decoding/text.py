@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from cachegym.data.decoding.bytestream import blocks, head
+from cachegym.data.decoding.bytestream import Source
+from cachegym.data.decoding.notes import Notes
 from cachegym.support import limits
 from cachegym.support.errors import InputError
 
@@ -17,12 +18,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_KINDS = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
-    b"%PDF": "a PDF document",
-    b"\xfd7zXZ": "compressed with xz; use gzip or zstd",
-    b"BZh91AY": "compressed with bzip2; use gzip or zstd",
+    rb"PK\x03\x04|(?s:.{257})ustar(\0|  \0)": "an archive or a spreadsheet; unpack it, or save it as CSV",
+    rb"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as xlsx or CSV",
+    rb"%PDF-\d": "a PDF document",
+    rb"7z\xbc\xaf|Rar!\x1a|\x1f\x9d|\x04\x22\x4d\x18": "packed with 7z, rar, compress or lz4; unpack it",
 }
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']((?i:iso-8859|windows)-\d+)["']""")
+_SAMPLE_LINES, _SAMPLE_BYTES = 2_000, 2**22
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 
 _AS_WINDOWS = "cachegym-windows-1252"
@@ -37,34 +39,52 @@ def _as_windows_1252(error: Any) -> tuple[str, int]:
 codecs.register_error(_AS_WINDOWS, _as_windows_1252)
 
 
+class EmptyFile(InputError):
+    """A file that holds nothing but blanks."""
+
+
 class TextFile:
     """A text file that has been checked once, and can then be read in pieces as UTF-8."""
 
-    def __init__(self, path: Path, encoding: str | None = None, whole: bool = False) -> None:
+    def __init__(
+        self,
+        source: Source | Path,
+        encoding: str | None = None,
+        whole: bool = False,
+        notes: Notes | None = None,
+    ) -> None:
         """With `whole`, the file is small enough to hold at once, and its lines may be long."""
-        self.path, self._whole = path, whole
-        start = head(path)
-        for magic, kind in _OTHER_KINDS.items():
-            if start.startswith(magic):
-                raise InputError(f"{path}, line 1: not a text file but {kind}")
-        self.encoding = _marked_encoding(start) or _known(encoding) or "utf-8"
-        self._errors = "strict"
-        self.notes: list[str] = []
-        """What was guessed."""
+        self.source = source if isinstance(source, Source) else Source.of(source)
+        self._whole, self._errors = whole, "strict"
+        start = self.source.head()
+        for mark, kind in _OTHER_KINDS.items():
+            if re.match(mark, start):
+                raise InputError(f"{source}, line 1: not a text file but {kind}")
+        if declared := _XML_ENCODING.match(start):
+            encoding = encoding or declared[1].decode()
+        marked = "utf-8" if self.source.is_sheet else _marked_encoding(start)
+        self.encoding = marked or _known(encoding) or "utf-8"
+        self.sample: list[str] = []
+        """The first lines."""
         try:
             self._scan()
         except UnicodeError as error:
             if encoding or self.encoding != "utf-8":
                 raise InputError(
-                    f"{path}: is truncated, or is not {self.encoding} text ({error}); "
+                    f"{source}: is truncated, or is not {self.encoding} text ({error}); "
                     "see the encoding option"
                 ) from None
             # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
             self._errors = _AS_WINDOWS
-            self.notes.append(
-                "bytes that are not UTF-8 were read as Windows-1252 (see the encoding option)"
-            )
+            if notes:
+                notes.add(
+                    "bytes that are not UTF-8 were read as Windows-1252 (see the encoding option)"
+                )
             self._scan()
+
+    def records(self) -> list[str]:
+        """The sample's lines that are neither blank nor `#` comments, trimmed."""
+        return [line for line in map(str.strip, self.sample) if line and line[0] != "#"]
 
     def read(self) -> str:
         """All of the text."""
@@ -92,20 +112,24 @@ class TextFile:
             yield line, rest
 
     def _scan(self) -> None:
-        size, blank = 0, True
+        size, blank, start = 0, True, b""
         for line, piece in self.pieces():
+            if line <= _SAMPLE_LINES:
+                start += piece[: _SAMPLE_BYTES - len(start)]
             size, blank = size + len(piece), blank and piece.isspace()
             if line > limits.MAX_REQUESTS:
                 raise InputError(
-                    f"{self.path}: has more than the limit of {limits.MAX_REQUESTS:,} lines"
+                    f"{self.source}: has more than the limit of {limits.MAX_REQUESTS:,} lines"
                 )
             self._check_whole(size)
         if blank:
-            raise InputError(f"{self.path}: the file is empty")
+            raise EmptyFile(f"{self.source}: the file is empty")
+        lines = start.decode(errors="ignore").split("\n", _SAMPLE_LINES)
+        self.sample = lines if size == len(start) and len(lines) <= _SAMPLE_LINES else lines[:-1]
 
     def _utf8_blocks(self) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self.encoding)(self._errors)
-        for block in blocks(self.path):
+        for block in self.source.blocks():
             if self.encoding == "utf-8" and block.isascii() and not decoder.getstate()[0]:
                 yield block
                 continue
@@ -124,7 +148,7 @@ class TextFile:
         if offset >= 0:
             line = first_line + data.count(b"\n", 0, offset)
             raise InputError(
-                f"{self.path}, line {line}: holds binary data, not text; no columns found"
+                f"{self.source}, line {line}: holds binary data, not text; no columns found"
             )
         self._check_whole(len(data))
         start = 0
@@ -133,7 +157,7 @@ class TextFile:
             if end < 0:
                 line = first_line + data.count(b"\n", 0, start)
                 raise InputError(
-                    f"{self.path}, line {line}: longer than the limit of {limits.MAX_LINE_BYTES:,} bytes"
+                    f"{self.source}, line {line}: longer than the limit of {limits.MAX_LINE_BYTES:,} bytes"
                 )
             start = end + 1
 
@@ -141,7 +165,7 @@ class TextFile:
         if self._whole and size > limits.MAX_WHOLE_FILE_BYTES:
             most = limits.MAX_WHOLE_FILE_BYTES // 2**20
             raise InputError(
-                f"{self.path}: larger than the limit of {most} MiB for this kind of file"
+                f"{self.source}: larger than the limit of {most} MiB for this kind of file"
             )
 
 

@@ -10,25 +10,7 @@ from cachegym.data.decoding.table import Table
 Reading = Callable[[pl.Series], pl.Series]
 """Converts text, and leaves null whatever does not fit."""
 
-_MISSING = [
-    "-",
-    "--",
-    "?",
-    "NA",
-    "na",
-    "N/A",
-    "n/a",
-    "#N/A",
-    "NaN",
-    "nan",
-    "NAN",
-    "NaT",
-    "NULL",
-    "Null",
-    "null",
-    "None",
-    "none",
-]
+MISSING = "- -- ? NA na N/A n/a #N/A NaN nan NAN NaT NULL Null null None none".split()  # noqa: SIM905
 _PROBE = 32
 
 
@@ -39,7 +21,7 @@ class Labels:
         self._kind = pl.Categorical(pl.Categories(uuid.uuid4().hex))
         self._pieces: list[pl.Series] = []
 
-    def add(self, values: pl.Series, lines: pl.Series) -> None:
+    def add(self, values: pl.Series, lines: pl.Series, table: Table) -> None:
         """Take the next piece."""
         self._pieces.append(values.cast(self._kind))
 
@@ -51,19 +33,19 @@ class Labels:
 class Column:
     """Takes a column piece by piece under several readings, and drops those that a value rules out."""
 
-    def __init__(self, table: Table, what: str, readings: dict[str, Reading], option: str) -> None:
+    def __init__(self, what: str, readings: dict[str, Reading], option: str) -> None:
         """`readings` are keyed by the value of `option` that would choose them."""
-        self._table, self._what, self._readings, self._option = table, what, readings, option
+        self._what, self._readings, self._option = what, readings, option
         self._pieces: dict[str, list[pl.Series]] = {name: [] for name in readings}
-        self._doubt: tuple[int, str] | None = None
+        self._doubt: tuple[Table, int, str] | None = None
 
-    def add(self, values: pl.Series, lines: pl.Series) -> None:
+    def add(self, values: pl.Series, lines: pl.Series, table: Table) -> None:
         """Take the next piece."""
         if values.dtype != pl.String:  # a typed file has nothing to guess
             for pieces in self._pieces.values():
                 pieces.append(values.to_physical())
             return
-        if (missing := values.is_in(_MISSING).fill_null(False)).any():
+        if (missing := values.is_in(MISSING).fill_null(False)).any():
             values = values.set(missing, None)
         furthest, results = 0, {}
         for name in self._pieces:
@@ -76,7 +58,7 @@ class Column:
                 results[name] = converted
         if not results:
             message = f"cannot read {values[furthest][:60]!r} as a {self._what}"
-            raise self._table.error(
+            raise table.error(
                 lines[furthest], f"{message}; see the columns and {self._option} options"
             )
         first, *others = results.values()
@@ -87,35 +69,43 @@ class Column:
             )
         for other in others if self._doubt is None else ():
             if (differing := (other != first).arg_true()).len():
-                self._doubt = lines[differing[0]], values[differing[0]]
+                self._doubt = table, lines[differing[0]], values[differing[0]]
 
     def finish(self, prefer: str | None = None) -> pl.Series:
         """The whole column. If readings still differ and none is preferred, that is an error."""
-        whole = {name: pl.concat(pieces, rechunk=False) for name, pieces in self._pieces.items()}
+        whole = {name: _joined(pieces) for name, pieces in self._pieces.items()}
         first, *others = whole.values()
         if prefer in whole:
             return whole[prefer]
         if self._doubt is not None and any((other != first).any() for other in others):
-            line, value = self._doubt
+            table, line, value = self._doubt
             message = f"the {self._what} {value!r} is ambiguous, and no other value settles it"
-            raise self._table.error(
+            raise table.error(
                 line, f"{message}; set the {self._option} option to {' or '.join(whole)}"
             )
         return first
 
 
+def _joined(pieces: list[pl.Series]) -> pl.Series:
+    """Pieces from several files may hold numbers of different types."""
+    frames = [piece.to_frame("values") for piece in pieces]
+    return pl.concat(frames, how="vertical_relaxed", rechunk=False).to_series()
+
+
 class Numbers(Column):
     """Numbers with a decimal point or comma. Without `grouped`, a lone mark is a decimal one."""
 
-    def __init__(self, table: Table, what: str, decimal: str | None, grouped: bool = True) -> None:
-        super().__init__(table, what, number_readings(decimal, grouped), "decimal")
+    def __init__(self, what: str, decimal: str | None, grouped: bool = True) -> None:
+        super().__init__(what, number_readings(decimal, grouped), "decimal")
 
     def finish(self, prefer: str | None = None) -> pl.Series:
         # Where 1.234 or 1,234 could be either, the separator tells the file's convention: decimal
         # points are the rule but in semicolon files, where decimal commas are.
-        mark = "," if self._table.delimiter == ";" else "."
-        if self._table.delimiter == "," or (self._doubt is not None and mark in self._doubt[1]):
-            prefer = "comma" if mark == "," else "point"
+        if self._doubt is not None:
+            table, _, value = self._doubt
+            mark = "," if table.delimiter == ";" else "."
+            if table.delimiter == "," or mark in value:
+                prefer = "comma" if mark == "," else "point"
         return super().finish(prefer).cast(pl.Float64)
 
 

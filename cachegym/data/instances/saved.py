@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cachegym.data.decoding.bytestream import head
+from cachegym.data.decoding.bytestream import Source
 from cachegym.support import limits
 from cachegym.support.errors import InputError
 from cachegym.support.files import check_format, replacing
@@ -50,13 +50,13 @@ def write_fields(fields: dict[str, Any], path: Path) -> None:
 
 def is_saved_instance(path: Path) -> bool:
     """Whether the file looks like one, whole or not."""
-    start = head(path)[:100]
+    start = Source.of(path).head()[:100]
     return start.startswith(b"PK") and _ABOUT.encode() in start
 
 
 def read_fields(path: Path) -> dict[str, Any]:
     """The arguments of `Instance` from a saved one, or from a facility-location file."""
-    if not head(path).startswith(b"PK"):
+    if not Source.of(path).head().startswith(b"PK"):
         from cachegym.data.instances.facility_location import read_facility_location
 
         return read_facility_location(path)

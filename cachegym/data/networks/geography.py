@@ -4,7 +4,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from cachegym.data.decoding.table import Table
 from cachegym.support.arrays import Floats
 
 EARTH_RADIUS_KM = 6371.0088
@@ -33,21 +32,17 @@ def map_positions(coordinates: Floats) -> Floats:
     return EARTH_RADIUS_KM * np.column_stack([longitude * np.cos(np.nanmean(latitude)), latitude])
 
 
-def check_coordinates(
-    table: Table, latitudes: pl.Series, longitudes: pl.Series, lines: pl.Series
-) -> None:
-    """Refuse a place that is not on the globe, or that has only one of its two numbers."""
-    wrong = (
-        (latitudes.abs() > 90)
-        | (longitudes.abs() > 360)
-        | (latitudes.is_null() != longitudes.is_null())
-    )
-    if wrong.any():
-        row = wrong.arg_true()[0]
-        message = (
-            f"latitude {latitudes[row]} and longitude {longitudes[row]} are not a place in degrees"
-        )
-        raise table.error(lines[row], message)
+def off_globe(latitudes: pl.Series, longitudes: pl.Series) -> pl.Series:
+    """Which places are not on the globe, or have only one of their two numbers."""
+    beyond = (latitudes.abs() > 90) | (longitudes.abs() > 360)
+    return (beyond | (latitudes.is_null() != longitudes.is_null())).fill_null(False)
+
+
+def wrong_place(what: str, latitude: float | None, longitude: float | None) -> str:
+    """The message for one that is `off_globe`."""
+    if latitude is None or longitude is None:
+        return f"the {what} has no {'latitude' if latitude is None else 'longitude'}"
+    return f"latitude {latitude} and longitude {longitude} are not a place in degrees"
 
 
 def _unit_vectors(coordinates: Floats) -> Floats:

@@ -1,59 +1,31 @@
-"""networkx graphs, and the formats that networkx reads."""
+"""From a networkx graph to a Network."""
 
-import json
 import math
-import re
-import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from cachegym.data.decoding.columns import NETWORK_NAMES, plain
+from cachegym.data.decoding.columns import Chosen
+from cachegym.data.decoding.names import NETWORK_NAMES, Usual, plain
 from cachegym.data.networks.geography import great_circle_km, map_positions
 from cachegym.data.networks.linking import check_stations, connect
 from cachegym.scenarios.parts import Network
 from cachegym.support.arrays import Floats, Ids
 from cachegym.support.errors import InputError
 
-_GML_START = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
 
-
-def parse_graph(text: str, path: Path) -> tuple[str, nx.Graph] | None:
-    """The format and the graph, if the text is GraphML, GML or node-link JSON."""
-    text = text.strip()
-    kind = {"<": "GraphML", "{": "node-link JSON"}.get(text[:1], "GML")
-    if kind == "GML" and not _GML_START.search(text[:10_000]) and ".gml" not in path.suffixes:
-        return None
-    try:
-        if kind == "GML":
-            # networkx refuses parallel links unless they are declared.
-            undeclared = re.sub(r"^[ \t]*multigraph[ \t]+\d[ \t]*$", "", text, flags=re.MULTILINE)
-            declared = _GML_START.sub(r"\g<0> multigraph 1 ", undeclared, count=1)
-            return kind, nx.parse_gml(declared, label=None)
-        if kind == "GraphML":
-            if "<!ENTITY" in text:
-                raise ValueError("it declares XML entities")
-            with warnings.catch_warnings(action="ignore"):
-                return kind, nx.parse_graphml(text, force_multigraph=True)
-        document = json.loads(text)
-        return kind, nx.node_link_graph(document, edges="edges" if "edges" in document else "links")
-    except Exception as error:  # these parsers let nearly every built-in error through
-        where = re.sub(r"at \((\d+), (\d+)\)", r"at line \1, column \2", str(error))
-        raise InputError(f"{path}: not a whole {kind} file: {where}") from None
-
-
-def graph_network(graph: nx.Graph, source: object) -> Network:
+def graph_network(graph: nx.Graph, source: object, chosen: Chosen) -> Network:
     """The network of a graph's nodes and links; `source` is what errors call it."""
     check_stations(source, len(graph))
+    usual = _attribute_names(graph, source, chosen)
     nodes, number = list(graph.nodes(data=True)), {node: i for i, node in enumerate(graph)}
-    names = [str(_attribute(data, ("label", "name"), node)).strip() for node, data in nodes]
+    names = [str(_attribute(data, usual["name"], node)).strip() for node, data in nodes]
     coordinates = np.array(
         [
             [
-                _number(data, NETWORK_NAMES[axis], f"{source}: node {node!r}")
+                _number(data, usual[axis], f"{source}: node {node!r}")
                 for axis in ("latitude", "longitude")
             ]
             for node, data in nodes
@@ -68,7 +40,7 @@ def graph_network(graph: nx.Graph, source: object) -> Network:
     ends = np.array([(number[u], number[v]) for u, v, _ in edges], np.int32).reshape(-1, 2)
     # One attribute serves all links, so that km are never mixed with milliseconds.
     present = {plain(key) for _, _, data in edges for key in data}
-    attribute = [name for name in NETWORK_NAMES["length"] if name in present][:1]
+    attribute = [name for name in usual["length"] if name in present][:1]
     lengths = np.array(
         [_number(data, attribute, f"{source}: link {u!r} - {v!r}") for u, v, data in edges], float
     )
@@ -86,6 +58,22 @@ def graph_network(graph: nx.Graph, source: object) -> Network:
         else _given_positions(nodes),
         notes=(*network.notes, note, *["links are taken as two-way"] * graph.is_directed()),
     )
+
+
+def _attribute_names(graph: nx.Graph, source: object, chosen: Chosen) -> Usual:
+    """For each role the usual names, or the attribute that the `columns` option chose."""
+    usual = {role: NETWORK_NAMES[role] for role in ("latitude", "longitude", "length")}
+    usual["name"] = ["label", "name"]
+    for role, parts in chosen.items():
+        if role not in usual:
+            raise InputError(f"{source}: a graph takes {', '.join(usual)} in columns, not {role}")
+        owners = graph.edges(data=True) if role == "length" else graph.nodes(data=True)
+        present = {plain(key): str(key) for *_, data in owners for key in data}
+        usual[role] = [plain(part) for part in parts if part != "none"]
+        if not set(usual[role]) <= present.keys():
+            found = ", ".join(present.values()) or "none"
+            raise InputError(f"{source}: no attribute {parts[0]!r} for the {role}; found: {found}")
+    return usual
 
 
 def fill_lengths(

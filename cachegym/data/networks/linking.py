@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cachegym.scenarios.parts import Network
 from cachegym.scenarios.topology import shorten_paths
@@ -29,8 +30,8 @@ def connect(names: Sequence[str], ends: Ids, lengths: Floats) -> Network:
     np.minimum.at(distances, (ends[:, 0], ends[:, 1]), lengths)
     distances = np.minimum(distances, distances.T)
     np.fill_diagonal(distances, 0)
-    links = np.ascontiguousarray(np.argwhere(np.triu(np.isfinite(distances), 1)), np.int32)
-    if k > 200 and len(links) < k * k / 50:
+    linked = np.isfinite(distances)
+    if k > 200 and (linked.sum() - k) / 2 < k * k / 50:
         from scipy.sparse import csgraph
 
         # Only in a sparse matrix does scipy tell a zero-length link from none.
@@ -38,11 +39,22 @@ def connect(names: Sequence[str], ends: Ids, lengths: Floats) -> Network:
         distances = np.minimum(paths, paths.T)
     else:
         shorten_paths(distances)
-    islands = len(np.unique(np.isfinite(distances).argmax(axis=1)))
-    note = f"{k:,} stations, {len(links):,} links"
-    if islands > 1:
+    return network_of(names, distances, linked)
+
+
+def network_of(names: Sequence[str], distances: Floats, linked: NDArray[np.bool_]) -> Network:
+    """The network with these distances, whose stations are `linked` (K, K) directly."""
+    links = np.ascontiguousarray(np.argwhere(np.triu(linked, 1)), np.int32)
+    note = f"{len(names):,} stations, {len(links):,} links"
+    if (islands := count_islands(distances)) > 1:
         note += f", in {islands:,} islands that reach each other only through the origin"
     return Network(distances, links=links, names=_distinct(names), notes=(note,))
+
+
+def count_islands(distances: Floats) -> int:
+    """The groups of stations that can all reach one another."""
+    reachable = np.isfinite(distances)
+    return len(np.unique((reachable & reachable.T).argmax(axis=1)))
 
 
 def _distinct(names: Sequence[str]) -> tuple[str, ...]:

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from cachegym.data.networks.geography import nearest
-from cachegym.data.traces.reading import Trace
+from cachegym.data.traces.arranging import Trace
 from cachegym.scenarios.parts import Network
 from cachegym.support.arrays import Ids
 from cachegym.support.errors import InputError
 
+_EDGE_LOCATION = re.compile(r"^([A-Z]{3})\d+(-\w+)?$")
 _FLOAT = re.compile(r"\d{1,15}\.\d+(e\+0\d)?")
 
 
@@ -39,7 +40,7 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
     if (left := stations < 0).any():
         if clients[left].min() < 0:
             raise InputError(
-                f"{trace.path}: some requests have no station, and cannot be placed by coordinates; "
+                f"{trace.notes.name}: some requests have no station, and cannot be placed by coordinates; "
                 "that needs their latitude and longitude, and a topology that has both"
             )
         others = np.flatnonzero(np.bincount(clients[left]))
@@ -55,6 +56,9 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
 def _match(clients: Sequence[str], network: Network) -> Ids:
     """The station that each client names, or -1. Ids count if most clients are a name or an id."""
     by_name = _look_up(clients, network.names or tuple(map(str, range(len(network.distances)))))
+    if network.codes:  # CloudFront writes FRA56-P1 for a site at the airport FRA
+        for written in (clients, [_EDGE_LOCATION.sub(r"\1", name) for name in clients]):
+            by_name = np.where(by_name >= 0, by_name, _look_up(written, network.codes))
     if not network.ids:
         return by_name
     by_id = _look_up(clients, network.ids)

@@ -1,13 +1,16 @@
 """Episodes from a trace: a split by time, a sample of the contents, a window."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
+from cachegym.data.decoding.columns import Chosen
+from cachegym.data.traces.arranging import Trace
 from cachegym.data.traces.clients import assign_stations
-from cachegym.data.traces.reading import Trace, read_trace
+from cachegym.data.traces.reading import read_trace
 from cachegym.options import Options, refuse
 from cachegym.scenarios.parts import Demand, Network
 from cachegym.support.arrays import Ids
@@ -16,13 +19,17 @@ from cachegym.support.errors import InputError
 TRAIN_SHARE = 0.7
 
 
-def trace_part(options: Options, given: Mapping[str, Any]) -> "TraceDemand":
+def trace_part(options: Options, given: Mapping[str, Any], chosen: Chosen) -> "TraceDemand":
     """The demand part for `options.trace`. A preset's own numbers of contents and requests give way."""
     if options.split is None:
         refuse(given, {"train_share"}, "it needs split to be train or test")
     share = TRAIN_SHARE if options.train_share is None else options.train_share
     return TraceDemand(
-        read_trace(options), options.split, share, given.get("contents"), given.get("requests")
+        read_trace(options, chosen),
+        options.split,
+        share,
+        given.get("contents"),
+        given.get("requests"),
     )
 
 
@@ -42,14 +49,14 @@ class TraceDemand:
             self._part.stop - self._part.start,
         )
         if not length:
-            raise InputError(f"{trace.path}: {where} is empty with train_share {share:g}")
+            raise InputError(f"{trace.notes.name}: {where} is empty with train_share {share:g}")
         for name, asked, held in (
             ("contents", sample, len(self._present)),
             ("requests", window, length),
         ):
             if asked is not None and asked > held:
                 raise InputError(
-                    f"{trace.path}: {name} is {asked:,}, but {where} has only {held:,}"
+                    f"{trace.notes.name}: {name} is {asked:,}, but {where} has only {held:,}"
                 )
         steps = [f"{where} ({length:,} requests)"]
         steps += [f"a random sample of {sample:,} contents"] if sample else []
@@ -71,17 +78,25 @@ class TraceDemand:
             stations, contents = (
                 array[start : start + self._window] for array in (stations, contents)
             )
-        notes = (*trace.notes, f"{trace.path.name}: {rule}")
+        notes = (*trace.notes.lines(), f"{trace.notes.name}: {rule}")
         if len(contents) == len(trace.contents) and not (self._sample or self._window):
             return Demand(stations, contents, trace.sizes, trace.content_names, notes)
         kept, renumbered = np.unique(contents, return_inverse=True)
         names = tuple(trace.content_names[j] for j in kept)
-        notes += (f"{trace.path.name}: {self._episode_note}",)
+        notes += (f"{trace.notes.name}: {self._episode_note}",)
         return Demand(stations, renumbered.astype(np.int32), trace.sizes[kept], names, notes)
 
     def _stations(self, network: Network) -> tuple[Ids, str]:
         places = None if network.coordinates is None else network.coordinates.tobytes()
-        key = len(network.distances), network.names, network.ids, places
+        key = len(network.distances), network.names, network.ids, network.codes, places
         if self._assigned is None or self._assigned[0] != key:
             self._assigned = (key, *assign_stations(self._trace, network))
+            stations = self._assigned[1]
+            if min(len(stations), len(network.distances)) > 1 and np.ptp(stations) == 0:
+                warnings.warn(
+                    f"{self._trace.notes.name}: every request goes to one station, so there is "
+                    f"little to collaborate on ({self._assigned[2]}); name another column as "
+                    "station in columns, or give station=none",
+                    stacklevel=2,
+                )
         return self._assigned[1:]

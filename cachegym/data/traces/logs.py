@@ -1,27 +1,34 @@
-"""Traces with one record to a line: Apache and NCSA access logs, and JSON Lines."""
+"""Web servers' logs: Apache's and NCSA's, and the W3C format of IIS and CloudFront."""
 
-import json
 import re
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
 import polars as pl
 
-from cachegym.data.decoding.table import LINE, Table, lines_of, trimmed
+from cachegym.data.decoding.delimited import sample_rows
+from cachegym.data.decoding.layout import Layout, named_delimiter, split
+from cachegym.data.decoding.rows import read_rows
+from cachegym.data.decoding.table import LINE, Table, lines_of, sample_of, trimmed
 from cachegym.data.decoding.text import TextFile
 
 _ACCESS_COLUMNS = ["host", "ident", "user", "time", "method", "url", "status", "bytes"]
-# Whatever follows the size (the referrer and agent of the combined format) is not read.
+# A virtual host may come first, and a user's name may hold spaces, so the host is known by the
+# dash after it. Whatever follows the size (the combined format's referrer and agent) is not read.
 _ACCESS = (
-    r"^(?:\S+ +)??(\S+) +(\S+) +(\S+) +\[([^\]]+)\] +"
-    r'"(?:([A-Za-z]+) +(.*?)(?: +HTTP/[\d.]+)?|.*?)" +(\d{3}|-) +(\d+|-)(?:\s|$)'
+    r"^(?:(?:[^ ]+ +)*?([^ ]+) +(-) +([^\[]+?)|(?:[^ ]+ +)??([^ ]+) +([^ ]+) +([^ ]+)) +"
+    r'\[([^\]]+)\] +"(?:([A-Za-z]+) +(.*?)(?: +HTTP/[0-9.]+)?|.*?)" +([0-9]{3}|-) +([0-9]+|-)(?:\s|$)'
 )
-_BARE_NUMBER = r'([{,]\s*"[^"\\]*"\s*:\s*)(-?\d[\d.eE+-]*|NaN)'
+_FIELDS = re.compile(r"#Fields:\s*(\S.*)|#fields\t(.+)")  # the second is Zeek's
 
 
-def is_access_log(lines: list[str]) -> bool:
-    """Whether most of these lines are in the common or combined log format."""
-    return 2 * sum(bool(re.match(_ACCESS, line[:4096])) for line in lines) >= len(lines)
+def is_access_log(file: TextFile) -> bool:
+    """Whether most of the first lines are in the common or combined log format."""
+    lines = pl.Series(file.records()[:50], dtype=pl.String)
+    return (
+        bool(lines.str.contains("[", literal=True).any())
+        and len(lines) <= 2 * lines.str.contains(_ACCESS).sum()
+    )
 
 
 def open_access_log(file: TextFile) -> Table:
@@ -30,77 +37,87 @@ def open_access_log(file: TextFile) -> Table:
     def read(wanted: list[int]) -> Iterator[pl.DataFrame]:
         for line, piece in file.pieces():
             lines = lines_of(piece, line)
-            groups = lines["text"].str.extract_groups(_ACCESS).struct.unnest()
-            if len(lines) and not piece.endswith(b"\n") and groups[-1, 0] is None:
+            fields = _access_fields(lines["text"])
+            if len(lines) and not piece.endswith(b"\n") and fields[-1, 0] is None:
                 raise table.error(
                     lines[LINE][-1], "the file ends inside a record; is it truncated?"
                 )
-            yield groups.select(lines[LINE], *(trimmed(pl.nth(i)).alias(str(i)) for i in wanted))
+            yield fields.select(lines[LINE], *(trimmed(pl.nth(i)).alias(str(i)) for i in wanted))
 
+    sample = sample_of(_access_fields(pl.Series(file.records())))
+    table = Table(file.source, "an Apache or NCSA access log", _ACCESS_COLUMNS, sample, read)
+    return table
+
+
+def _access_fields(lines: pl.Series) -> pl.DataFrame:
+    groups = lines.str.extract_groups(_ACCESS).struct.unnest()
+    who = (pl.coalesce(pl.nth(i), pl.nth(i + 3)) for i in range(3))
+    return groups.select(*who, *groups.columns[6:])
+
+
+def with_urls(table: Table, position: int) -> Table:
+    """The table with the URL in place of a request line such as `GET /a HTTP/1.1`."""
+    url = pl.col(str(position)).str.extract(r"^[A-Za-z]+ +(.+?)(?: +HTTP/[\d.]+)?$")
+    return replace(table, read=lambda wanted: (f.with_columns(url) for f in table.read(wanted)))
+
+
+def is_w3c_log(file: TextFile) -> bool:
+    """Whether a #Fields directive stands above the first record."""
+    return _first_directive(file) is not None
+
+
+def open_w3c_log(file: TextFile, delimiter: str | None) -> Table:
+    """Each #Fields directive names the columns of the records below it."""
+    first_line, names = _first_directive(file) or (1, "")
+    record = "".join(file.records()[:1])
+    found = "\t" if "\t" in record else "," if "," in names else " "
+    separator = named_delimiter(delimiter) if delimiter else found
+
+    def layout_of(names: str) -> Layout:
+        # CloudFront separates its values by tabs, but their names by spaces.
+        header = split(names.strip(), separator if separator in names else " ")
+        return Layout(separator, header, first_line, len(header))
+
+    def read(wanted: list[int]) -> Iterator[pl.DataFrame]:
+        layout, columns = first, {str(i): str(i) for i in wanted}
+        for line, piece in file.pieces():
+            for part in re.split(rb"(?m)^(#.*\n?)", piece) if b"#" in piece else [piece]:
+                if not part.startswith(b"#"):
+                    for frame in read_rows([(line, part)], table, layout):
+                        yield frame.select(LINE, **columns)
+                elif directive := _FIELDS.match(part.decode()):
+                    layout = layout_of(directive[1] or directive[2])
+                    columns = {str(i): str(_moved(table, i, layout, line)) for i in wanted}
+                line += part.count(b"\n")
+
+    first = layout_of(names)
+    below = file.sample[first_line:]
+    end = next(
+        (i for i, text in enumerate(below) if _FIELDS.match(text) and names not in text), None
+    )
     table = Table(
-        file.path, "an Apache or NCSA access log", _ACCESS_COLUMNS, read, notes=file.notes
+        file.source,
+        "a W3C extended log",
+        first.header or [],
+        sample_rows(below[:end], first),
+        read,
+        first_line=first_line,
+        delimiter=separator,
     )
     return table
 
 
-def open_json_lines(file: TextFile, sample: list[str]) -> Table:
-    """The columns are the keys in the `sample` of lines; nested ones are joined by dots."""
-    paths: dict[tuple[str, ...], None] = {}
-    for text in sample:
-        paths |= dict.fromkeys(_leaves(_record(text) or {}))
-    keys = list(paths)
-
-    def read(wanted: list[int]) -> Iterator[pl.DataFrame]:
-        for line, piece in file.pieces():
-            lines = lines_of(piece, line)
-            if len(lines):
-                yield _parse(lines, table, {i: keys[i] for i in wanted})
-
-    table = Table(file.path, "JSON Lines", [".".join(key) for key in keys], read, notes=file.notes)
-    if _record(sample[0]) is None:
-        raise table.error(1, "not JSON Lines, which has one whole object on each line")
-    return table
+def _first_directive(file: TextFile) -> tuple[int, str] | None:
+    for line, text in enumerate(file.sample, 1):
+        if directive := _FIELDS.match(text):
+            return line, directive[1] or directive[2]
+        if text.strip() and not text.startswith("#"):
+            break
+    return None
 
 
-def _parse(lines: pl.DataFrame, table: Table, keys: dict[int, tuple[str, ...]]) -> pl.DataFrame:
-    # Numbers are quoted first, or long ids would be rounded and 1e3 would become 1000.
-    quoted = lines["text"].str.replace_all(_BARE_NUMBER, '${1}"${2}"').str.join("\n")[0]
-    try:
-        frame = pl.read_ndjson(quoted.encode(), schema=_schema(list(keys.values())))
-        if len(frame) == len(lines):
-            values = (trimmed(_field(key)).alias(str(i)) for i, key in keys.items())
-            return frame.select(lines[LINE], *values)
-    except pl.exceptions.PolarsError:
-        pass
-    bad = next((line for line, text in lines.iter_rows() if _record(text) is None), lines[LINE][0])
-    raise table.error(bad, "not a whole JSON object like the others; is the file truncated?")
-
-
-def _record(text: str) -> dict[str, Any] | None:
-    try:
-        record = json.loads(text, parse_int=str)
-    except (ValueError, RecursionError):
-        return None
-    return record if isinstance(record, dict) else None
-
-
-def _leaves(record: dict[str, Any], above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
-    for key, value in record.items():
-        if isinstance(value, dict) and len(above) < 8:
-            yield from _leaves(value, (*above, key))
-        else:
-            yield (*above, key)
-
-
-def _schema(keys: list[tuple[str, ...]]) -> dict[str, Any]:
-    below = {
-        key[0]: [other[1:] for other in keys if other[0] == key[0] and other[1:]] for key in keys
-    }
-    return {name: pl.Struct(_schema(rest)) if rest else pl.String for name, rest in below.items()}
-
-
-def _field(key: tuple[str, ...]) -> pl.Expr:
-    column = pl.col(key[0])
-    for name in key[1:]:
-        column = column.struct.field(name)
-    return column
+def _moved(table: Table, position: int, layout: Layout, line: int) -> int:
+    name, header = table.columns[position], layout.header or []
+    if name not in header:
+        raise table.error(line, f"these #Fields lack {name}; see the columns option")
+    return header.index(name)

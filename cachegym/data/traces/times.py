@@ -30,10 +30,11 @@ _CLOCKS = [
     "%I:%M:%S%.f %p",
     "%I:%M %p",
 ]
+_YEAR_LAST = [f"%a %b %e %H:%M:%S{zone} %Y" for zone in ("", " %z", " UTC", " GMT")]
 _ZONES = ["", "%#z", " %#z", " UTC", " GMT"]
 
 
-def time_column(table: Table, time_format: str | None, decimal: str | None) -> Column:
+def time_column(time_format: str | None, decimal: str | None) -> Column:
     """Epoch numbers, ISO 8601, log-style and spreadsheet dates; or what `time_format` says."""
     readings: dict[str, Reading]
     if time_format is None:
@@ -52,10 +53,22 @@ def time_column(table: Table, time_format: str | None, decimal: str | None) -> C
         readings = {time_format: lambda values: _parse(values, pattern)}
     else:
         raise InputError(f"time_format must be dmy, mdy or a strftime pattern, not {time_format!r}")
-    return _Times(table, "time", readings, "time_format")
+    return _Times("time", readings, "time_format")
 
 
 class _Times(Column):
+    _types: frozenset[pl.DataType] = frozenset()
+
+    def add(self, values: pl.Series, lines: pl.Series, table: Table) -> None:
+        self._table = table
+        # Numbers of any type compare, but a timestamp's number depends on its unit.
+        self._types = self._types | {values.dtype}
+        if len(self._types) > 1 and any(kind.is_temporal() for kind in self._types):
+            raise table.error(
+                table.first_line, "its times are of another type than in the other files"
+            )
+        super().add(values, lines, table)
+
     def finish(self, prefer: str | None = None) -> pl.Series:
         times = super().finish(prefer)
         dates = self._readings[next(iter(self._pieces))]
@@ -117,7 +130,7 @@ class _Dates:
         clocks = [clock + zone for clock in times for zone in _ZONES]
         joints = [joint for joint in (" ", "T", ":", ", ") if joint in bare]
         full = ("".join(parts) for parts in itertools.product(dates, joints, clocks))
-        for pattern in itertools.chain(dates, full, _CLOCKS, ["%a %b %e %H:%M:%S %Y"]):
+        for pattern in itertools.chain(dates, full, _CLOCKS, _YEAR_LAST):
             plausible = set(re.sub(r"%[#.]?\w", "", pattern)) <= set(bare)  # spares most attempts
             if (
                 plausible

@@ -154,7 +154,7 @@ def test_site_tables(load, content):
         (SITES + "F,0,0,-1\n", {}, "line 7: the caching_cost must"),
         ("lat,lon\n" + "1,1\n" * 5_001, {}, "limit of 5,000"),
         ("lat,lon,origin_cost\n1,1,5\n", {"origin_cost": 9}, "this price for every site"),
-        (",A,B,C\nA,0,5,7\nB,5,0,2\nC,7,2,0\n", {}, "not a topology"),
+        (",A,B,C\nA,0,5,7\nB,5,0,2\n", {}, "not a topology.*square matrix"),
         ("Ulm,48.4,9.99\nBonn,50.7,7.1\n", {}, "look like sites"),
         (GML, {"radius": 5}, "has its own links"),
         (SITES, {"radius": 5, "neighbors": 2}, "not both"),

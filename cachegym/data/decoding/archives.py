@@ -1,0 +1,141 @@
+"""Choosing and reading a member of a zip or tar archive, with nothing unpacked to disk."""
+
+import fnmatch
+import io
+import re
+import tarfile
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from cachegym.data.decoding.bytestream import (
+    HEAD_BYTES,
+    Source,
+    Stream,
+    check_unpacked,
+    reporting_damage,
+)
+from cachegym.data.decoding.notes import Notes
+from cachegym.data.paths import is_data, natural_order
+from cachegym.support.errors import InputError
+
+# MovieLens and RecBole ship larger files (tag genomes, item features) beside their requests.
+_REQUESTS = re.compile(r"(.*/)?(u\.data|ratings\.(dat|csv)|[^/]*\.inter)")
+
+
+def is_archive(start: bytes) -> bool:
+    """Whether these first bytes are those of a zip or tar archive, or of an xlsx workbook."""
+    return _is_zip(start) or start[257:265].startswith((b"ustar\0", b"ustar  \0"))
+
+
+def sources_in(path: Path, member: str | None, notes: Notes) -> list[Source]:
+    """A plain file itself. Of an archive, the members that `member` names, or else the largest."""
+    source = Source.of(path)
+    if not is_archive(start := source.head()):
+        return [source]
+    if _is_zip(start):
+        with _zip(source) as archive:
+            sizes = {each.filename: each.file_size for each in archive.infolist()}
+        if "xl/workbook.xml" in sizes:
+            return _sheets(source, member, notes)
+        opener = _zip_member
+    else:
+        sizes, opener = _tar_sizes(source), _tar_member
+    sizes = {name: size for name, size in sizes.items() if not name.endswith("/")}
+    names = _choose(source, sizes, member, notes)
+    check_unpacked(sum(sizes[name] for name in names), source)
+    members = [Source(f"{path}/{name}", partial(opener, source, name)) for name in names]
+    return [
+        inner
+        for each, name in zip(members, names, strict=True)
+        for inner in (_sheets(each, None, notes) if name.endswith(".xlsx") else [each])
+    ]
+
+
+def _choose(
+    source: Source, sizes: Mapping[str, int], member: str | None, notes: Notes, what: str = "member"
+) -> list[str]:
+    names = sorted(filter(is_data, sizes), key=natural_order) or list(sizes)
+    if not names:
+        raise InputError(f"{source}: the archive is empty")
+    if member is not None:
+        chosen = [member] if member in sizes else [n for n in names if _matches(n, member)]
+        if not chosen:
+            raise InputError(f"{source}: has no {what} {member!r}, but {_listed(names)}")
+        notes.add(f"read the {what} {_listed(chosen)}")
+        return chosen
+    requests = list(filter(_REQUESTS.fullmatch, names))
+    name = max(requests or names, key=sizes.__getitem__)
+    if not (others := [each for each in names if each != name]):
+        notes.add(f"read the only {what}, {name}")
+        return [name]
+    told = f"read the {what if requests else f'largest {what},'} {name}"
+    series = re.sub(r"\d+", "*", name)
+    if alike := [each for each in others if re.sub(r"\d+", "*", each) == series]:
+        notes.doubt(f"{told}, and not {_listed(alike)}; set member to {series!r} to read them all")
+    else:
+        notes.add(f"{told}; the member option names another: {_listed(others)}")
+    return [name]
+
+
+def _matches(name: str, pattern: str) -> bool:
+    """A member's folders may be left out."""
+    return any(fnmatch.fnmatchcase(name, each) for each in (pattern, f"*/{pattern}"))
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:8]) + f" and {len(names) - 8:,} more" * (len(names) > 8)
+
+
+def _sheets(source: Source, member: str | None, notes: Notes) -> list[Source]:
+    from cachegym.data.decoding.workbooks import sheets_as_csv
+
+    with _zip(source) as archive:
+        check_unpacked(sum(each.file_size for each in archive.infolist()), source)
+    sheets = sheets_as_csv(source)
+    sizes = {name: len(content) for name, content in sheets.items()}
+    return [
+        Source(f"{source}, sheet {name}", partial(io.BytesIO, sheets[name]), is_sheet=True)
+        for name in _choose(source, sizes, member, notes, "sheet")
+    ]
+
+
+def _is_zip(start: bytes) -> bool:
+    return start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+
+
+@contextmanager
+def _zip(source: Source) -> Iterator[zipfile.ZipFile]:
+    with source.seekable() as file, reporting_damage(source), zipfile.ZipFile(file) as archive:
+        yield archive
+
+
+@contextmanager
+def _zip_member(source: Source, name: str) -> Iterator[Stream]:
+    with _zip(source) as archive:
+        if archive.getinfo(name).flag_bits & 1:
+            raise InputError(f"{source}: {name} needs a password; unpack it yourself")
+        with archive.open(name) as file:
+            yield Stream(file, source)
+
+
+def _tar(stream: Stream) -> tarfile.TarFile:
+    return tarfile.open(fileobj=stream, mode="r|", bufsize=HEAD_BYTES)  # type: ignore[call-overload]
+
+
+def _tar_sizes(source: Source) -> dict[str, int]:
+    with source.open() as stream, _tar(stream) as archive:
+        sizes = {each.name: each.size for each in archive if each.isfile()}
+        while stream.read(HEAD_BYTES):  # a checksum comes last
+            pass
+    return sizes
+
+
+@contextmanager
+def _tar_member(source: Source, name: str) -> Iterator[Stream]:
+    with source.open() as stream, _tar(stream) as archive:
+        while (member := archive.next()) and not (member.isfile() and member.name == name):
+            pass
+        yield Stream(archive.extractfile(member or name), source)

@@ -1,0 +1,106 @@
+"""Finding a delimited file's header, below any titles and comments."""
+
+import re
+from typing import NamedTuple
+
+from cachegym.data.decoding.names import NODE_NAMES, plain
+
+NUMBER = re.compile(r"[-+]?\d[\d.,:/ T+-]*([eE][-+]?\d+|Z)?")
+"""Also a date or a time in figures."""
+_MOST_TITLE_LINES = 30
+
+
+class Row(NamedTuple):
+    """A line's number and its fields."""
+
+    line: int
+    fields: list[str]
+
+
+class Start(NamedTuple):
+    """Where a table starts."""
+
+    line: int
+    header: list[str] | None
+    usual_names: int
+
+
+def find_header(
+    every: list[Row], rows: list[Row], width: int, blanks: bool, words: set[str], asked: bool | None
+) -> Start:
+    """`rows` is `every` row but the comments, `width` that of most, and `asked` the user's word.
+
+    A row with two usual names is the header, even in a comment. Otherwise the table starts at its
+    first full row, which is a header if it looks like one.
+    """
+    start = Start(0, None, 0) if asked is False else _best_named(every, width, blanks, words)
+    is_header = start.usual_names >= 2
+    if not is_header:
+        line, fields = next(row for row in rows if _is_full(row.fields, width, blanks))
+        start = Start(line, fields, sum(plain(name) in words for name in fields))
+    names, below = start.header or [], _below(rows, start.line)
+    if asked is None:
+        is_header = is_header or _heads(names, below, start.usual_names)
+        asked = is_header and not _is_link(names, below)
+    if not asked:
+        return Start(start.line, None, 0)
+    return start._replace(header=[""] * _lacks_row_names(names, below) + names)
+
+
+def filled(fields: list[str]) -> int:
+    """The number of fields, less the empty ones at the end."""
+    return max((i + 1 for i, field in enumerate(fields) if field), default=0)
+
+
+def _best_named(rows: list[Row], width: int, blanks: bool, words: set[str]) -> Start:
+    """The early row with the most usual names."""
+    best = Start(0, None, 0)
+    for line, fields in rows[:_MOST_TITLE_LINES]:
+        names = [re.sub(r"^#\s*(Fields:)?\s*", "", fields[0]), *fields[1:]]
+        if blanks:
+            names = [name for name in names if name and name != "Fields:"]
+        hits = len({plain(name) for name in names} & words)
+        wordy = not any(map(NUMBER.fullmatch, names)) or hits > len(names) / 2
+        # Blanks split any sentence, so there the row must also be as wide as the table.
+        wide = len(names) == width or len(rows) == 1 or _lacks_row_names(names, _below(rows, line))
+        if hits > best.usual_names and wordy and (wide or not blanks):
+            best = Start(line, names, hits)
+    return best
+
+
+def _below(rows: list[Row], line: int) -> list[list[str]]:
+    return [row.fields for row in rows if row.line > line]
+
+
+def _is_full(fields: list[str], width: int, blanks: bool) -> bool:
+    """Whether a row is as wide as the table, and so is no title."""
+    no_title = filled(fields) > 1 or fields[0] in ("0", "0.0")  # as a triangular matrix begins
+    return filled(fields) == width or (not blanks and no_title and len(fields) >= width)
+
+
+def _heads(first: list[str], below: list[list[str]], usual_names: int) -> bool:
+    """Whether a row has no number, and has a usual name or stands over numbers."""
+    if not first[0] and all(first[1:]) and below and all(row[0].isdecimal() for row in below):
+        return True  # pandas and R leave the cell over their row numbers empty
+    if any(map(NUMBER.fullmatch, first)):
+        return False
+    return usual_names > 0 or any(
+        name not in ("", "-", "NA")
+        and 2 * sum(bool(NUMBER.fullmatch(row[i])) for row in below if i < len(row)) > len(below)
+        for i, name in enumerate(first)
+    )
+
+
+def _is_link(first: list[str], below: list[list[str]]) -> bool:
+    """Whether what looks like a header is the first of links such as node1 node2, node2 node3."""
+    if len(first) != 2 or NODE_NAMES.isdisjoint(map(plain, first)):
+        return False
+    return any(set(first) & set(fields) and set(fields) != set(first) for fields in below)
+
+
+def _lacks_row_names(names: list[str], below: list[list[str]]) -> bool:
+    """R writes no header over its first column, which numbers the rows."""
+    numbered = all(
+        len(row) == len(names) + 1 and row[0] == str(i) for i, row in enumerate(below[:5], 1)
+    )
+    return numbered and any(row[-1] for row in below[:5])

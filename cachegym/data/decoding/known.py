@@ -1,0 +1,147 @@
+"""The layouts of well-known public files, as one table, and reading a file under one of them."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import polars as pl
+
+from cachegym.data.decoding.names import plain
+from cachegym.data.decoding.table import LINE, Table
+
+_ANY, _WHOLE, _NUMBER = r".+", r"-?\d+", r"-?\d+(\.\d*)?([eE][-+]?\d+)?"
+_EPOCH = r"\d{9,13}(\.\d+)?"
+_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*"
+_SPELT_OUT = r"\w{3} \w{3} \d\d \d\d:\d\d:\d\d [-+]\d{4} \d{4}"
+
+
+@dataclass(frozen=True)
+class Known:
+    """A layout has either `fields`, for a file with no header, or `marks`."""
+
+    name: str
+    fields: Mapping[str, str] = field(default_factory=dict)
+    """Each column's name, which gives its role, and the pattern that all its values match."""
+    more: str | None = None
+    """The pattern of any further columns."""
+    delimiter: str | None = None
+    test: Callable[[Sequence[Sequence[str]]], bool] | None = None
+    """What else must hold of the first rows."""
+    marks: str = ""
+    """The names that its header has."""
+    names: Mapping[str, str] = field(default_factory=dict)
+    """By role, the names of its columns where they are not the usual ones."""
+    reads: str = ""
+    """The `where` that leaves out its writes."""
+
+
+def _times_ids_sizes(rows: Sequence[Sequence[str]]) -> bool:
+    """Any three numbers fit the patterns, but times go on, and an object keeps its size."""
+    full = [row for row in rows if len(row) > 2 and all(row[:3])]
+    times, ids = [float(row[0]) for row in full], {row[1] for row in full}
+    resized = len({(row[1], row[2]) for row in full}) - len(ids)
+    return times == sorted(times) and resized <= (len(full) - len(ids)) / 4
+
+
+# fmt: off
+TIME_ID_SIZE = Known(
+    "time id size, as in LRB and webcachesim",
+    {"time": r"\d+(\.\d+)?", "object": r"\S+", "size": r"\d+"}, more=_NUMBER, test=_times_ids_sizes,
+)
+TRACES = [
+    Known("MovieLens ratings",
+          {"user": r"\d+", "item": r"\d+", "rating": r"(\d|10)(\.\d)?", "timestamp": _EPOCH}),
+    Known("a Squid log",
+          {"time": _EPOCH, "elapsed": _WHOLE, "client": _ANY, "result": r"[A-Z_:]+/-?\d+",
+           "bytes": _WHOLE, "method": _ANY, "url": _ANY}, more=_ANY),
+    Known("check-ins, as in Gowalla and Brightkite",
+          {"user": _ANY, "time": _ISO, "latitude": r"-?\d+\.\d+([eE]-\d+)?|0",
+           "longitude": r"-?\d+\.\d+([eE]-\d+)?|0", "location_id": _ANY}),
+    Known("Foursquare's city check-ins",
+          {"user": _ANY, "venue_id": _ANY, "category_id": _ANY, "category": _ANY,
+           "latitude": _NUMBER, "longitude": _NUMBER, "zone": _WHOLE, "time": _SPELT_OUT}),
+    Known("Foursquare's global check-ins",
+          {"user": _ANY, "venue_id": _ANY, "time": _SPELT_OUT, "zone": _WHOLE}),
+    Known("Twitter's cache trace",
+          {"timestamp": r"\d+", "key": _ANY, "key_size": r"\d+", "size": r"\d+", "client": _ANY,
+           "op": r"gets?|set|add|replace|cas|append|prepend|delete|incr|decr", "ttl": _WHOLE},
+          reads="op=get|gets"),
+    Known("the UMass YouTube trace",
+          {"time": _EPOCH, "server": _ANY, "client": _ANY, "method": "GETVIDEO", "video": _ANY},
+          more=_ANY),
+    TIME_ID_SIZE,
+    Known("RecBole's interactions", marks="user_id:token"),
+    Known("Meta's key-value trace", marks="key op op_count",
+          names={"time": "op_time"}, reads="op=GET|GET_LEASE"),
+    Known("Meta's CDN trace", marks="cacheKey objectSize"),
+    Known("Wikipedia's upload trace", marks="hashed_path_query",
+          names={"content": "hashed_path_query", "time": "relative_unix"}),
+    Known("Wikipedia's text trace", marks="hashed_host_path_query",
+          names={"content": "hashed_host_path_query", "time": "relative_unix"}),
+    Known("Wikipedia's trace of 2016", marks="hashed_host_and_path",
+          names={"content": "hashed_host_and_path"}),
+    Known("a Caddy log", marks="request.uri ts",
+          names={"station": "request.client_ip request.remote_ip", "content": "request.uri"}),
+    Known("a Cloudflare log", marks="ClientIP EdgeStartTimestamp",
+          names={"content": "ClientRequestURI ClientRequestPath", "size": "EdgeResponseBytes",
+                 "time": "EdgeStartTimestamp"}),
+    Known("a Traefik log", marks="ClientHost RequestPath",
+          names={"station": "ClientHost", "size": "DownstreamContentSize", "time": "StartUTC"}),
+]
+NETWORKS = [
+    Known("CAIDA's AS relationships",
+          {"source": r"\d+", "target": r"\d+", "relationship": "-1|0"}, more=_ANY, delimiter="|"),
+]
+# fmt: on
+
+
+def recognise(table: Table, layouts: list[Known]) -> Known | None:
+    """The first layout whose names the header has, or whose patterns all the first rows match."""
+    for known in layouts:
+        if known.marks and table.has_header:
+            spelt = table.columns if ":" in known.marks else list(map(plain, table.columns))
+            if all(mark in spelt or plain(mark) in spelt for mark in known.marks.split()):
+                return known
+        elif known.fields and not table.has_header and _fits(table, known):
+            return known
+    return None
+
+
+def under_layout(table: Table, known: Known, advice: str) -> Table:
+    """The table with the layout's names. Reading it stops, with `advice`, at a row that does not fit."""
+    kind = f"{known.name} ({table.kind})"
+    if not known.fields:
+        return replace(table, kind=kind)
+    patterns = {i: each for i, each in enumerate(_patterns(table, known)) if each != _ANY}
+    fits = pl.all_horizontal(
+        pl.col(str(i)).str.contains(f"^(?:{pattern})$").fill_null(True)
+        for i, pattern in patterns.items()
+    )
+
+    def read(wanted: list[int]) -> Iterator[pl.DataFrame]:
+        for frame in table.read(sorted({*wanted, *patterns})):
+            if len(odd := frame.filter(~fits)):
+                message = f"the file begins as {known.name}, but this row does not fit; {advice}"
+                raise table.misfit(message, odd[LINE][0])
+            yield frame.select(LINE, *map(str, wanted))
+
+    columns = [*known.fields, *table.columns[len(known.fields) :]]
+    return replace(table, kind=kind, columns=columns, read=read)
+
+
+def _patterns(table: Table, known: Known) -> list[str]:
+    return [*known.fields.values(), *[known.more or ""] * (len(table.columns) - len(known.fields))]
+
+
+def _fits(table: Table, known: Known) -> bool:
+    return (
+        known.delimiter in (None, table.delimiter)
+        and len(table.columns) == len(patterns := _patterns(table, known))
+        and all(table.values(i) for i in range(len(known.fields)))
+        and all(
+            re.fullmatch(pattern, value, re.ASCII)
+            for i, pattern in enumerate(patterns)
+            for value in table.values(i)
+        )
+        and (known.test is None or known.test(table.sample))
+    )

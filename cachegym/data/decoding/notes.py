@@ -1,0 +1,31 @@
+"""What a reader tells the user about a file."""
+
+import warnings
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Notes:
+    """Remarks for an instance's `notes`. Those that may change the ratio are also warnings."""
+
+    name: str
+    """Of the file."""
+    _is_doubt: dict[str, bool] = field(default_factory=dict)
+
+    def add(self, *remarks: str) -> None:
+        """Say how something was read. What several files share is said once."""
+        self._is_doubt |= dict.fromkeys(remarks, False)
+
+    def doubt(self, remark: str) -> None:
+        """Say what may have been meant otherwise."""
+        self._is_doubt[remark] = True
+
+    def warn(self) -> None:
+        """Give each doubt as a warning."""
+        for remark, is_doubt in self._is_doubt.items():
+            if is_doubt:
+                warnings.warn(f"{self.name}: {remark}", stacklevel=3)
+
+    def lines(self) -> tuple[str, ...]:
+        """Every remark, after the file's name."""
+        return tuple(f"{self.name}: {remark}" for remark in self._is_doubt)

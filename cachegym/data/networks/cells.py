@@ -1,0 +1,37 @@
+"""A small table, read whole."""
+
+import polars as pl
+
+from cachegym.data.decoding.columns import Roles
+from cachegym.data.decoding.table import LINE, Table, as_id
+from cachegym.data.decoding.values import Numbers
+
+
+class Cells:
+    """The columns that have a role."""
+
+    def __init__(self, table: Table, roles: Roles, decimal: str | None) -> None:
+        self._table, self._decimal = table, decimal
+        pieces = list(table.read(sorted({at[0] for at in roles.values()})))
+        if not pieces:
+            raise table.error(table.first_line, "the table has no rows")
+        columns = {role: str(at[0]) for role, at in roles.items()}
+        self._frame = pl.concat(pieces).select(LINE, **columns)
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def text(self, role: str) -> pl.Series:
+        """Null where a cell is empty."""
+        return as_id(self._frame[role])
+
+    def numbers(self, role: str, grouped: bool = True) -> pl.Series:
+        """Null where a cell is empty. Without `grouped`, a lone mark is a decimal one."""
+        column = Numbers(role, self._decimal, grouped)
+        column.add(self._frame[role], self._frame[LINE], self._table)
+        return column.finish()
+
+    def require(self, fine: pl.Series, rule: str) -> None:
+        """Name the first row that is not `fine`."""
+        if not fine.all():
+            raise self._table.error(self._frame[LINE].filter(~fine)[0], rule)

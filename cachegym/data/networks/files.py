@@ -1,0 +1,111 @@
+"""From a file to a network: which format it has, and which kind of table it is."""
+
+import re
+from pathlib import Path
+
+from cachegym.data.decoding.archives import sources_in
+from cachegym.data.decoding.bytestream import Source
+from cachegym.data.decoding.columns import Chosen, Roles, find_columns, header_words, told
+from cachegym.data.decoding.delimited import open_delimited
+from cachegym.data.decoding.known import NETWORKS, recognise, under_layout
+from cachegym.data.decoding.names import LINK_NAMES, NETWORK_NAMES, SITE_NAMES
+from cachegym.data.decoding.notes import Notes
+from cachegym.data.decoding.parquet import is_parquet, open_parquet
+from cachegym.data.decoding.table import Table
+from cachegym.data.decoding.text import TextFile
+from cachegym.data.networks.formats import parse_graph
+from cachegym.data.networks.geojson import is_geojson, open_geojson
+from cachegym.data.networks.graphs import graph_network
+from cachegym.data.networks.links import edge_list_network
+from cachegym.data.networks.matrices import is_named_matrix, matrix_network
+from cachegym.data.networks.sites import site_network
+from cachegym.options import Options
+from cachegym.scenarios.parts import Network
+from cachegym.support.errors import InputError
+
+_ADVICE = (
+    "set columns to source=N,target=N,length=N for links, or to latitude=N,longitude=N or x=N,y=N "
+    "for sites, with the numbers shown below (beside a trace, site_latitude and site_longitude)"
+)
+
+
+def read_network(path: Path, chosen: Chosen, options: Options) -> tuple[Network, Notes, bool]:
+    """The network, the notes on reading it, and whether the file gave its links."""
+    notes = Notes(path.name)
+    source, *others = sources_in(path, options.member, notes)
+    if others:
+        raise InputError(f"{path}: member {options.member!r} must name one file for a topology")
+    if is_parquet(source.head()):
+        return _from_table(open_parquet(source), chosen, options, notes)
+    file = TextFile(_without_stray_zero(source), options.encoding, whole=True, notes=notes)
+    if is_geojson(text := file.read()):
+        return _from_table(open_geojson(text, source), chosen, options, notes)
+    if parsed := parse_graph(text, source):
+        notes.add(parsed[0])
+        return graph_network(parsed[1], f"{source} ({parsed[0]})", chosen), notes, True
+    table = open_delimited(file, header_words(NETWORK_NAMES, chosen), options, notes)
+    return _from_table(table, chosen, options, notes)
+
+
+def _without_stray_zero(source: Source) -> Source:
+    """BRITE's C++ version may end the line that names its model with a zero byte."""
+    if re.match(rb"Topology:.*\nModel[^\n]*\0", source.head()):
+        return source.holding(b"".join(source.blocks()).replace(b"\0", b""))
+    return source
+
+
+def _from_table(
+    table: Table, chosen: Chosen, options: Options, notes: Notes
+) -> tuple[Network, Notes, bool]:
+    if known := recognise(table, NETWORKS):
+        table = under_layout(table, known, _ADVICE)
+        chosen = {"length": [], **chosen}
+    roles = find_columns(table, NETWORK_NAMES, chosen)
+    axes = _axes(roles, chosen)
+    nameless = all(re.fullmatch(r"(V?\d+)?", name) for name in table.columns)  # from pandas or R
+    unexplained = nameless or not (axes or {"source", "target"} <= roles.keys())
+    may_be_matrix = not chosen and (unexplained or is_named_matrix(table))
+    if may_be_matrix and (network := matrix_network(table, options, notes)):
+        notes.add(f"a matrix of lengths in {table.kind}")
+        return network, notes, True
+    if not axes:
+        roles = _links_in_order(table, roles, chosen, nameless or bool(options.header))
+    unused_axes = {"latitude", "longitude", "x", "y"} - set(axes)
+    kind = SITE_NAMES.keys() - unused_axes if axes else LINK_NAMES.keys()
+    if stray := sorted(role for role in chosen.keys() - kind if role in roles):
+        raise table.misfit(f"columns gives {stray[0]}, which {_kind(axes)} has no use for")
+    roles = {role: roles[role] for role in NETWORK_NAMES if role in roles and role in kind}
+    if "capacity" in roles and options.capacity is None:
+        name = table.columns[roles.pop("capacity")[0]]
+        notes.add(f'caches are unlimited; capacity="sites" would use the column {name}')
+    notes.add(f"{_kind(axes)} in {table.kind}; columns used: {told(table, roles)}")
+    if axes:
+        return site_network(table, roles, options, notes), notes, False
+    return edge_list_network(table, roles, chosen, options, notes), notes, True
+
+
+def _kind(axes: tuple[str, ...]) -> str:
+    return "a table of sites" if axes else "an edge list"
+
+
+def _axes(roles: Roles, chosen: Chosen) -> tuple[str, ...]:
+    """The two roles that place the sites, or none if these are no sites."""
+    pairs = [("latitude", "longitude"), ("source", "target"), ("x", "y")]
+    if "length" in roles and "x" not in chosen:  # x and y are a link's ends
+        pairs.pop()
+    pairs.sort(key=lambda pair: not chosen.keys() & set(pair))
+    found = next((pair for pair in pairs if set(pair) <= roles.keys()), ())
+    return () if "source" in found else found
+
+
+def _links_in_order(table: Table, roles: Roles, chosen: Chosen, nameless: bool) -> Roles:
+    """Two or three columns are a link's ends and its length, unless their names say otherwise."""
+    named = [i for i, name in enumerate(table.columns) if name]
+    roles = {role: at for role, at in roles.items() if role in LINK_NAMES or role in chosen}
+    free = [[i] for i in named if [i] not in roles.values()]
+    if len(named) in (2, 3) and (nameless or "length" in roles):
+        missing = [role for role in LINK_NAMES if role not in roles and role not in chosen]
+        roles |= dict(zip(missing, free, strict=False))
+    if not {"source", "target"} <= roles.keys():
+        raise table.misfit(f"not a topology: neither links, sites nor a square matrix; {_ADVICE}")
+    return roles

@@ -1,0 +1,65 @@
+"""Edge lists."""
+
+import numpy as np
+import polars as pl
+
+from cachegym.data.decoding.columns import Chosen, Roles
+from cachegym.data.decoding.notes import Notes
+from cachegym.data.decoding.table import Table
+from cachegym.data.networks.cells import Cells
+from cachegym.data.networks.graphs import fill_lengths
+from cachegym.data.networks.linking import check_stations, connect, count_islands
+from cachegym.options import Options
+from cachegym.scenarios.parts import Network
+
+_AS_SITES = (
+    "give them a header such as name,lat,lon, or set columns to site_latitude=N,site_longitude=N "
+    "or x=N,y=N (for links, to source=N,target=N)"
+)
+
+
+def edge_list_network(
+    table: Table, roles: Roles, chosen: Chosen, options: Options, notes: Notes
+) -> Network:
+    """Stations are numbered as they first appear, or in their own order if they are 0 to K − 1."""
+    cells = Cells(table, roles, options.decimal)
+    sources, targets = cells.text("source"), cells.text("target")
+    cells.require(sources.is_not_null() & targets.is_not_null(), "a link needs two ends")
+    if "target" not in chosen and _are_coordinates(sources, targets):
+        raise table.misfit(f"these look like sites; {_AS_SITES}")
+    pairs = np.column_stack([sources.to_numpy(), targets.to_numpy()]).ravel().tolist()
+    names = list(dict.fromkeys(pairs))
+    check_stations(f"{table.source}, {table.kind}", len(names))
+    if set(names) == set(numbers := [str(number) for number in range(len(names))]):
+        names = numbers
+    number = {name: station for station, name in enumerate(names)}
+    ends = np.array([number[name] for name in pairs], np.int32).reshape(-1, 2)
+    lengths, attribute = np.full(len(ends), np.nan), ""
+    unused = [name for i, name in enumerate(table.columns) if name and [i] not in roles.values()]
+    if "length" in roles:
+        given, attribute = cells.numbers("length"), table.columns[roles["length"][0]]
+        cells.require(
+            given.fill_null(0) >= 0,
+            f"a length cannot be negative; if column {attribute} holds no lengths, give "
+            "length=none in columns",
+        )
+        lengths = given.to_numpy()
+    elif unused and "length" not in chosen:
+        notes.doubt(
+            f"every link is 1 km long; if {unused[0]!r} holds lengths, give length={unused[0]} in columns"
+        )
+    lengths, note = fill_lengths(lengths, ends, np.full((len(names), 2), np.nan), attribute)
+    network = connect(names, ends, lengths)
+    islands = count_islands(network.distances)
+    if not (table.has_header or "target" in chosen) and islands > max(2, len(ends) / 4):
+        notes.doubt(f"these links leave {islands:,} islands; if the rows are sites, {_AS_SITES}")
+    return network._replace(notes=(*network.notes, note))
+
+
+def _are_coordinates(sources: pl.Series, targets: pl.Series) -> bool:
+    """Nodes may be called 1.2, but then the same names come up at both ends of links."""
+    fraction = r"^[-+]?\d+[.,]\d*[1-9]\d*([eE][-+]?\d+)?$"
+    if not (sources.str.contains(fraction).any() or targets.str.contains(fraction).any()):
+        return False
+    one, other = set(sources), set(targets)
+    return len(one & other) <= min(len(one), len(other)) / 10

@@ -1,0 +1,141 @@
+"""Square matrices of distances or latencies. Row i holds what station i pays to reach each other."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from cachegym.data.decoding.notes import Notes
+from cachegym.data.decoding.table import LINE, Table, as_id
+from cachegym.data.decoding.values import MISSING, Numbers
+from cachegym.data.networks.linking import check_stations, network_of
+from cachegym.options import Options
+from cachegym.scenarios.parts import Network
+from cachegym.support.arrays import Floats
+
+_ENTRY = re.compile(r"[-+]?([\d.,][\d., ]*([eE][-+]?\d+)?|(?i:inf(inity)?))|")
+
+
+class _Frame(NamedTuple):
+    """The names around a matrix."""
+
+    top: list[str] | None
+    side: list[str] | None
+
+
+def is_named_matrix(table: Table) -> bool:
+    """Whether the first column repeats the header, whatever roles its names suggest."""
+    return len(table.columns) > 2 and set() < set(table.values(0)) <= set(table.columns[1:])
+
+
+def matrix_network(table: Table, options: Options, notes: Notes) -> Network | None:
+    """None if the table is no matrix."""
+    width = len(table.columns)
+    entries = (value for row in table.sample[1:4] for value in row[1:])
+    if len(table.sample) > width + 1 or not (
+        is_named_matrix(table) or all(map(_is_entry, entries))
+    ):
+        return None
+    if not (pieces := list(table.read(list(range(width))))):
+        return None
+    if not len(rows := pl.concat(pieces)):
+        return None
+    lines = [table.first_line] * table.has_header + rows[LINE].to_list()
+    columns = [
+        pl.concat([pl.Series([name][: table.has_header], dtype=pl.String), as_id(rows[str(i)])])
+        for i, name in enumerate(table.columns)
+    ]
+    columns = [column.fill_null("") for column in columns]
+    if not (frame := _find_frame(columns)):
+        return None
+    body = [column[bool(frame.top) :] for column in columns[bool(frame.side) :]]
+    check_stations(table.source, k := len(body))
+    numbers, cells = Numbers("length", options.decimal), pl.concat(body, rechunk=True)
+    numbers.add(cells.replace("", None), pl.Series(np.tile(lines[-k:], k)), table)
+    matrix = numbers.finish().to_numpy().reshape(k, k).T.copy()
+    named = bool(frame.top and frame.side and not all(map(_is_entry, frame.side)))
+    if frame.top and frame.side:
+        matrix = matrix[:, [frame.top.index(name) for name in frame.side]]
+    if not (named or _has_diagonal(matrix, notes)):
+        return None
+    names = frame.side or frame.top or [str(number) for number in range(k)]
+    return _network(names, _links(matrix, notes), notes)
+
+
+def _is_entry(value: str) -> bool:
+    return value in MISSING or _ENTRY.fullmatch(value) is not None
+
+
+def _are_names(values: list[str]) -> bool:
+    """Words, or a count from 0 or 1; other numbers are entries."""
+    counts = ([str(i + first) for i in range(len(values))] for first in (0, 1))
+    return values in counts or (all(values) and not all(map(_is_entry, values)))
+
+
+def _find_frame(columns: list[pl.Series]) -> _Frame | None:
+    top, side = [column[0] for column in columns], columns[0].to_list()
+    if len(side) == len(top) + 1:
+        return _Frame(top, None) if len(top) > 2 and _are_names(top) else None
+    if len(top) == len(side) + 1:
+        return _Frame(None, side) if len(side) > 2 and _are_names(side) else None
+    if len(top) != len(side) or len(top) < 2:
+        return None
+    # A symmetric matrix also repeats its first row in its first column, but has a diagonal's corner.
+    repeated = sorted(top[1:]) == sorted(set(side[1:])) and len(top) > 2
+    corner = not _is_entry(top[0]) or (not top[0] and (columns[1][1] or _are_names(side[1:])))
+    if repeated and corner:
+        return _Frame(top[1:], side[1:])
+    return _Frame(None, None) if all(map(_is_entry, top + side)) else None
+
+
+def _has_diagonal(matrix: Floats, notes: Notes) -> bool:
+    """Whether every station is nearest to itself. Two or three columns may be links instead."""
+    own = np.nan_to_num(np.diag(matrix))
+    if len(matrix) > 3:
+        return bool((own <= np.where(matrix > 0, matrix, np.inf).min(axis=1)).all())
+    if own.any():
+        return False
+    if np.array_equal(matrix, matrix.T, equal_nan=True):
+        return True
+    if len(matrix) == 3 and np.isin(matrix[:, :2], range(6)).all() and matrix[:, :2].any(1).all():
+        notes.doubt("this is read as links, but may be a matrix; if so, name its rows and columns")
+        return False
+    return len(matrix) == 3
+
+
+def _links(matrix: Floats, notes: Notes) -> Floats:
+    """The entries, with 0 on the diagonal and inf where there is no link."""
+    apart = ~np.eye(len(matrix), dtype=bool)
+    if (np.diag(matrix) > 0).any():
+        notes.add("the diagonal is taken as 0")
+    for half in (np.triu(apart), np.tril(apart)):
+        if not (matrix[half] > 0).any() and (matrix.T[half] > 0).any():
+            matrix = np.where(half, matrix.T, matrix)
+            notes.add("one triangle is empty, so links are taken as two-way")
+    np.fill_diagonal(matrix, 0)
+    matrix = np.where(matrix >= 0, matrix, np.inf)
+    if (zeros := (matrix == 0) & apart).any() and matrix.any():
+        # Stations in one place are equally far from all others; in an adjacency matrix they are not.
+        rows = np.unique(matrix, axis=0, return_inverse=True)[1]
+        together = (rows[:, None] == rows)[zeros].all() and not np.isin(matrix, (0, 1)).all()
+        meaning = "stations in one place" if together else "missing links"
+        notes.doubt(
+            f"{zeros.sum():,} zeros off the diagonal are taken as {meaning}; write a missing link "
+            "as an empty cell, and a very short one as a small number"
+        )
+        matrix[zeros] = 0 if together else np.inf
+    return matrix
+
+
+def _network(names: list[str], matrix: Floats, notes: Notes) -> Network:
+    distances, missing = matrix, np.isinf(matrix)
+    if missing.any():
+        from scipy.sparse import csgraph
+
+        paths = csgraph.shortest_path(csgraph.csgraph_from_dense(matrix, null_value=np.inf))
+        distances = np.where(missing, paths, matrix)
+        notes.add(f"{missing.sum():,} missing or negative entries are the shortest paths")
+    one_way = "; a row's station fetches from a column's" * (not np.array_equal(matrix, matrix.T))
+    notes.add(f"the entries are used as they are, and taken as km{one_way}")
+    return network_of(names, np.ascontiguousarray(distances), ~missing | ~missing.T)

@@ -1,0 +1,83 @@
+"""The files that a path, a folder, a pattern or a list of them stands for."""
+
+import glob
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from cachegym.support.errors import InputError
+
+_FILE_OPTIONS = ("topology", "trace", "instance")
+_NO_DATA = re.compile(
+    r"(^|/)(\.[^/.]|__MACOSX/|_SUCCESS$|_(common_)?metadata$|_(started|committed)_|~\$)"
+    r"|(^|/)((\w+_)?readme|licen[cs]e|thumbs\.db|desktop\.ini)(\.\w+)?$|\.(md|pdf|crc|md5|sha\d*)$",
+    re.IGNORECASE,
+)
+
+
+def is_data(name: str) -> bool:
+    """False for hidden files, read-me files, checksums and what systems leave in folders."""
+    return not _NO_DATA.search(name)
+
+
+def natural_order(name: object) -> list[tuple[int, str]]:
+    """The key that puts day2 before day10."""
+    return [
+        (len(part.lstrip("0")), part.lstrip("0")) if place % 2 else (0, part)
+        for place, part in enumerate(re.split(r"([0-9]+)", str(name)))
+    ]
+
+
+def is_pattern(path: Path) -> bool:
+    """Whether it has wildcards. A file that has them in its name is taken as it is."""
+    return not os.path.exists(path) and glob.has_magic(str(path))
+
+
+def files_at(path: Path) -> list[Path]:
+    """In the order of their names. Subfolders count where a folder has no files of its own."""
+    if is_pattern(path):
+        found = [Path(name) for name in glob.glob(str(path), recursive=True)]
+    elif os.path.isdir(path):
+        found = list(path.iterdir())
+    else:
+        return [path]
+    found = sorted((each for each in found if is_data(each.name)), key=natural_order)
+    return [each for each in found if each.is_file()] or [
+        file for each in found if each.is_dir() and not each.is_symlink() for file in files_at(each)
+    ]
+
+
+def trace_files(trace: Path | tuple[Path, ...]) -> list[Path]:
+    """The files of the `trace` option, in the order given."""
+    files: dict[str, Path] = {}
+    for path in trace if isinstance(trace, tuple) else [trace]:
+        if not (found := files_at(path)):
+            raise InputError(f"{path}: no file is in this folder or matches this pattern")
+        for file in found:
+            if (place := os.path.realpath(file)) in files:
+                raise InputError(f"{file}: is in the trace twice")
+            files[place] = file
+    return list(files.values())
+
+
+def under(folder: Path, name: str | os.PathLike[str]) -> Path:
+    """A relative path or pattern as seen from `folder`, whose own name holds no wildcards."""
+    path = folder / os.path.expanduser(name)
+    if os.path.exists(path) or not glob.has_magic(os.fspath(name)):
+        return path
+    return Path(glob.escape(str(folder)), os.path.expanduser(name))
+
+
+def with_places(options: Mapping[str, Any], place: Callable[[Any], Any]) -> dict[str, Any]:
+    """The options, with `place(name)` for each name of a file in them."""
+
+    def placed(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [placed(each) for each in value]
+        return place(value) if isinstance(value, str | os.PathLike) else value
+
+    return {
+        name: placed(value) if name in _FILE_OPTIONS else value for name, value in options.items()
+    }

@@ -1,0 +1,106 @@
+"""From a trace's columns to arrays: in time order, numbered, and with one size for each content."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from cachegym.data.decoding.notes import Notes
+from cachegym.data.traces.gathering import JOINT
+from cachegym.support import limits
+from cachegym.support.arrays import Floats, Ids
+from cachegym.support.errors import InputError
+
+Order = NDArray[np.intp] | slice
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Requests in time order. Clients and contents are numbered as they first appear."""
+
+    clients: Ids | None  # (n,), -1 where a request has only coordinates
+    client_names: tuple[str, ...]
+    coordinates: Floats | None  # (n, 2): latitude and longitude, or NaN
+    contents: Ids  # (n,)
+    content_names: tuple[str, ...]
+    sizes: Floats  # (M,)
+    notes: Notes
+
+
+def arrange(columns: dict[str, pl.Series], notes: Notes) -> Trace:
+    """Empties `columns` as it goes, to save memory."""
+    order = _time_order(columns.pop("time", None), notes)
+    if "count" in columns:
+        order = _repeated(order, columns.pop("count").to_numpy(), notes)
+    contents, content_names = _numbered(columns.pop("content"), order)
+    limits.check_size(1, len(content_names), len(contents))
+    clients, client_names = (
+        _numbered(columns.pop("station"), order) if "station" in columns else (None, ())
+    )
+    coordinates = None
+    if "latitude" in columns:
+        axes = [columns.pop(role).to_numpy()[order] for role in ("latitude", "longitude")]
+        coordinates = np.column_stack(axes)
+    logged = columns.pop("size").to_numpy()[order] if "size" in columns else None
+    sizes = _settle_sizes(contents, logged, len(content_names), notes)
+    notes.add(f"{len(contents):,} requests for {len(content_names):,} contents")
+    return Trace(clients, client_names, coordinates, contents, content_names, sizes, notes)
+
+
+def _time_order(times: pl.Series | None, notes: Notes) -> Order:
+    if times is None or times.null_count() == len(times):
+        notes.add("no times, so the requests keep the file's order")
+        return slice(None)
+    if missing := times.null_count():
+        notes.add(f"{missing:,} row(s) without a time stay behind the row above")
+        times = times.forward_fill().backward_fill()
+    if times.is_sorted():
+        notes.add("the requests were in time order")
+        return slice(None)
+    notes.add("the requests were put in time order; ties keep the file's order")
+    order = times.to_frame("time").select(pl.arg_sort_by("time", maintain_order=True))
+    return order.to_series().to_numpy()
+
+
+def _repeated(order: Order, counts: Floats, notes: Notes) -> Order:
+    if not 0 < (total := counts.sum()) <= limits.MAX_REQUESTS:
+        raise InputError(
+            f"{notes.name}: the counts add up to {total:,.0f} requests, where 1 to the limit of "
+            f"{limits.MAX_REQUESTS:,} are needed"
+        )
+    notes.add(f"each of the {len(counts):,} rows is repeated as often as its count says")
+    return np.repeat(np.arange(len(counts))[order], counts[order].astype(np.intp))
+
+
+def _numbered(column: pl.Series, order: Order) -> tuple[Ids, tuple[str, ...]]:
+    """The values in that order, numbered as they first appear and -1 for null; and their text."""
+    codes = (column.to_physical() + 1).fill_null(0).to_numpy()[order]
+    first_rows = np.full(int(codes.max()) + 1, len(codes), np.int32)
+    np.minimum.at(first_rows, codes, np.arange(len(codes), dtype=np.int32))
+    first_rows = np.sort(first_rows[1:][first_rows[1:] < len(codes)])
+    numbers = np.full(int(codes.max()) + 1, -1, np.int32)
+    numbers[codes[first_rows]] = np.arange(len(first_rows))
+    names = column.rechunk().gather(first_rows if isinstance(order, slice) else order[first_rows])
+    return numbers[codes], tuple(
+        names.cast(pl.String).str.replace_all(JOINT, "+", literal=True).to_list()
+    )
+
+
+def _settle_sizes(contents: Ids, logged: Floats | None, m: int, notes: Notes) -> Floats:
+    """A content's size is the largest logged for it, since smaller ones are partial transfers."""
+    largest, smallest = np.zeros(m), np.full(m, np.inf)
+    if logged is not None:
+        logged = np.where((logged > 0) & np.isfinite(logged), logged, np.nan)
+        np.fmax.at(largest, contents, logged)
+        np.fmin.at(smallest, contents, logged)
+    known = largest > 0
+    if not known.any():
+        notes.add("no sizes, so every content has size 1")
+        return np.ones(m)
+    median = float(np.median(largest[known]))
+    notes.add(
+        f"a content's size is the largest logged for it ({np.sum(smallest < largest):,} had several); "
+        f"{np.sum(~known):,} with no positive size got the median, {median:g}"
+    )
+    return np.where(known, largest, median)

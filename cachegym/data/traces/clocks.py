@@ -1,0 +1,90 @@
+"""Which of several columns gives the time."""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+from cachegym.data.decoding.columns import columns_named
+from cachegym.data.decoding.names import MOMENT_NAMES, plain
+from cachegym.data.decoding.table import Table
+from cachegym.data.decoding.values import MISSING
+
+# What a column's values look like: a day, a time of day, or a moment, which has both.
+_DAY = re.compile(
+    r"((19|20)\d\d[01]\d[0-3]\d|\d{1,4}([-/. ])\w{1,9}\3\d{1,4}|[A-Za-z]+ \d\d?,? \d{4})"
+    r"([T ]00:00(:00(\.0+)?)?Z?)?"
+)
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp][Mm]|Z)?")
+_EPOCH = re.compile(r"[1-9]\d{8,18}([.,]\d+)?")
+_MOMENT = re.compile(rf".{{6,}}[T :]\d\d?:\d\d.*|{_EPOCH.pattern}")
+
+
+def finest_time(table: Table, names: Sequence[str], taken: set[int]) -> list[int]:
+    """The column with the best of these names, unless a finer one gives the time too.
+
+    A date and a time of day are joined. A duration, or a column that orders the rows otherwise than
+    a moment with a better name, is never preferred.
+    """
+    usual = [i for i in columns_named(table, names, "time") if i not in taken]
+    further = [i for i in columns_named(table, MOMENT_NAMES, "time") if i not in taken]
+    days = [i for i in usual if is_coarse(table, [i])]
+    clocks = [i for i in usual + further if _all(_CLOCK, table, i)]
+    moments = [i for i in usual + further if _all(_MOMENT, table, i) and not _all(_DAY, table, i)]
+    dated = [i for i in usual if plain(table.columns[i]) == "date"]
+    if usual and plain(table.columns[usual[0]]) == "time" and usual[0] not in moments and dated:
+        clocks.insert(0, usual[0])  # whatever its notation
+    if usual and usual[0] not in days + clocks + moments:
+        return usual[:1]
+    if not moments:
+        days = [i for i in days or dated if i not in clocks]
+        return [days[0], clocks[0]] if days and clocks else (usual or clocks)[:1]
+    if days and clocks and usual[0] not in moments and days[0] != clocks[0]:
+        return [days[0], clocks[0]]
+    agreeing = [i for i in moments if _refines(table, i, moments[0])]
+    return [max(agreeing, key=lambda i: _decimals(table, i))]
+
+
+def is_coarse(table: Table, positions: list[int]) -> bool:
+    """Whether these columns give only the day."""
+    if len(positions) > 1 or not (values := _values(table, positions[0])):
+        return False
+    day_number = plain(table.columns[positions[0]]) in ("date", "day") and all(
+        value.isdecimal() and len(value) < 7 for value in values
+    )
+    return day_number or _all(_DAY, table, positions[0])
+
+
+def epoch_digits(table: Table, positions: list[int]) -> int | None:
+    """The digits before the point, which tell the unit, if the times are epoch numbers."""
+    if len(positions) > 1 or not _all(_EPOCH, table, positions[0]):
+        return None
+    return len(re.split("[.,]", _values(table, positions[0])[0])[0])
+
+
+def _values(table: Table, position: int) -> list[str]:
+    return [value for value in table.values(position) if value not in MISSING]
+
+
+def _all(pattern: re.Pattern[str], table: Table, position: int) -> bool:
+    values = _values(table, position)
+    return bool(values) and all(pattern.fullmatch(value[:64]) for value in values)
+
+
+def _decimals(table: Table, position: int) -> int:
+    """To how many places the column gives the second; -1 if it stops at the minute."""
+    values = _values(table, position)
+    if _EPOCH.fullmatch(values[0]):
+        return max(len(re.sub(r"\D", "", value)[10:].rstrip("0")) for value in values)
+    found = [re.search(r"\d:\d\d:\d\d(?:[.,](\d+))?(?!:)", value) for value in values]
+    return max(len((each[1] or "").rstrip("0")) if each else -1 for each in found)
+
+
+def _refines(table: Table, finer: int, coarser: int) -> bool:
+    """Whether, in the order of the finer column, the coarser one never goes back."""
+
+    def key(value: str) -> tuple[float, str]:
+        return (float(value.replace(",", ".")) if _EPOCH.fullmatch(value) else 0, value)
+
+    pairs = [(row[finer], row[coarser]) for row in table.sample if len(row) > max(finer, coarser)]
+    ordered = sorted((key(fine), key(coarse)) for fine, coarse in pairs if fine and coarse)
+    return all(one[1] <= other[1] for one, other in itertools.pairwise(ordered))

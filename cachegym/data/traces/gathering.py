@@ -1,0 +1,161 @@
+"""The rows of a trace's files, gathered into one column for each role."""
+
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import polars as pl
+
+from cachegym.data.decoding.columns import position, told
+from cachegym.data.decoding.notes import Notes
+from cachegym.data.decoding.table import LINE, Table, as_id
+from cachegym.data.decoding.values import Column, Labels, Numbers
+from cachegym.data.networks.geography import off_globe, wrong_place
+from cachegym.data.traces.clocks import epoch_digits
+from cachegym.data.traces.opening import Requests
+from cachegym.data.traces.times import time_column
+from cachegym.data.traces.where import Condition
+from cachegym.options import Options
+from cachegym.support import limits
+from cachegym.support.errors import InputError
+
+JOINT = "\x1f"  # between the parts of an id from several columns, so that a+bc differs from ab+c
+
+
+class Gathering:
+    """Takes one file after another, and keeps the rows that have a content and a place."""
+
+    def __init__(self, first: Requests, where: tuple[Condition, ...], options: Options) -> None:
+        self._first, self._where = first, where
+        self._readers = {role: _reader(role, options) for role in first.roles}
+        self._lines: list[tuple[Table, pl.Series]] = []
+        self._kept = self._unwanted = self._skipped = 0
+        self._first_skipped = ""
+
+    def add(self, file: Requests) -> None:
+        """Read a file."""
+        self._check_alike(file)
+        # polars lets go of the interpreter, so one piece is converted while the next is read.
+        with ThreadPoolExecutor(len(self._readers)) as pool:
+            converting: list[Future[None]] = []
+            for frame in self._usable_rows(file):
+                for work in converting:
+                    work.result()
+                converting = [
+                    pool.submit(reader.add, frame[role], frame[LINE], file.table)
+                    for role, reader in self._readers.items()
+                ]
+                self._lines.append((file.table, frame[LINE]))
+            for work in converting:
+                work.result()
+
+    def finish(self, notes: Notes) -> dict[str, pl.Series]:
+        """Each role's column."""
+        table, conditions = self._first.table, ",".join(map(str, self._where))
+        if not self._kept:
+            reason = f"no row has {conditions}" if self._unwanted else "it is empty"
+            if self._skipped:
+                used = told(table, self._first.roles)
+                reason = f"all {self._skipped:,} rows lack a station or a content, with {used}"
+            raise table.misfit(f"the trace has no requests: {reason}")
+        if self._where:
+            notes.add(f"where {conditions} left out {self._unwanted:,} row(s)")
+        if self._skipped:
+            notes.doubt(
+                f"skipped {self._skipped:,} row(s) with no station or content, the first at "
+                f"{self._first_skipped}"
+            )
+        else:
+            notes.add("skipped no rows")
+        columns = {role: reader.finish() for role, reader in self._readers.items()}
+        if "latitude" in columns:
+            self._check_places(columns, notes)
+        if "count" in columns:
+            counts = columns["count"].fill_null(-1)
+            if (wrong := (counts < 0) | (counts % 1 != 0)).any():
+                raise self._error(wrong, "the count must be a whole number of at least 0")
+        return columns
+
+    def _usable_rows(self, file: Requests) -> Iterator[pl.DataFrame]:
+        table, roles = file
+        tested = [
+            (each, position(table, each.column, "condition", "where")) for each in self._where
+        ]
+        wanted = {i for at in roles.values() for i in at} | {i for _, i in tested}
+        places = [pl.col(role).is_not_null() for role in ("station", "latitude") if role in roles]
+        usable = pl.col("content").is_not_null() & (pl.any_horizontal(places) if places else True)
+        for piece in table.read(sorted(wanted)):
+            rows = len(piece)
+            for condition, i in tested:
+                piece = piece.filter(condition.holds(piece[str(i)]))
+            self._unwanted += rows - len(piece)
+            frame = piece.select(
+                LINE, **{role: _joined(piece, role, at) for role, at in roles.items()}
+            )
+            if len(dropped := frame.filter(~usable)):
+                elsewhere = f" of {table.source}" * (file is not self._first)
+                self._first_skipped = (
+                    self._first_skipped or f"{table.unit} {dropped[LINE][0]}{elsewhere}"
+                )
+                self._skipped += len(dropped)
+                frame = frame.filter(usable)
+            self._kept += len(frame)
+            if self._kept > limits.MAX_REQUESTS:
+                raise InputError(
+                    f"{table.source}: has more than the limit of {limits.MAX_REQUESTS:,} requests"
+                )
+            if len(frame):
+                yield frame
+
+    def _check_alike(self, file: Requests) -> None:
+        (table, roles), first = file, self._first
+        if odd := sorted(roles.keys() ^ first.roles.keys()):
+            raise table.misfit(
+                f"only one of this file and {first.table.source} has a column for the {odd[0]}; "
+                f"give {odd[0]}=none in columns to do without"
+            )
+        if "time" in roles:
+            ours, theirs = (epoch_digits(each.table, each.roles["time"]) for each in (file, first))
+            if ours and theirs and abs(ours - theirs) > 1:
+                raise table.misfit(f"its times are in another unit than in {first.table.source}")
+
+    def _check_places(self, columns: dict[str, pl.Series], notes: Notes) -> None:
+        """Public check-ins have a few places off the globe. Those go by their station."""
+        latitudes, longitudes = columns["latitude"], columns["longitude"]
+        if not (wrong := off_globe(latitudes, longitudes)).any():
+            return
+        if "station" not in columns or 2 * wrong.sum() >= len(wrong):
+            row = wrong.arg_true()[0]
+            raise self._error(wrong, wrong_place("request", latitudes[row], longitudes[row]))
+        notes.doubt(
+            f"ignored the coordinates of {wrong.sum():,} row(s), which are not on the globe"
+        )
+        columns["latitude"], columns["longitude"] = (
+            axis.set(wrong, None) for axis in (latitudes, longitudes)
+        )
+
+    def _error(self, wrong: pl.Series, message: str) -> InputError:
+        row = wrong.arg_true()[0]
+        for table, lines in self._lines:  # noqa: B007
+            if row < len(lines):
+                break
+            row -= len(lines)
+        return table.error(lines[row], message)
+
+
+def _reader(role: str, options: Options) -> Column | Labels:
+    if role in ("station", "content"):
+        return Labels()
+    if role == "time":
+        return time_column(options.time_format, options.decimal)
+    return Numbers(role, options.decimal, grouped=role in ("size", "count"))
+
+
+def _joined(piece: pl.DataFrame, role: str, positions: list[int]) -> pl.Series | pl.Expr:
+    parts = [piece[str(i)] for i in positions]
+    if role not in ("station", "content"):
+        return pl.concat_str(parts, separator=" ") if len(parts) > 1 else parts[0]
+    texts = [as_id(part) for part in parts]
+    if len(texts) == 1:
+        return texts[0]
+    whole = pl.concat_str([text.fill_null("") for text in texts], separator=JOINT)
+    return pl.when(pl.any_horizontal(text.is_not_null() for text in texts)).then(whole)
