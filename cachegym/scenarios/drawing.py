@@ -19,7 +19,7 @@ from cachegym.support.importing import import_attribute
 from cachegym.support.randomness import check_seed, restarted
 
 _TRACE_OPTIONS = {"where", "split", "train_share", "time_format"}
-_FILE_OPTIONS = {"columns", "member", "decimal", "encoding", "header", "delimiter"}
+_FILE_OPTIONS = {"member", "decimal", "encoding", "header", "delimiter"}
 
 
 def make_instance(seed: int = 0, **options: Any) -> Instance:
@@ -73,6 +73,7 @@ class InstanceFactory:
             refuse(given, {"neighbors"}, "it links a table of sites, and none is given")
         files = None
         if options.trace is None and options.topology is None:
+            refuse(given, {"columns"}, "it describes a trace or a topology, and none is given")
             refuse(given, _FILE_OPTIONS, "it describes a file, and none is given")
         else:
             from cachegym.data.parts import FileParts

@@ -24,13 +24,13 @@ from cachegym.support.errors import InputError
 
 
 @click.command(cls=GroupedCommand)
-@click.argument("files", metavar="[FILE]...", nargs=-1)
+@click.argument("file", nargs=-1)
 @click.option("--save", type=FILE, help="Also save the instance to this file.")
 @json_flag
 @seed_flag
 @scenario_flags
 def inspect(
-    files: tuple[str, ...], save: Path | None, as_json: bool, seed: int, **options: Any
+    file: tuple[str, ...], save: Path | None, as_json: bool, seed: int, **options: Any
 ) -> None:
     """Show how a trace, topology or instance FILE, or any options, are understood.
 
@@ -38,7 +38,7 @@ def inspect(
     """
     if save and save.exists() and not is_saved_instance(save):
         raise InputError(f"{save}: exists and is not a saved instance, so it is left as it is")
-    instance = _of_any_kind(files, seed, options) if files else make_instance(seed, **options)
+    instance = _of_any_kind(file, seed, options) if file else make_instance(seed, **options)
     facts, remarks = PROBLEMS[instance.problem].summary(instance)
     counts = {
         "stations": instance.n_stations,
