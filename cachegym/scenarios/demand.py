@@ -16,6 +16,7 @@ from cachegym.support.stopping import check_signals, check_signals_at
 REQUESTS_PER_STATION = 100
 """Sets n where neither the user nor the scenario does."""
 _RANKING_CELLS = 2**24
+_BLOCK = 2**20
 _SLOW_TO_SORT = 10**6
 
 
@@ -108,8 +109,11 @@ def _draw_requests(
     n, m = len(stations), len(keep)
     for j in range(m):
         sizes[j] = 10 + _below(key, j, 11)
-    for t in range(n):  # a loop by itself, which the compiler can vectorise
-        stations[t] = _below(key + 1, t, k)
+    for first in range(0, n, _BLOCK):
+        check_signals()
+        block = stations[first : first + _BLOCK]
+        for t in range(len(block)):  # a loop by itself, which the compiler can vectorise
+            block[t] = _below(key + 1, first + t, k)
     for t in range(n):
         check_signals_at(t)
         draw = uniform(key + 2, t) * m

@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike
 from cachegym.support.arrays import Floats
 from cachegym.support.errors import InputError
 
-_GRACE_SECONDS = 1.0  # past the deadline, for SCIP to hand in what it has found
+_GRACE_SECONDS = 0.5  # past the deadline, for SCIP to hand in what it has found
 _GLANCE_SECONDS = 0.1  # on Windows a wait sees Ctrl-C only when it ends
 _KEPT_UP_TO_ENTRIES = 200_000  # a larger program leaves the process holding much memory
 _SCIP_INFINITY = 1e20
@@ -67,7 +67,7 @@ def minimise(
     start: ArrayLike | None = None,
     node_limit: int | None = None,
 ) -> Answer:
-    """Solve until `time.monotonic()` reaches the deadline, and return within a second of it.
+    """Solve until `time.monotonic()` reaches the deadline, and return within half a second of it.
 
     `start` is a feasible value of every variable. `node_limit` ends the search after the same work
     on every machine.

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+_SECONDS_TO_STOP = 1.0  # SCIP is late in noticing its limit, and a late answer is lost
 _LONGEST_SECONDS = 1e9  # a timedelta overflows on much more
 
 
@@ -64,6 +65,7 @@ def _solve(
     )
     # Taken after loading, which SCIP's own clock leaves out. All processes share this clock.
     if (seconds := max(deadline - time.monotonic(), 0.0)) < _LONGEST_SECONDS:
+        seconds -= min(0.1 * seconds, _SECONDS_TO_STOP)
         parameters.time_limit.FromTimedelta(datetime.timedelta(seconds=seconds))
     no_callbacks = callback_pb2.CallbackRegistrationProto()
     result = solver.solve(parameters, hints, None, no_callbacks, None, None)

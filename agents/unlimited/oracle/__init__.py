@@ -13,9 +13,6 @@ from cachegym.support.errors import unknown
 from cachegym.support.stopping import now
 
 METHODS = {"auto": solve_contents, "ilp": solve_whole}
-_PLAYING_PER_COUNTING = 4
-"""Time is kept back for playing the placement, which takes about this many times the counting."""
-_SLOWEST_COUNTING = 2e-7  # seconds for a request
 
 
 def solve(instance: Instance, time_limit: float | None, method: str) -> Solution:
@@ -23,8 +20,7 @@ def solve(instance: Instance, time_limit: float | None, method: str) -> Solution
     if not isinstance(method, str) or method not in METHODS:
         raise unknown("method", method, METHODS)
     start, counts = now(), count_requests(instance)
-    counting = min(now() - start, instance.n_requests * _SLOWEST_COUNTING)  # the rest is compiling
-    deadline = _deadline(start, time_limit) - _PLAYING_PER_COUNTING * counting
+    deadline = _deadline(start, time_limit) - _time_to_play(instance, now() - start)
     plans = []
     if method == "ilp" and deadline < math.inf:  # SCIP may have no time to find anything sensible
         plans.append(solve_contents(instance, counts, (now() + deadline) / 2, search=False))
@@ -45,3 +41,9 @@ def plan(instance: Instance, counts: Counts, time_limit: float | None) -> tuple[
 
 def _deadline(start: float, time_limit: float | None) -> float:
     return math.inf if time_limit is None else start + time_limit
+
+
+def _time_to_play(instance: Instance, counting: float) -> float:
+    """Roughly what playing a placement will take, given the seconds that counting took."""
+    counting = min(counting, 2e-7 * instance.n_requests)  # any more went on compiling
+    return 4 * counting + 1.5e-8 * instance.n_contents * instance.n_stations

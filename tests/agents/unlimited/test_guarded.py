@@ -72,3 +72,19 @@ def test_guard_passes_an_action_exactly_when_the_budget_covers_it(seed):
             assert action[0] in (instance.n_stations, step.info["source"])
             assert action[1] == instance.n_stations + 1
         observation, *_ = env.step(action)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_episode_of_one_content_earns_no_allowance_from_the_others(seed):
+    def costs(name):
+        env = gym.make(FULL, one_content=True, caching_cost=3_000).unwrapped
+        policy, (observation, _) = cachegym.make_policy(name, env), env.reset(seed=seed)
+        totals, over = [], False
+        while not over:
+            observation, _, over, _, info = env.step(policy.predict(observation)[0])
+            totals.append(info["total_cost"])
+        return np.array(totals)
+
+    bound = 4 * costs("potential")
+    assert (costs("guarded:always") <= bound).all()
+    assert (costs("always") > bound).any()
