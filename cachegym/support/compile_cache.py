@@ -22,7 +22,7 @@ from numba.core import caching, compiler, serialize
 
 from cachegym.support.errors import InputError
 from cachegym.support.files import replacing
-from cachegym.support.fingerprints import fingerprint
+from cachegym.support.fingerprints import fingerprint, has_drifted
 
 _CHECKSUM_BYTES = 32
 _COMPILER_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
@@ -30,6 +30,8 @@ _COMPILER_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "
 
 class Cache(caching.NullCache):
     """Where one numba function looks before it compiles."""
+
+    _trusted = True  # until this process compiles code that its fingerprint does not describe
 
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher, self._name = dispatcher, dispatcher.py_func.__name__
@@ -51,8 +53,9 @@ class Cache(caching.NullCache):
         return compiler.CompileResult._rebuild(target_context, *parts)  # noqa: SLF001
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        Cache._trusted &= not has_drifted(self._dispatcher)
         path = self._path(sig, data.codegen)
-        if path is not None and not data.library.has_dynamic_globals:
+        if Cache._trusted and path is not None and not data.library.has_dynamic_globals:
             payload = serialize.dumps(data._reduce())  # noqa: SLF001
             # A full disk costs the next run some time, and this one nothing.
             with contextlib.suppress(InputError), replacing(path, durable=False) as file:

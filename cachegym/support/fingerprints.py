@@ -24,9 +24,17 @@ def fingerprint(value: Any) -> str:
     if not is_jitted(value):
         return _hashed(_description(value))
     if value not in _KNOWN:
-        options = sorted(value.targetoptions.items())
-        _KNOWN[value] = _hashed((options, _description(value.py_func)))
+        _KNOWN[value] = _at_present(value)
     return _KNOWN[value]
+
+
+def has_drifted(function: Any) -> bool:
+    """Whether something that it names has changed since its fingerprint was taken, as by a reload."""
+    return fingerprint(function) != _at_present(function)
+
+
+def _at_present(function: Any) -> str:
+    return _hashed((sorted(function.targetoptions.items()), _description(function.py_func)))
 
 
 def _hashed(description: object) -> str:

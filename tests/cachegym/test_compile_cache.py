@@ -67,6 +67,11 @@ def test_an_edit_after_the_import_does_not_poison_the_cache(run):
     assert run() == ["23.0", "0"]
 
 
+def test_a_constant_that_is_set_between_two_compiles_does_not_poison_the_cache(run):
+    run(f"import helpers, kernels; kernels.work(3); helpers.SCALE = 3; {RUN}")
+    assert run() == ["21.0", "0"]
+
+
 @pytest.mark.parametrize(
     "damage", [lambda old: b"", lambda old: old[:-9], lambda old: old[:900] + b"?!" + old[902:]]
 )

@@ -1,3 +1,4 @@
+import importlib
 import json
 import subprocess
 import sys
@@ -6,6 +7,8 @@ import time
 
 import distributed
 import pytest
+
+import cachegym
 
 # By default Dask binds every interface, and looks for its own address on the network.
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -65,3 +68,19 @@ def test_a_cluster_gives_the_serial_results_even_after_losing_a_worker(study, cl
     thread.join()
     assert (status, stored_at_loss[0] < len(study.records("serial"))) == (0, True)
     assert sorted(study.records("bereaved")) == sorted(study.records("serial"))
+
+
+def test_a_cluster_gets_the_helpers_of_a_policy(cluster, tmp_path, monkeypatch):
+    (tmp_path / "far_helper.py").write_text("def choose(view):\n    return view.station")
+    (tmp_path / "far_policy.py").write_text(
+        "import cachegym\n"
+        "class Far(cachegym.Policy):\n"
+        "    def act(self, view):\n"
+        "        from far_helper import choose\n"
+        "        return choose(view)"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    policy = importlib.import_module("far_policy").Far
+    here = cachegym.compare([policy], seeds=2, requests=50)
+    there = cachegym.compare([policy], seeds=2, requests=50, scheduler=cluster[0])
+    assert there["Far"].ratio == here["Far"].ratio
