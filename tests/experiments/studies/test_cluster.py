@@ -1,4 +1,3 @@
-import importlib
 import json
 import subprocess
 import sys
@@ -8,7 +7,7 @@ import time
 import distributed
 import pytest
 
-import cachegym
+from support.playing import call
 
 # By default Dask binds every interface, and looks for its own address on the network.
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -70,7 +69,7 @@ def test_a_cluster_gives_the_serial_results_even_after_losing_a_worker(study, cl
     assert sorted(study.records("bereaved")) == sorted(study.records("serial"))
 
 
-def test_a_cluster_gets_the_helpers_of_a_policy(cluster, tmp_path, monkeypatch):
+def test_a_cluster_gets_the_helpers_of_a_policy(cluster, tmp_path, monkeypatch, capsys):
     (tmp_path / "far_helper.py").write_text("def choose(view):\n    return view.station")
     (tmp_path / "far_policy.py").write_text(
         "import cachegym\n"
@@ -80,7 +79,6 @@ def test_a_cluster_gets_the_helpers_of_a_policy(cluster, tmp_path, monkeypatch):
         "        return choose(view)"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    policy = importlib.import_module("far_policy").Far
-    here = cachegym.compare([policy], seeds=2, requests=50)
-    there = cachegym.compare([policy], seeds=2, requests=50, scheduler=cluster[0])
-    assert there["Far"].ratio == here["Far"].ratio
+    flags = "compare", "--policies", "far_policy:Far", "--seeds", 2, "--requests", 50, "--json"
+    here = call(capsys, *flags)
+    assert here[0] == 0 and call(capsys, *flags, "--scheduler", cluster[0])[:2] == here[:2]

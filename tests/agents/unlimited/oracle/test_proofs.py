@@ -9,6 +9,7 @@ from scipy import optimize
 
 import cachegym
 from cachegym.agents.unlimited.oracle import contents
+from cachegym.agents.unlimited.oracle.search import Search
 from cachegym.support import scip, stopping
 from support.instances import awkward_instance
 from support.reference import brute_force
@@ -86,6 +87,24 @@ def test_the_bound_holds_wherever_the_clock_stops_the_work(ticking, seed):
         if best.optimal:
             break
     assert len(bounds) > 4
+
+
+def test_the_bound_holds_while_the_search_is_deep_in_the_wrong_branch(monkeypatch):
+    advance, stages, misled = Search.advance, [], 0
+
+    def one_round(search, _, timer):
+        advance(search, 1, timer)
+        stages.append((search.bound, search.cost))
+
+    monkeypatch.setattr(Search, "advance", one_round)
+    monkeypatch.setattr(contents, "_SLICES_BEFORE_OR_TOOLS", 10**9)
+    for seed in range(30):
+        stages.clear()
+        instance = Gap(seed, 30, 90).instance
+        attained = cachegym.objective(instance, cachegym.solve(instance).placement)
+        assert max(bound for bound, _ in stages) <= attained
+        misled += sum(cost > attained for _, cost in stages)
+    assert misled > 100
 
 
 @pytest.mark.parametrize("method", ["auto", "ilp"])
