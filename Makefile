@@ -29,5 +29,5 @@ $(RUN)/installed: pyproject.toml
 
 $(DEV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(DEV)
-	$(DEV)/bin/pip install --quiet --disable-pip-version-check torch==2.13.0 --editable '.[train,cluster,video,dev]'
+	$(DEV)/bin/pip install --quiet --disable-pip-version-check torch==2.13.0 --editable '.[train,cluster,multiagent,offline,video,dev]'
 	touch $@

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from cachegym.experiments.cli import agents, bench, inspecting, instances, studies
+from cachegym.experiments.cli import agents, bench, inspecting, instances, recording, studies
 from cachegym.experiments.cli.shared import announcing_compiles
 from cachegym.experiments.cli.streams import accept_any_text, only_json_on_stdout
 from cachegym.support.errors import InputError
@@ -41,7 +41,7 @@ def _keeping_json_clean(run: Callable[..., Any]) -> Callable[..., Any]:
 
 
 # Each command imports its heavy libraries only when it runs.
-for _module in (agents, bench, inspecting, instances, studies):
+for _module in (agents, bench, inspecting, instances, recording, studies):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command) and _command.callback:
             _command.callback = _keeping_json_clean(_command.callback)

@@ -1,0 +1,110 @@
+"""Writing a Minari data set whole or not at all. Nothing here calls Minari's hosting."""
+
+import contextlib
+import dataclasses
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py  # noqa: F401  Minari would miss it only once the work has begun
+import minari
+import numpy as np
+from minari.data_collector import EpisodeBuffer
+from minari.dataset.minari_dataset import parse_dataset_id
+from minari.dataset.minari_storage import MinariStorage
+from minari.namespace import NAMESPACE_METADATA_FILENAME
+from minari.storage import get_dataset_path
+
+from cachegym.instance import Instance
+from cachegym.options import path
+from cachegym.support.errors import InputError
+
+_INSTANCE_FILE = "instance.npz"
+_NEVER = 2**31 - 1  # d3rlpy wants a limit on the steps, and no episode may meet it
+
+
+@contextlib.contextmanager
+def new_dataset(dataset_id: str, root: object, env: Any) -> Iterator["Draft"]:
+    """A draft in a hidden folder under `root`, which leaves nothing behind unless it is kept."""
+    try:
+        parse_dataset_id(dataset_id)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"a data set's id is as in name-v0 or group/name-v0, not {dataset_id!r}"
+        ) from None
+    folder = (get_dataset_path() if root is None else path("root", root)).absolute()
+    _refuse_existing(folder / dataset_id)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(prefix=".draft-", dir=folder)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror or error})") from None
+    with scratch:
+        yield Draft(Path(scratch.name, "draft"), folder, dataset_id, env)
+
+
+class Draft:
+    """A data set in the making. Episodes go to the disk one by one."""
+
+    def __init__(self, folder: Path, root: Path, dataset_id: str, env: Any) -> None:
+        self._folder, self._root, self._id = folder, root, dataset_id
+        folder.mkdir()
+        options, self._until_kept = dict(env.spec.kwargs), {}
+        if isinstance(instance := options.get("instance"), Instance):
+            instance.save(folder / _INSTANCE_FILE)
+            options["instance"] = str(root / dataset_id / _INSTANCE_FILE)
+            self._until_kept["instance"] = folder / _INSTANCE_FILE
+        spec = dataclasses.replace(env.spec, kwargs=options, max_episode_steps=_NEVER)
+        self._storage = MinariStorage.new(
+            folder / "data", env.observation_space, env.action_space, spec
+        )
+
+    def add(self, seed: int, fields: dict[str, Any]) -> None:
+        """Write one episode."""
+        self._storage.update_episodes([EpisodeBuffer(seed=seed, **fields)])
+
+    def keep(self, metadata: dict[str, Any]) -> minari.MinariDataset:
+        """Check it as a reader would, and move it into place."""
+        required = {"dataset_id": self._id, "minari_version": minari.__version__}
+        self._storage.update_metadata(metadata | required | {"requirements": ["cachegym"]})
+        check_replay(minari.MinariDataset(self._folder / "data"), **self._until_kept)
+        _refuse_existing(target := self._root / self._id)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        for namespace in Path(self._id).parents[:-1]:
+            marker = self._root / namespace / NAMESPACE_METADATA_FILENAME
+            if not marker.exists():
+                marker.write_text("{}")
+        self._folder.rename(target)  # which fails if another process has just put one there
+        return minari.MinariDataset(target / "data")
+
+
+def check_replay(dataset: minari.MinariDataset, **options: Any) -> None:
+    """Refuse a data set unless its actions give its observations, rewards and ends, to the bit."""
+    env = dataset.recover_environment(**options)
+    about = list(dataset.storage.get_episode_metadata(dataset.episode_indices))
+    for episode, seed in zip(dataset, (each["seed"] for each in about), strict=True):
+        alike = np.array_equal(env.reset(seed=seed)[0], episode.observations[0])
+        stored = (
+            episode.observations[1:],
+            episode.rewards,
+            episode.terminations,
+            episode.truncations,
+        )
+        for action, *outcome in zip(episode.actions, *stored, strict=True):
+            alike = alike and all(map(np.array_equal, env.step(action), outcome))
+        if not alike:
+            raise InputError(
+                f"the episode of seed {seed} does not replay in the recovered environment; a "
+                "scenario must draw only from the generator that it is given, and its files must "
+                "not change. Nothing was written"
+            )
+
+
+def _refuse_existing(target: Path) -> None:
+    if os.path.lexists(target):
+        raise InputError(
+            f"{target}: already exists, and a data set is never overwritten; give another id "
+            "with --dataset, or delete that one"
+        )

@@ -1,0 +1,154 @@
+"""A policy's episodes as a Minari data set. docs/offline.md is the reference."""
+
+import json
+import os
+import re
+import statistics
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+from tqdm import tqdm
+
+from cachegym.agents.policy import BuiltIn, Policy
+from cachegym.agents.registry import as_policy
+from cachegym.experiments.episodes import Recorder, mean_return
+from cachegym.experiments.studies.defaults import DEFAULT_TIME_LIMIT
+from cachegym.experiments.studies.inputs import FILE_OPTIONS, Inputs
+from cachegym.instance import Instance
+from cachegym.options import check_time_limit, flag, whole
+from cachegym.problem import BY_ENV_ID, PROBLEMS, UNLIMITED
+from cachegym.scenarios.drawing import InstanceFactory
+from cachegym.seeds import FIRST_TRAINING_SEED
+from cachegym.support.errors import InputError, missing_extra, unknown
+from cachegym.support.version import __version__
+
+if TYPE_CHECKING:
+    from minari import MinariDataset
+
+FORMAT, DEFAULT_EPISODES = 1, 10
+_ARGUMENTS = {"training", *(name for each in PROBLEMS.values() for name in each.arguments)}
+
+
+def record(
+    policy: Any = "oracle",
+    dataset_id: str | None = None,
+    *,
+    episodes: int = DEFAULT_EPISODES,
+    first_seed: int = FIRST_TRAINING_SEED,
+    env_id: str | None = None,
+    root: str | os.PathLike[str] | None = None,
+    scores: bool = True,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    allow_pickle: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> "MinariDataset":
+    """Write a new data set, which is kept only if it replays in its recovered environment.
+
+    Args:
+        policy: anything that `make_policy` takes.
+        dataset_id: what `minari.load_dataset` takes; by default as in `cachegym/paper-oracle-v0`.
+        first_seed: episodes count up from it; by default through the training seeds.
+        env_id: by default the one on which `compare` judges policies with these options.
+        root: the folder of data sets; by default Minari's.
+        scores: whether to store the mean returns of `random` and `oracle` on the same seeds.
+        time_limit: seconds for each optimum; None for no limit.
+        options: those of `gym.make`.
+    """
+    try:
+        from cachegym.experiments.datasets import new_dataset
+    except ImportError as error:
+        raise missing_extra("recording", "offline") from error
+    first_seed, time_limit = whole("first_seed", first_seed, 0), check_time_limit(time_limit)
+    seeds = range(first_seed, first_seed + whole("episodes", episodes))
+    if seeds.stop > 2**63:
+        raise InputError("first_seed is too large: Minari stores seeds below 2**63")
+    inputs = Inputs(Path.cwd())
+    env_id, options = _posed(env_id, inputs.options(options))
+    env = gymnasium.make(env_id, disable_env_checker=True, **(options := _storable(options)))
+
+    def made(spec: Any) -> Policy:
+        each = as_policy(spec, BY_ENV_ID[env_id].name, allow_pickle=allow_pickle)
+        return each.within(time_limit) if isinstance(each, BuiltIn) else each
+
+    recorder, returns = Recorder(policy := made(policy), env), []
+    flag("scores", scores)
+    _warn_of_doubts(options)
+    name = _default_id(policy, options) if dataset_id is None else dataset_id
+    with new_dataset(name, root, env) as draft:
+        for seed in tqdm(seeds, "record", unit="episode", leave=False, disable=not progress):
+            draft.add(seed, steps := recorder.episode(seed))
+            returns.append(float(steps["rewards"].sum()))
+        about: dict[str, Any] = {
+            "algorithm_name": policy.name,
+            "description": f"{policy.name} on {env_id}, seeds {seeds[0]} to {seeds[-1]}",
+            "cachegym": {
+                "format": FORMAT,
+                "version": __version__,
+                "knows": policy.knows,
+                "mean_return": statistics.fmean(returns),
+                "inputs": inputs.digests,
+            },
+        }
+        if scores:
+            is_optimum = isinstance(policy, BuiltIn) and policy.is_optimum
+            low = mean_return(made("random"), env, seeds)
+            high = (
+                statistics.fmean(returns) if is_optimum else mean_return(made("oracle"), env, seeds)
+            )
+            if low < high:  # Minari divides by their difference
+                about |= {"ref_min_score": low, "ref_max_score": high}
+                about["num_episodes_average_score"] = len(seeds)
+        return draft.keep(about)
+
+
+def _posed(env_id: str | None, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The id and the options that are set. They name the scenario, as the ids' defaults differ."""
+    options = {name: value for name, value in options.items() if value is not None}
+    if env_id is None:
+        drawn = {name: value for name, value in options.items() if name not in _ARGUMENTS}
+        env_id, scenario = PROBLEMS[InstanceFactory(drawn).problem].env_id, UNLIMITED.scenario
+    elif (env_id := str(env_id).removeprefix("cachegym:")) in BY_ENV_ID:
+        scenario = BY_ENV_ID[env_id].scenario
+    else:
+        raise unknown("environment", env_id, BY_ENV_ID)
+    return env_id, options if "instance" in options else {"scenario": scenario, **options}
+
+
+def _storable(options: dict[str, Any]) -> dict[str, Any]:
+    """The options as a data set gives them back in any folder. An `Instance` is stored apart."""
+    stored = {}
+    for name, value in options.items():
+        if name in FILE_OPTIONS and isinstance(value, os.PathLike):
+            value = os.path.abspath(value) if os.path.exists(value) else os.fspath(value)
+        try:
+            value = value.tolist() if hasattr(value, "tolist") else value
+            stored[name] = value if isinstance(value, Instance) else json.loads(json.dumps(value))
+        except TypeError:
+            raise InputError(
+                f"a data set stores options as text and numbers, and {name} is a "
+                f"{type(value).__name__}; give a file or a name for it, or give instance="
+            ) from None
+    return stored
+
+
+def _warn_of_doubts(options: dict[str, Any]) -> None:
+    if "trace" in options and "split" not in options:
+        warnings.warn(
+            "every seed draws on the whole trace, so an agent that learns from this data set has "
+            "seen what it is judged on; record with split train, and compare with split test",
+            stacklevel=3,
+        )
+    if ":" in (scenario := options.get("scenario", "")):
+        warnings.warn(
+            f"the environment can be recovered only where Python finds the module of {scenario!r}",
+            stacklevel=3,
+        )
+
+
+def _default_id(policy: Policy, options: dict[str, Any]) -> str:
+    source = options.get("trace") or options.get("instance") or options["scenario"]
+    words = Path(source).stem if isinstance(source, str) else "instance", Path(policy.name).stem
+    return f"cachegym/{'-'.join(re.findall(r'[A-Za-z0-9_]+', ' '.join(words))) or 'episodes'}-v0"
