@@ -1,0 +1,131 @@
+"""What each station sees if it knows only its own requests and its neighbours' holdings.
+
+Each station has a shadow of the episode, in which only its requests arrive and only its neighbours'
+copies come and go. The ordinary observation of that shadow is the local one. So no feature can leak,
+and its clock counts the station's own requests. Only the candidates come from the true episode,
+since the actions name them.
+"""
+
+import numpy as np
+
+from cachegym.finite.batch import arrive, history_of
+from cachegym.finite.caches import (
+    LAST_EVICTED,
+    LAST_MADE,
+    NONE,
+    Caches,
+    add,
+    copy_at,
+    remove,
+)
+from cachegym.finite.dynamics import DECLINE, pending, settle
+from cachegym.finite.engine import FiniteEngine
+from cachegym.finite.history import CANDIDATES, RECEIVED
+from cachegym.finite.observation import features, observe
+from cachegym.finite.storage import caches_of
+from cachegym.instance import prefix
+from cachegym.ledger import HORIZON, TIME, is_over
+from cachegym.scenarios.drawing import InstanceFactory
+from cachegym.support.arrays import Arrays, Bools, Observation
+from cachegym.support.compiling import inline, kernel, natural, shared
+
+
+class LocalViews:
+    """The shadows of an engine's only episode, which has just begun.
+
+    Attributes:
+        observations: a row for each station. The requester's shows the pending request, and any
+            other's shows its own last request as it was answered.
+    """
+
+    def __init__(self, engine: FiniteEngine) -> None:
+        instance, k = engine.instance(0), engine.n_stations
+        longest = int(np.bincount(instance.request_stations).max())
+        sized = InstanceFactory({"instance": prefix(instance, longest)})
+        shadows = FiniteEngine(sized, k, engine.most)
+        for station in range(k):
+            shadows.storage.start(station, instance, key=0)
+        # A fill is then the station's own room, which suits a clock of its own requests.
+        shadows.storage.stations["capacity"] *= np.eye(k)
+        requests = np.zeros((k, longest), np.int32), np.zeros((k, longest), np.int32)
+        self._shadows = shadows.storage.arrays((*engine.tables[:4], *requests)), shadows.records
+        self._engine, self._linked = engine, np.zeros((0, 0), bool)
+        if instance.links is not None and len(instance.links):
+            self._linked = np.zeros((k, k), bool)
+            self._linked[*instance.links.T] = self._linked[*instance.links.T[::-1]] = True
+        # Until its first request a station knows only how many stations there are.
+        self.observations = np.zeros_like(engine.blank_observations(k))
+        blank, first = features(self.observations), features(engine.observation(0))
+        assert blank and first
+        blank["stations"][:] = first["stations"]
+        self.follow()
+
+    def follow(self) -> None:
+        """Take in the engine's last step and its pending request. Call it once after every step."""
+        engine = self._engine
+        _follow(engine.arrays, engine.records, *self._shadows, self._linked, self.observations)
+
+
+@kernel
+def _follow(
+    arrays: Arrays,
+    records: Arrays,
+    shadows: Arrays,
+    shadow_records: Arrays,
+    linked: Bools,
+    out: Observation,
+) -> None:
+    true = caches_of(arrays, 0)
+    time = natural(true.ledger[TIME])
+    if time:
+        last = natural(true.request_stations[time - 1])
+        own, history = _shadow_of(shadows, last), history_of(shadow_records, last)
+        _answer_alike(true, own)
+        arrive(own, history, int(own.ledger[HORIZON]))
+        observe(own, history, out[last])
+        if true.ledger[LAST_MADE] != NONE:
+            for station in range(len(out)):
+                if station != last:
+                    _tell(true, _shadow_of(shadows, station), linked, station, last)
+    if not is_over(true.ledger):
+        station, j = pending(true)
+        own, history = _shadow_of(shadows, station), history_of(shadow_records, station)
+        own_time = natural(own.ledger[RECEIVED])
+        own.request_stations[own_time], own.request_contents[own_time] = station, j
+        own.ledger[HORIZON] = own_time + 1
+        arrive(own, history, own_time)
+        candidates = history_of(records, 0).candidates
+        for place in range(int(true.ledger[CANDIDATES])):
+            content = natural(true.copies[natural(candidates[place])].content)
+            history.candidates[place] = copy_at(own, station, content)
+        observe(own, history, out[station])
+
+
+@inline
+def _shadow_of(shadows: Arrays, station: int) -> Caches:
+    """They share the tables of costs and sizes, but each has requests of its own."""
+    requests = shadows[4][station : station + 1], shadows[5][station : station + 1]
+    return caches_of(shadows[:4] + requests + shadows[6:], station)
+
+
+@inline
+def _answer_alike(true: Caches, own: Caches) -> None:
+    """Settle a shadow's pending request as the last true step did."""
+    evicted = int(true.ledger[LAST_EVICTED])
+    for place in range(evicted):
+        own.victims[place] = copy_at(own, pending(own)[0], natural(true.evicted[place].content))
+    settle(own, DECLINE if true.ledger[LAST_MADE] == NONE else evicted)
+
+
+@inline
+def _tell(true: Caches, shadow: Caches, linked: Bools, station: int, holder: int) -> None:
+    """Show a station what `holder` has just kept and evicted, if that is its neighbour."""
+    for place in range(int(true.ledger[LAST_EVICTED])):
+        copy = copy_at(shadow, holder, natural(true.evicted[place].content))
+        if copy != NONE:
+            remove(shadow, natural(copy))
+    j = natural(true.copies[natural(true.ledger[LAST_MADE])].content)
+    cost = true.retrieval[shared(true.retrieval, j), station, holder]
+    is_cheaper = cost < true.origin[shared(true.origin, j), station]
+    if linked[station, holder] if len(linked) else is_cheaper:
+        add(shadow, holder, j, 0, 0.0)

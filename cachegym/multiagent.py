@@ -1,0 +1,34 @@
+"""One agent for each station of finite caches. docs/multiagent.md is the reference.
+
+`env` and `parallel_env` make PettingZoo environments, and need the `multiagent` extra.
+`joint_policy` turns the agents' policies into one that `compare` takes.
+"""
+
+import pkgutil
+from typing import Any
+
+from cachegym.support.errors import missing_extra
+from cachegym.support.interrupts import never_lost
+
+# Loaded on first use, so that importing this needs neither PettingZoo nor the agents.
+_LAZY = {
+    "env": "cachegym.finite.zoo:StationsEnv",
+    "joint_policy": "cachegym.agents.finite.joint:joint_policy",
+    "parallel_env": "cachegym.finite.zoo:ParallelStationsEnv",
+}
+__all__ = list(_LAZY)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        with never_lost():
+            return pkgutil.resolve_name(_LAZY[name])
+    except ModuleNotFoundError as error:
+        error.msg = f"{error}: {missing_extra(f'{__name__}.{name}', 'multiagent')}"
+        raise
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
