@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
+import numpy as np
 from tqdm import tqdm
 
 from cachegym.agents.policy import BuiltIn, Policy
 from cachegym.agents.registry import as_policy
 from cachegym.experiments.episodes import Recorder, mean_return
 from cachegym.experiments.studies.defaults import DEFAULT_TIME_LIMIT
-from cachegym.experiments.studies.inputs import FILE_OPTIONS, Inputs
+from cachegym.experiments.studies.inputs import Inputs
 from cachegym.instance import Instance
 from cachegym.options import check_time_limit, flag, whole
 from cachegym.problem import BY_ENV_ID, PROBLEMS, UNLIMITED
@@ -87,7 +88,6 @@ def record(
             "cachegym": {
                 "format": FORMAT,
                 "version": __version__,
-                "knows": policy.knows,
                 "mean_return": statistics.fmean(returns),
                 "inputs": inputs.digests,
             },
@@ -121,17 +121,23 @@ def _storable(options: dict[str, Any]) -> dict[str, Any]:
     """The options as a data set gives them back in any folder. An `Instance` is stored apart."""
     stored = {}
     for name, value in options.items():
-        if name in FILE_OPTIONS and isinstance(value, os.PathLike):
-            value = os.path.abspath(value) if os.path.exists(value) else os.fspath(value)
         try:
-            value = value.tolist() if hasattr(value, "tolist") else value
-            stored[name] = value if isinstance(value, Instance) else json.loads(json.dumps(value))
+            is_apart = isinstance(value, Instance)
+            stored[name] = value if is_apart else json.loads(json.dumps(value, default=_plain))
         except TypeError:
             raise InputError(
                 f"a data set stores options as text and numbers, and {name} is a "
                 f"{type(value).__name__}; give a file or a name for it, or give instance="
             ) from None
     return stored
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, os.PathLike):  # `Inputs` has made those of files absolute
+        return os.path.normpath(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError
 
 
 def _warn_of_doubts(options: dict[str, Any]) -> None:
@@ -150,5 +156,6 @@ def _warn_of_doubts(options: dict[str, Any]) -> None:
 
 def _default_id(policy: Policy, options: dict[str, Any]) -> str:
     source = options.get("trace") or options.get("instance") or options["scenario"]
+    source = source[0] if isinstance(source, list) else source
     words = Path(source).stem if isinstance(source, str) else "instance", Path(policy.name).stem
     return f"cachegym/{'-'.join(re.findall(r'[A-Za-z0-9_]+', ' '.join(words))) or 'episodes'}-v0"

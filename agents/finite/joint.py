@@ -12,6 +12,7 @@ from cachegym.finite.actions import DEFAULT_CANDIDATES, Victims
 from cachegym.finite.stations import Stations, agent_names, check_observation
 from cachegym.finite.view import FiniteView
 from cachegym.options import whole
+from cachegym.support.arrays import Observation
 from cachegym.support.errors import InputError
 from cachegym.view import KNOWLEDGE, episode_of
 
@@ -49,6 +50,21 @@ def joint_policy(
     return JointPolicy(members, observation, whole("candidates", candidates))
 
 
+class _AsSeen:
+    """The stations' engine, but that its observation is the one that the requester gets."""
+
+    def __init__(self, stations: Stations) -> None:
+        self._stations = stations
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._stations.engine, name)
+
+    def observation(self, episode: int) -> Observation:
+        return self._stations.observation(self._stations.requester or 0)
+
+
 class JointPolicy(BuiltIn):
     """Its members play in a twin of the episode, which has their candidates and observations.
 
@@ -80,8 +96,8 @@ class JointPolicy(BuiltIn):
         own = self._players[view.station]
         for player in self._rules.values():
             if player is not own:
-                player.decide(None)
-        return own.decide(self._twin.observation(view.station))
+                player.decide()
+        return own.decide()
 
     def _by_station(self, stations: int) -> list[Policy]:
         if list(self._members) == [None]:
@@ -97,11 +113,12 @@ class JointPolicy(BuiltIn):
 
     def _player(self, policy: Policy) -> Player:
         """With a copy of the policy, so that no station or episode inherits another's state."""
+        engine: Any = _AsSeen(self._twin)
         if not isinstance(policy, BuiltIn):
-            return Player(copy.deepcopy(policy), self._twin.engine, 0)
+            return Player(copy.deepcopy(policy), engine, 0)
         if id(policy) not in self._rules:
             limited = copy.deepcopy(policy).within(self.time_limit)
-            self._rules[id(policy)] = Player(limited, self._twin.engine, 0)
+            self._rules[id(policy)] = Player(limited, engine, 0)
         return self._rules[id(policy)]
 
     def _catch_up(self, view: FiniteView) -> None:

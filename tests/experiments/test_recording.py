@@ -111,18 +111,19 @@ def test_a_new_process_in_another_folder_recovers_files_and_objects(capsys, tmp_
     status, output, _ = call(capsys, "record", *flags.split())
     assert status == 0
     assert "cachegym/log-oracle-v0" in output
+    record("never", "pattern-v0", episodes=1, trace=["l*.csv"], split="train")
     record("lfu", "object-v0", episodes=1, instance=cachegym.make_instance(0, **FINITE))
     (tmp_path / "elsewhere").mkdir()
     code = """
 import sys, minari
-for name in ("cachegym/log-oracle-v0", "object-v0"):
+for name in ("cachegym/log-oracle-v0", "pattern-v0", "object-v0"):
     dataset = minari.load_dataset(name)
     env = dataset.recover_environment()
     env.reset(seed=2**32)
     print([env.step(action)[1] for action in dataset[0].actions] == list(dataset[0].rewards))
 print("jax" in sys.modules)
 """
-    assert python(code, cwd=tmp_path / "elsewhere").split() == ["True", "True", "False"]
+    assert python(code, cwd=tmp_path / "elsewhere").split() == ["True"] * 3 + ["False"]
 
 
 class FromTheOrigin(cachegym.Policy):
