@@ -9,7 +9,7 @@ import sys
 import threading
 import uuid
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import joblib
@@ -27,6 +27,10 @@ from cachegym.support.interrupts import held_back
 _CONNECT_SECONDS = 10
 _IN_FLIGHT = 256
 _LOST = "what had finished is kept if there is an output folder, and the same command goes on from there"
+
+
+Runs = Generator[Run, None, None]
+"""Closing it ends the work."""
 
 
 class Task(NamedTuple):
@@ -50,13 +54,13 @@ class _Label(NamedTuple):
 _THIS_PROCESS = uuid.uuid4().hex
 
 
-def in_process(settings: Sequence[Setting], tasks: list[Task]) -> Iterator[Run]:
+def in_process(settings: Sequence[Setting], tasks: list[Task]) -> Runs:
     """One run after another."""
     for task in tasks:
         yield from run_seed(settings[task.setting], task.seed, task.policies)
 
 
-def with_joblib(settings: Sequence[Setting], tasks: list[Task], jobs: int) -> Iterator[Run]:
+def with_joblib(settings: Sequence[Setting], tasks: list[Task], jobs: int) -> Runs:
     """In `jobs` processes, which start afresh and are never forked."""
     calls = (
         joblib.delayed(_work)(*parcel, task.seed, task.policies)
@@ -88,7 +92,7 @@ def _starting_deaf() -> Iterator[None]:
         yield
 
 
-def with_dask(settings: Sequence[Setting], tasks: list[Task], address: str) -> Iterator[Run]:
+def with_dask(settings: Sequence[Setting], tasks: list[Task], address: str) -> Runs:
     """On a cluster. Its scheduler keeps the inputs, and gives a lost worker's tasks to another."""
     try:
         import distributed
