@@ -3,22 +3,33 @@
 import warnings
 from typing import Any
 
+import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
+from cachegym.agents.adapters.predictor import Predictor
 from cachegym.agents.players import Team
 from cachegym.agents.policy import BuiltIn, Policy
 from cachegym.engine import Engine, Episode
 from cachegym.support.errors import InputError
+from cachegym.wrappers import is_passive
+
+_FOLLOWS = (
+    "it acts on its environment's present state, so record its actions while stepping, or use "
+    "`cachegym record`"
+)
 
 
 class Actor:
     """What `make_policy` returns. It reads its environment's exact state, through all later resets."""
 
-    def __init__(self, policy: Policy, engines: list[Engine]) -> None:
+    def __init__(self, policy: Policy, env: Any) -> None:
+        engines = engines_of(env)
         self.policy, self.name, self.knows = policy, policy.name, policy.knows
         self._count = sum(engine.count for engine in engines)
         self._teams = [Team(policy, engine, alone=self._count == 1) for engine in engines]
+        space = getattr(env, "single_observation_space", getattr(env, "observation_space", None))
+        self._shape, self._is_bare = getattr(space, "shape", None), _is_bare(env)
         self._clock, self._seen, self._strays = (0, 0), b"", 0
         if isinstance(policy, BuiltIn) and (caveat := policy.caveat(engines[0])):
             warnings.warn(caveat, stacklevel=3)
@@ -33,14 +44,17 @@ class Actor:
     ) -> tuple[NDArray[np.int64], None]:
         """The action for the pending request, or one for each if `observation` is a batch."""
         shape = np.shape(observation)
-        batched = len(shape) > 1 and shape[0] == self._count
-        if self._count > 1 and not batched:
+        batched = len(shape) > 1 and shape[0] == self._count and shape != self._shape
+        is_several = (
+            len(shape) > 1 and self._shape in (shape[1:], shape[-1:]) and shape != self._shape
+        )
+        if not batched and (self._count > 1 or is_several):
             raise InputError(
-                f"policy {self.name!r} was made for {self._count} environment(s), "
-                f"but the observation has shape {shape}"
+                f"policy {self.name!r} was made for {self._count} environment(s), but the observation "
+                f"has shape {shape}; {_FOLLOWS}"
             )
-        self._check_in_step(observation)
         shown, parts = observation if batched else [observation], []
+        self._check_in_step(shown[0])
         for team in self._teams:
             parts.append(team.actions(shown[: team.engine.count]))
             shown = shown[team.engine.count :]
@@ -48,20 +62,37 @@ class Actor:
         return actions if batched else actions[0], None
 
     def _check_in_step(self, observation: Any) -> None:
-        """Warn if observations keep changing while the policy's own environment stands still."""
+        """Refuse an observation that is not the present one of the policy's own environment."""
         engine = self._teams[0].engine
-        clock, seen = (
-            (engine.episodes_begun[0], Episode(engine, 0).time),
-            np.asarray(observation).ravel()[:512].tobytes(),
-        )
+        if isinstance(self.policy, Predictor) or not isinstance(observation, np.ndarray):
+            return
+        engine.require_reset()
+        seen, space = observation.tobytes(), engine.observation_space
+        if self._is_bare and seen == engine.observation(0).tobytes():
+            return
+        # Under wrappers, or after the caller's own changes, all that shows is whether observations
+        # keep changing while the environment stands still.
+        clock = engine.episodes_begun[0], Episode(engine, 0).time
         self._strays = self._strays + (seen != self._seen) if clock == self._clock else 0
         self._clock, self._seen = clock, seen
-        if self._strays == 2:
-            warnings.warn(
-                f"policy {self.name!r} is being shown another environment's observations, but acts "
-                "on the one that it was made for; call make_policy for each environment",
-                stacklevel=3,
+        is_another = self._is_bare and observation.any() and observation in space
+        if self._strays >= 2 or (is_another and _looks_real(observation)):
+            raise InputError(
+                f"policy {self.name!r} was shown a stored observation, or another environment's; "
+                f"{_FOLLOWS}, and call make_policy for each environment"
             )
+
+
+def _looks_real(observation: Any) -> bool:
+    """Whether it has the zeros of an environment's own, which noise or a dummy would not."""
+    return observation.dtype == np.float32 and not observation.all()
+
+
+def _is_bare(env: Any) -> bool:
+    """Whether the environment's observations are known to be its engine's."""
+    while isinstance(env, gymnasium.Wrapper) and is_passive(env):
+        env = env.env
+    return "engine" in vars(env) or ("envs" in vars(env) and _is_bare(env.envs[0]))
 
 
 def engines_of(env: Any) -> list[Engine]:

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, overload
 
 from cachegym.agents.actor import Actor, engines_of
+from cachegym.agents.adapters.callables import line_for, takes_an_observation
 from cachegym.agents.adapters.predictor import Predictor
-from cachegym.agents.adapters.sb3_zips import load_model
+from cachegym.agents.adapters.sb3_zips import load_model, saved_statistics
 from cachegym.agents.policy import BuiltIn, Entry, Policy, Stateless
 from cachegym.agents.saved import AGENT_FILE, load_agent
 from cachegym.agents.toolkit import TOOLKITS
@@ -49,14 +50,15 @@ def make_policy(policy: Any, env: Any = None, **settings: Any) -> Policy | Actor
 
     Args:
         policy: a registered name, `guarded:` and another, the path of a saved agent,
-            `module:attribute`, a `Policy`, or any object with `predict`.
+            `module:attribute`, a `Policy`, any object with `predict`, or a function from an
+            observation to an action.
         env: a single or vector environment. Without one, the result is for `run` and `compare`.
-        settings: for the policy's factory, such as `inner` for `guarded`.
+        settings: for the policy's factory, such as `inner` for `guarded`; or for a model or
+            function, `wrappers`, `batched`, `env_id`, `anytime` and `candidates`.
     """
     if env is None:
         return as_policy(policy, **settings)
-    engines = engines_of(env)
-    return Actor(as_policy(policy, engines[0].problem, **settings), engines)
+    return Actor(as_policy(policy, engines_of(env)[0].problem, **settings), env)
 
 
 def as_policy(
@@ -69,20 +71,20 @@ def as_policy(
         found = None if is_users_own(name) else _built_in(name, problem, allow_pickle, settings)
         if found:
             return found
-        spec = _look_up(name, allow_pickle)
-    if isinstance(spec, type) or (callable(spec) and not hasattr(spec, "predict")):
+        if name.endswith(".zip") and name not in POLICIES:
+            spec = load_model(Path(name), allow_pickle)
+            settings = {"wrappers": saved_statistics(Path(name), spec)} | settings
+        else:
+            spec = _look_up(name)
+    if _is_factory(spec, settings):
         made_by = partial(as_policy, spec, problem, **settings)
-        spec = _call(spec, name or getattr(spec, "__name__", repr(spec)), settings)
-    elif settings:
-        raise InputError(f"setting {next(iter(settings))!r} needs a policy's name or class")
+        spec, settings = _call(spec, name or getattr(spec, "__name__", repr(spec)), settings), {}
     if isinstance(spec, Actor):
         spec = spec.policy if isinstance(spec.policy, Stateless) else copy.deepcopy(spec.policy)
     if not isinstance(spec, Policy):
-        if not callable(getattr(spec, "predict", None)):
-            raise InputError(
-                f"{name or spec!r} is not a policy: it is no Policy and has no predict()"
-            )
-        spec = Predictor(spec)
+        spec = _adapted(spec, name, settings)
+    elif settings:
+        raise InputError(f"setting {next(iter(settings))!r} needs a policy's name or class")
     if spec.knows not in KNOWLEDGE:
         raise unknown("value of knows", spec.knows, KNOWLEDGE)
     if name:
@@ -153,12 +155,36 @@ def _other_problem(name: str, own: str, posed: str, nearest: str) -> InputError:
     )
 
 
-def _look_up(name: str, allow_pickle: bool) -> Any:
+def _is_factory(spec: Any, settings: dict[str, Any]) -> bool:
+    if isinstance(spec, type):
+        return True
+    is_plain = callable(spec) and not hasattr(spec, "predict") and not line_for(spec)
+    return is_plain and not isinstance(spec, Policy) and not takes_an_observation(spec, settings)
+
+
+def _adapted(agent: Any, name: str, settings: dict[str, Any]) -> Predictor:
+    if line := line_for(agent):
+        raise InputError(
+            f"{name or type(agent).__name__} cannot be asked for an action as it is. Give a function "
+            f"from an observation to an action in its place, such as:\n    {line}"
+        )
+    if not callable(getattr(agent, "predict", agent)):
+        raise InputError(
+            f"{name or agent!r} is not a policy: it is no Policy, has no predict() and is no function. "
+            "Give a function from an observation to an action, as in: lambda o: agent.act(o)"
+        )
+    return Predictor(agent, **settings)
+
+
+def _look_up(name: str) -> Any:
     if name in POLICIES:
         return POLICIES[name].factory
     path = Path(name)
-    if path.suffix == ".zip":
-        return load_model(path, allow_pickle)
+    if path.suffix == ".py":
+        raise InputError(
+            f"{name} is a module; name a class or function in it, as in {path.stem}:MyPolicy"
+            + f", from the folder {path.parent}" * (path.parent != Path())
+        )
     if name and (os.path.exists(path) or path.suffix == ".json" or os.sep in name):
         return load_agent(path, [each for kit in TOOLKITS.values() for each in kit.networks])
     if ":" in name:

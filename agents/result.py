@@ -1,12 +1,17 @@
 """What a policy, or the solver, achieved on one instance."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from cachegym.support.arrays import Bools, Floats
-from cachegym.support.compiling import callable_inline
+from cachegym.support.compiling import inline
 
 CURVE_POINTS = 50
+STOPS = (16, 8, 4, 2, 1)
+"""The anytime measure stops a policy after 1 / each of these of the requests, rounded up."""
+CURVE_PARTS = 400  # costs are added up in so many parts, which both of those divide
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +26,8 @@ class Result:
         cost_curve: the running cost after each fiftieth of the requests.
         unbought_cost: for `estimate` policies, the cost of planned copies that the episode had no
             step to buy. It is not in `total_cost`.
+        stop_costs: the running cost after 1/16, 1/8, 1/4, 1/2 and all of the requests.
+        saw_horizon: whether the policy read an observation that shows the episode's length.
     """
 
     total_cost: float
@@ -29,6 +36,8 @@ class Result:
     placement: Bools = field(repr=False)
     cost_curve: Floats = field(repr=False)
     unbought_cost: float = 0.0
+    stop_costs: tuple[float, ...] = field(default=(), repr=False)
+    saw_horizon: bool = field(default=False, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +65,18 @@ class Measure(NamedTuple):
     form: str
     group: str
     """The heading of the one column that a terminal gives to several."""
+    is_hit: bool = False
+    """Whether it counts towards its group's hit share."""
 
 
-@callable_inline
+def curves(parts: Floats) -> dict[str, Any]:
+    """A result's `cost_curve` and `stop_costs`, from the cost in each of CURVE_PARTS."""
+    running, stride = np.cumsum(parts), CURVE_PARTS // CURVE_POINTS
+    stops = tuple(float(running[CURVE_PARTS // stop - 1]) for stop in STOPS)
+    return {"cost_curve": running[stride - 1 :: stride].copy(), "stop_costs": stops}
+
+
+@inline
 def curve_point(time: int, horizon: int) -> int:
-    """The first point of the cost curve that includes request `time`."""
-    return int(time * CURVE_POINTS / horizon)
+    """The part of the cost curve that has request `time`."""
+    return int(time * CURVE_PARTS / horizon)

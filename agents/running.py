@@ -2,16 +2,18 @@
 
 from typing import Any
 
-import numpy as np
-
+from cachegym.agents.adapters.predictor import Predictor
+from cachegym.agents.adapters.side_by_side import play_side_by_side
 from cachegym.agents.players import Player
 from cachegym.agents.policy import BuiltIn, Policy
 from cachegym.agents.registry import as_policy
-from cachegym.agents.result import CURVE_POINTS, Result, Solution, curve_point
+from cachegym.agents.result import Result, Solution
+from cachegym.agents.tally import Tally
 from cachegym.agents.toolkit import TOOLKITS
 from cachegym.instance import Instance, as_instance
 from cachegym.options import check_time_limit
 from cachegym.problem import PROBLEMS, make_engine
+from cachegym.scenarios.drawing import InstanceFactory
 from cachegym.support.randomness import check_seed, policy_key
 
 
@@ -38,20 +40,17 @@ def run(policy: Any, instance: Instance, seed: int = 0) -> Result:
 
 def play(policy: Policy, instance: Instance, seed: int) -> Result:
     """`run` for arguments that have been checked."""
+    if isinstance(policy, Predictor):
+        return play_side_by_side(policy, InstanceFactory({"instance": instance}), [seed])[0]
     replayed = policy.replay(instance, policy_key(seed)) if isinstance(policy, BuiltIn) else None
     return replayed or _step_through(policy, instance, seed)
 
 
 def _step_through(policy: Policy, instance: Instance, seed: int) -> Result:
     engine = make_engine(PROBLEMS[instance.problem].env_id, 1, {"instance": instance})
-    player, curve = Player(policy, engine, 0), np.zeros(CURVE_POINTS)
     engine.begin(0, seed, observation := engine.blank_observations())
-    caching = attrition = 0.0
-    for time in range(instance.n_requests):
-        action = engine.actions_of([player.decide(observation)])[0]
-        observation, reward, _, _, info = engine.step(action)
-        caching += info["caching_cost"]
-        attrition += info["attrition_cost"]
-        curve[curve_point(time, instance.n_requests)] -= reward
-    outcome = info["total_cost"], caching, attrition, engine.placement(0), np.cumsum(curve)
-    return TOOLKITS[instance.problem].result(*outcome, **engine.measures(0))
+    player, tally = Player(policy, engine, 0), Tally(engine)
+    for _ in range(instance.n_requests):
+        observation, *_, info = engine.step(engine.actions_of([player.decide(observation)])[0])
+        tally.add(info)
+    return tally.results()[0]

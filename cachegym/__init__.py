@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from cachegym.agents.registry import make_policy, register_policy
     from cachegym.agents.result import Result, Solution
     from cachegym.agents.running import run, solve
-    from cachegym.experiments.api import compare
+    from cachegym.experiments.api import compare, report, sweep
     from cachegym.experiments.tables.comparison import Comparison
     from cachegym.problem import features, objective
     from cachegym.scenarios.drawing import make_instance
@@ -40,9 +40,11 @@ __all__ = [
     "make_policy",
     "objective",
     "register_policy",
+    "report",
     "run",
     "scenarios",
     "solve",
+    "sweep",
 ]
 
 # Loaded on first use, so that importing cachegym stays quick and needs no heavy library.
@@ -58,6 +60,8 @@ _LAZY = {
     "make_policy": "agents.registry",
     "register_policy": "agents.registry",
     "objective": "problem",
+    "report": "experiments.api",
+    "sweep": "experiments.api",
     "run": "agents.running",
     "solve": "agents.running",
 }

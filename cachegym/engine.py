@@ -96,6 +96,10 @@ class Engine(ABC):
         """Room for an observation, or for so many."""
         return np.empty((*shape, *self.observation_space.shape), np.float32)
 
+    def trained_spaces(self, hides_horizon: bool) -> tuple[Any, list[Any]]:
+        """The observation space, and the possible action spaces, of an unwrapped model that suits it."""
+        return self.observation_space, [self.action_space]
+
     def measures(self, episode: int) -> dict[str, Any]:
         """What a `Result` of this problem has besides costs."""
         return {}

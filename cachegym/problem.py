@@ -128,8 +128,10 @@ class _NotAnArgumentError(InputError, TypeError):
     """TorchRL offers arguments of its own, and drops each after a TypeError in Python's words."""
 
 
-def make_engine(env_id: str, count: int, arguments: Mapping[str, Any]) -> Engine:
-    """The engine of `count` environments, from what `gym.make` was given."""
+def make_engine(
+    env_id: str, count: int, arguments: Mapping[str, Any], factory: InstanceFactory | None = None
+) -> Engine:
+    """The engine of `count` environments, from what `gym.make` was given; or on a factory at hand."""
     problem = BY_ENV_ID[env_id]
     own = {name: value for name, value in arguments.items() if name in problem.arguments}
     options = {name: value for name, value in arguments.items() if name not in own}
@@ -138,7 +140,7 @@ def make_engine(env_id: str, count: int, arguments: Mapping[str, Any]) -> Engine
         raise _NotAnArgumentError(f"{env_id} got an unexpected keyword argument {foreign[0]!r}")
     for other in PROBLEMS.values():
         refuse(options, set(other.arguments), f"it belongs to {other.env_id}")
-    factory = InstanceFactory(options, problem.scenario)
+    factory = factory or InstanceFactory(options, problem.scenario)
     if (posed := PROBLEMS[factory.problem]) is not problem:
         raise InputError(
             f"{env_id} is for {problem.title}, but these options pose {posed.title}, which "
@@ -164,6 +166,4 @@ def features(observation: ArrayLike) -> dict[str, Observation]:
     for problem in PROBLEMS.values():
         if flat.ndim and (named := problem.features(flat)):
             return named
-    raise InputError(
-        f"no environment of cachegym has observations with as many entries as shape {flat.shape}"
-    )
+    raise InputError(f"no environment's observations have as many entries as shape {flat.shape}")

@@ -17,3 +17,17 @@ class ScaledReward(gymnasium.Wrapper[Any, Any, Any, Any]):
         scale = self.unwrapped.engine.reward_scales()[0]  # type: ignore[attr-defined]
         observation, reward, terminated, truncated, info = self.env.step(action)
         return observation, float(reward) / float(scale), terminated, truncated, info
+
+
+_PASSIVE = {
+    "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "RecordEpisodeStatistics",
+    "RecordVideo", "RenderCollection", "HumanRendering", "NormalizeReward", "Monitor", "ScaledReward",
+}  # fmt: skip
+_LIBRARIES = ("gymnasium", "stable_baselines3", "cachegym")
+
+
+def is_passive(wrapper: gymnasium.Wrapper[Any, Any, Any, Any]) -> bool:
+    """Internal: whether a wrapper is known to leave observations and actions as they are."""
+    kind = type(wrapper)
+    is_known = kind.__name__ in _PASSIVE and kind.__module__.startswith(_LIBRARIES)
+    return is_known or kind.step is gymnasium.RewardWrapper.step

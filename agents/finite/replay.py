@@ -8,7 +8,7 @@ import numpy as np
 from cachegym.agents.finite.result import FiniteResult
 from cachegym.agents.finite.rule import Memory
 from cachegym.agents.finite.ruling import RULES, blank_memory, decide
-from cachegym.agents.result import CURVE_POINTS, curve_point
+from cachegym.agents.result import CURVE_PARTS, curve_point, curves
 from cachegym.finite.caches import (
     ATTRITION_PAID,
     CACHING_PAID,
@@ -51,7 +51,7 @@ def replay_in_slices(
     """One episode. `prepare` gives a compiled loop, and what that takes after its first four arguments."""
     storage, curve = (
         Storage(np.zeros((1, LEDGER_ENTRIES)), instance.n_stations),
-        np.zeros(CURVE_POINTS),
+        np.zeros(CURVE_PARTS),
     )
     storage.start(0, instance, key)
     arrays = storage.arrays(tuple(table[None] for table in instance.tables()))
@@ -62,7 +62,7 @@ def replay_in_slices(
     costs = storage.ledgers[0, [TOTAL_COST, CACHING_PAID, ATTRITION_PAID]].tolist()
     placement = storage.placement(0, instance.n_contents)
     return FiniteResult(
-        costs[0], costs[1], costs[2], placement, np.cumsum(curve), **storage.measures(0)
+        costs[0], costs[1], costs[2], placement, **curves(curve), **storage.measures(0)
     )
 
 

@@ -33,8 +33,14 @@ class FiniteSolution(Solution):
 
 
 MEASURES = (
-    *(Measure(f"{tier}_share", tier, ".1%", "local neighbour origin") for tier in TIERS),
-    *(Measure(f"{tier}_byte_share", f"{tier} bytes", ".1%", "the same in bytes") for tier in TIERS),
+    *(
+        Measure(f"{tier}_share", tier, ".1%", "local neighbour origin", tier != "origin")
+        for tier in TIERS
+    ),
+    *(
+        Measure(f"{tier}_byte_share", f"{tier} bytes", ".1%", "the same in bytes", tier != "origin")
+        for tier in TIERS
+    ),
     Measure("evictions", "evictions", ",.0f", "evictions"),
 )
 LEGEND = "local, neighbour, origin: who served the requests."

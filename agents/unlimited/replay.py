@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegym.agents.result import CURVE_POINTS, Result, curve_point
+from cachegym.agents.result import CURVE_PARTS, Result, curve_point, curves
 from cachegym.agents.unlimited.allowance import within_allowance
 from cachegym.agents.unlimited.counts import group_by_content
 from cachegym.agents.unlimited.rules import NUMBERS, RULES, decide
@@ -75,7 +75,7 @@ def _replay(
     limits.check_table(f"the state of {capacity:,} contents in play at once", capacity * slot_bytes)
     ledger = np.zeros(LEDGER_ENTRIES)
     ledger[KEY], ledger[HORIZON], ledger[CATALOGUE] = key, instance.n_requests, m
-    placement, curve = np.zeros((m, k), bool), np.zeros(CURVE_POINTS)
+    placement, curve = np.zeros((m, k), bool), np.zeros(CURVE_PARTS)
     total, caching, attrition = _play(
         problem,
         (*rule, detail, script, *shadow),
@@ -89,7 +89,7 @@ def _replay(
         (np.empty(k * PER_STATION + N_GLOBAL, np.float32), np.empty(WORKSPACE)),
         (placement, curve, *log),
     )
-    return Result(total, caching, attrition, placement, np.cumsum(curve))
+    return Result(total, caching, attrition, placement, **curves(curve))
 
 
 @kernel

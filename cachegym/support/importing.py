@@ -39,14 +39,19 @@ def lazy_attributes(
     return get
 
 
+def look_in_current_folder() -> None:
+    """Let the user's modules there be imported."""
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+
+
 def import_attribute(reference: str) -> Any:
     """Import `module:attribute`, looking in the current folder too, as `python -m` would."""
     module_name, _, attribute = reference.partition(":")
     module_name = module_name.removesuffix(".py")
     if not all(part.isidentifier() for part in f"{module_name}.{attribute}".split(".")):
         raise InputError(f"{reference!r} is not of the form module:attribute")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
+    look_in_current_folder()
     try:
         with never_lost():
             IMPORTED.add(module := importlib.import_module(module_name))

@@ -167,6 +167,12 @@ class UnlimitedEngine(Engine):
         pairs = np.asarray(decisions, np.int64)
         return pairs if self.with_retrieval else pairs[:, 0]
 
+    def trained_spaces(self, hides_horizon: bool) -> tuple[Any, list[Any]]:
+        k = self.n_stations
+        return observation_space(k, not hides_horizon), [
+            action_space(k, both) for both in (True, False)
+        ]
+
     def state(self, episode: int, content: int) -> ContentState:
         """The state of a content that the episode has seen."""
         return ContentState(self._states[episode, self._slots[episode, content] - 1])

@@ -121,11 +121,11 @@ def test_a_policy_needs_its_own_kind_of_environment():
         cachegym.make_policy("potential", envs).predict(envs.reset()[0][0])
 
 
-def test_a_policy_played_on_another_environment_warns():
+def test_a_policy_played_on_another_environment_is_stopped():
     own, other = gym.make(FULL), gym.make(FULL)
     policy, (observation, _) = cachegym.make_policy("potential", own), other.reset(seed=0)
     own.reset(seed=0)
-    with pytest.warns(UserWarning, match="another environment"):
+    with pytest.raises(InputError, match="another environment"):
         for _ in range(3):
             observation, *_ = other.step(policy.predict(observation)[0])
 

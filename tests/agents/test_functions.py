@@ -1,0 +1,105 @@
+"""Plain functions as policies, and what is said of what a policy knows."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+import cachegym
+from cachegym import InputError
+from support.playing import FINITE, PLACEMENT, call, python
+
+
+def algorithm_1(observation):
+    potentials = cachegym.features(observation)["potential"]
+    return np.where(potentials.max(-1) > 1, potentials.argmax(-1), potentials.shape[-1])
+
+
+def test_a_function_is_a_policy_for_either_problem():
+    options = {"prices": "flat", "requests": 300}
+    policies = [algorithm_1, cachegym.make_policy(algorithm_1, batched=True), "potential"]
+    mine, batched, theirs = cachegym.compare(policies, 3, **options).costs.values()
+    assert mine.tolist() == batched.tolist() == theirs.tolist()
+    policies = [lambda observation: 0, lambda shown, action_masks: action_masks.argmax(), "lru"]
+    table = cachegym.compare(policies, 2, scenario="finite", requests=400, time_limit=0)
+    assert len({each.ratio for each in table}) == 1
+    assert [(each.name, each.knows) for each in table][:2] == [
+        ("lambda", "online"),
+        ("lambda#2", "online"),
+    ]
+
+
+def test_a_function_may_return_a_tensor_and_a_factory_may_return_a_function():
+    def factory(station=10):
+        return lambda observation: torch.tensor([station])
+
+    instance = cachegym.make_instance(requests=50)
+    assert cachegym.run(factory, instance).total_cost == cachegym.run("never", instance).total_cost
+
+
+def test_a_torch_module_is_told_the_line_to_write():
+    agent, instance = torch.nn.Linear(94, 11), cachegym.make_instance(requests=50)
+    with pytest.raises(InputError, match="lambda o:") as error:
+        cachegym.run(agent, instance)
+    function = eval(str(error.value).splitlines()[-1], {"agent": agent, "torch": torch})
+    assert cachegym.run(function, instance).total_cost > 0
+
+
+class Peek(cachegym.Policy):
+    def act(self, view):
+        return algorithm_1(view.observation) if view.time == 7 else view.n_stations
+
+
+def test_whatever_reads_the_horizon_is_listed_so():
+    hidden = cachegym.make_policy(algorithm_1, anytime=True)
+    policies = {
+        "peek": Peek,
+        "held": cachegym.make_policy("guarded", inner=Peek),
+        "f": algorithm_1,
+        "hidden": hidden,
+    }
+    table = cachegym.compare(policies | {"potential": "potential"}, 2, requests=40)
+    assert [each.knows for each in table] == ["horizon"] * 3 + ["online"] * 2
+    assert sum("is listed as horizon" in note for note in table.notes) == 3
+    seen = []
+    blind = cachegym.make_policy(lambda shown: seen.append(shown) or 10, anytime=True)
+    cachegym.run(blind, cachegym.make_instance(requests=40))
+    assert not any(cachegym.features(seen)[name].any() for name in ("progress", "remaining"))
+
+
+@pytest.mark.parametrize(("env_id", "name"), [(PLACEMENT, "potential"), (FINITE, "lfu")])
+def test_a_baseline_refuses_stored_observations(env_id, name):
+    env = gym.make(env_id, requests=30)
+    expert, stored = cachegym.make_policy(name, env), [env.reset(seed=0)[0]]
+    for _ in range(20):
+        stored.append(env.step(expert.predict(stored[-1])[0])[0])
+    for observations in (np.array(stored), stored, stored[3], np.array(stored[3:4])):
+        with pytest.raises(InputError, match="record its actions while stepping"):
+            expert.predict(observations)
+    present = expert.predict(stored[-1])[0]
+    assert expert.predict(None)[0] == expert.predict(stored[-1] - 0.5)[0] == present
+
+
+@pytest.mark.parametrize(
+    ("given", "said", "unsaid"),
+    [
+        ("mine.py", "mine:MyPolicy", "did you mean"),
+        ("arc", "Choose from", "did you mean"),
+        ("lru", "'always'", "learned"),
+    ],
+)
+def test_what_is_not_a_policy_gets_the_advice_that_fits(capsys, given, said, unsaid):
+    status, _, message = call(capsys, "compare", "--policies", given)
+    assert (status, said in message, unsaid in message) == (2, True, False)
+
+
+def test_a_users_name_from_release_1_0_comes_before_a_later_built_in(monkeypatch):
+    monkeypatch.setattr("cachegym.agents.registry.POLICIES", {})
+    cachegym.register_policy("lru", Peek)
+    assert cachegym.compare(["lru"], 1, requests=20)["lru"].knows == "horizon"
+    assert cachegym.compare(None, 1, scenario="finite", requests=50)["lru"].knows == "online"
+
+
+def test_plain_wrappers_import_without_stable_baselines3():
+    code = "import sys; from cachegym.agents.training import ScaledReward; print('torch' in sys.modules)"
+    assert python(code).strip() == "False"
