@@ -1,34 +1,124 @@
-"""`cachegym.compare`."""
+"""`cachegym.compare`, `sweep` and `report`: what the commands of those names do."""
 
-from collections.abc import Iterable
-from typing import Any
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal, overload
 
+from cachegym import options as checks
 from cachegym.experiments.studies.defaults import DEFAULT_SEEDS, DEFAULT_TIME_LIMIT
 from cachegym.experiments.studies.execution import run_study
-from cachegym.experiments.studies.study import Study
+from cachegym.experiments.studies.results import Results
+from cachegym.experiments.studies.study import Study, suite_grid
+from cachegym.experiments.studies.study_file import read_study
 from cachegym.experiments.tables.comparison import Comparison
+from cachegym.experiments.tables.suite import SuiteTable
+from cachegym.experiments.tables.sweep import SweepTable
+from cachegym.support.errors import InputError
+
+Folder = str | os.PathLike[str]
+Seeds = int | Iterable[int]
 
 
+@overload
+def compare(
+    policies: Any = ..., seeds: Seeds = ..., *, suite: Literal[False] | None = ..., **options: Any
+) -> Comparison: ...
+@overload
+def compare(
+    policies: Any = ..., seeds: Seeds = ..., *, suite: Literal[True] | str, **options: Any
+) -> SuiteTable: ...
 def compare(
     policies: Any = None,
-    seeds: int | Iterable[int] = DEFAULT_SEEDS,
+    seeds: Seeds = DEFAULT_SEEDS,
     *,
+    suite: bool | str | None = None,
+    anytime: bool = False,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
+    out: Folder | None = None,
     jobs: int = 1,
+    scheduler: str | None = None,
+    allow_pickle: bool = False,
     progress: bool = False,
     **options: Any,
-) -> Comparison:
+) -> Comparison | SuiteTable:
     """The competitive ratios of policies on the same seeded instances.
 
     Args:
         policies: a list of anything that `make_policy` takes, or a dict that names them. By
             default, the built-in ones but for those that plan from an estimate.
         seeds: how many, counting from 0; or the seeds themselves.
+        suite: `paper` (or True) or `finite`, to compare on all of a suite's scenarios.
+        anytime: whether to average the ratios at five unannounced stops.
         time_limit: seconds for each optimum, after which its lower bound stands in; None for no limit.
+        out: a folder for the runs and a report. Runs that it has already are not repeated.
         jobs: the number of processes.
+        scheduler: the address of a Dask scheduler, to run on its cluster.
+        allow_pickle: whether to load Stable-Baselines3 zips, which can run any code.
         progress: whether to draw a bar on stderr.
         options: those of `make_instance`.
     """
-    study = Study(policies, seeds, options, time_limit=time_limit)
-    results = run_study(study, jobs=jobs, progress="compare" if progress else None, strict=True)
-    return next(results.comparisons())[1]
+    grid = suite_grid(suite, options)
+    study = Study(
+        policies,
+        seeds,
+        options,
+        grid,
+        time_limit=time_limit,
+        anytime=anytime,
+        allow_pickle=allow_pickle,
+    )
+    results = _run(study, out, jobs, scheduler, "compare" * progress)
+    if out is not None:
+        report(out)
+    return SuiteTable(results) if grid else next(results.comparisons())[1]
+
+
+def sweep(
+    grid: Mapping[str, Iterable[Any]] | Folder,
+    policies: Any = None,
+    seeds: Seeds | None = None,
+    *,
+    out: Folder | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    allow_pickle: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> SweepTable:
+    """`compare` at every point of a grid, such as `{"capacity": [8, 16, 32]}`.
+
+    The other arguments are those of `compare`. In place of the grid, the path of a study file gives
+    the whole study.
+    """
+    if isinstance(grid, Mapping):
+        own = {name: options.pop(name) for name in ("time_limit", "anytime") if name in options}
+        lists = {name: _listed(values) for name, values in grid.items()}
+        seeds = DEFAULT_SEEDS if seeds is None else seeds
+        study = Study(policies, seeds, options, lists, allow_pickle=allow_pickle, **own)
+    elif policies is not None or seeds is not None or options:
+        raise InputError("a study file gives its own policies, seeds and options")
+    else:
+        study = read_study(checks.path("grid", grid), allow_pickle)
+    return SweepTable(_run(study, out, jobs, scheduler, "sweep" * progress))
+
+
+def report(folder: Folder) -> Path:
+    """Write the HTML report and the tables of the study in a folder. Returns the page's path."""
+    from cachegym.experiments.report.page import write_report
+
+    return write_report(Results.read(path := checks.path("folder", folder)), path)
+
+
+def _run(study: Study, out: Folder | None, jobs: int, scheduler: str | None, bar: str) -> Results:
+    folder = None if out is None else checks.path("out", out)
+    return run_study(
+        study, folder, jobs=jobs, scheduler=scheduler, progress=bar or None, strict=True
+    )
+
+
+def _listed(values: Any) -> Any:
+    """A tuple, range or array as a list; anything else is left to be refused by name."""
+    if hasattr(values, "tolist"):
+        return values.tolist()
+    return list(values) if isinstance(values, tuple | range) else values

@@ -1,6 +1,8 @@
 """Stepping and replay, beside CartPole and libCacheSim."""
 
+import math
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +11,26 @@ import numpy as np
 
 from cachegym.agents.running import run
 from cachegym.data.traces.binary import ORACLE_GENERAL
-from cachegym.experiments.bench.timing import Row, Work, at_least, race, rate, skipped
+from cachegym.experiments.bench.timing import Row, Work, at_least, growth, race, rate, skipped
+from cachegym.instance import Instance
+from cachegym.problem import BY_ENV_ID
 from cachegym.scenarios.drawing import make_instance
 
 _IDS = ("cachegym:CollabCache-v0", "CartPole-v1")
 
 
-def single_steps(steps: int = 20_000) -> Row:
+def single_steps(env_id: str = "CollabCache-v0", target: float = 1.5, steps: int = 20_000) -> Row:
     """Random actions through `gym.make`, with the resets."""
-    ours, theirs = race(*(_stepper(gymnasium.make(env_id), steps) for env_id in _IDS), rounds=9)
+    ours, theirs = race(
+        *(_stepper(gymnasium.make(each), steps) for each in (env_id, _IDS[1])), rounds=9
+    )
     return at_least(
-        "gym.make steps on paper",
+        f"gym.make steps on {BY_ENV_ID[env_id].scenario}",
         rate(steps, ours),
         "CartPole-v1",
         rate(steps, theirs),
         theirs / ours,
-        1.5,
+        target,
     )
 
 
@@ -42,30 +48,59 @@ def vector_steps(count: int = 1_024) -> Row:
 
 def replay(requests: int = 1_000_000) -> Row:
     """The same requests through `potential`, and through one LRU cache that holds every content."""
-    work = f'run("potential"), {requests:,} requests'
+    instance = make_instance(requests=requests)
+    return _beside_lru("potential", instance, 2 * int(instance.sizes.sum()))
+
+
+def finite_replay(requests: int = 1_000_000) -> Row:
+    """The same requests through our LRU and through libCacheSim's, which must miss as often."""
+    options = {"stations": 1, "contents": requests // 10, "capacity": requests // 100}
+    return _beside_lru(
+        "lru", make_instance(scenario="finite", requests=requests, **options), options["capacity"]
+    )
+
+
+def _beside_lru(policy: str, instance: Instance, capacity: int) -> Row:
+    requests, work = instance.n_requests, f'run("{policy}"), {instance.n_requests:,} requests'
     try:
         import libcachesim
     except ImportError:
         return skipped(work, "needs the bench extra")
-    instance = make_instance(requests=requests)
     records = np.zeros(requests, ORACLE_GENERAL)
-    records["object"], records["size"] = (
-        instance.request_contents + 1,
-        instance.sizes[instance.request_contents],
-    )
-    records["next_access"] = -1
+    records["object"] = instance.request_contents + 1
+    records["size"], records["next_access"] = instance.sizes[instance.request_contents], -1
     with tempfile.TemporaryDirectory() as folder:
         records.tofile(path := Path(folder, "trace.oracleGeneral"))
         reader = libcachesim.TraceReader(str(path), libcachesim.TraceType.ORACLE_GENERAL_TRACE)
 
-        def lru() -> None:
+        def lru() -> float:
             reader.reset()
-            libcachesim.LRU(2 * int(instance.sizes.sum()), hashpower=16).process_trace(reader)
+            return libcachesim.LRU(capacity, hashpower=16).process_trace(reader)[0]
 
-        ours, theirs = race(lambda: run("potential", instance), lru, rounds=15)
+        ours, theirs = race(lambda: run(policy, instance), lru, rounds=15)
+        misses = getattr(run(policy, instance), "origin_share", None)
+        if misses is not None and not math.isclose(misses, lru()):
+            raise RuntimeError(f"{work}: missed {misses}, but libcachesim {lru()}")
     return at_least(
         work, rate(requests, ours), "libcachesim LRU", rate(requests, theirs), theirs / ours, 1.5
     )
+
+
+def finite_replay_growth(requests: int = 1_000_000) -> list[Row]:
+    """For each size, the rule whose time grows most when that size alone is ten times as large."""
+    full = {"requests": requests, "contents": requests // 10, "capacity": requests // 1_000}
+    large, rows = make_instance(scenario="finite", **full), []
+    for size in full:
+        small = make_instance(scenario="finite", **full | {size: full[size] // 10})
+        times = {
+            rule: race(partial(run, rule, large), partial(run, rule, small), rounds=3)
+            for rule in ("lru", "lfu", "gdsf", "sieve", "s3fifo", "marginal", "belady")
+        }
+        rule = max(times, key=lambda rule: times[rule][0] / times[rule][1])
+        rows.append(
+            growth(f'run("{rule}"), 10 stations, {full[size]:,} {size}', size, *times[rule])
+        )
+    return rows
 
 
 def _stepper(env: Any, steps: int) -> Work:

@@ -41,6 +41,20 @@ def at_least(work: str, measured: str, beside: str, peer: str, ratio: float, tar
     return Row(work, measured, beside, peer, ratio, f"≥ {target:g}×", ratio >= target)
 
 
+def growth(work: str, size: str, large: float, small: float) -> Row:
+    """A row for the seconds at some size and at a tenth of it."""
+    ratio = large / small
+    return Row(
+        work,
+        duration(large),
+        f"a tenth of the {size}",
+        duration(small),
+        ratio,
+        "time ≤ 12×",
+        ratio <= 12,
+    )
+
+
 def skipped(work: str, reason: str) -> Row:
     """A row that could not be measured."""
     return Row(work, f"skipped: {reason}", "", "", None, "", None)

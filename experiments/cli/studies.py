@@ -9,7 +9,6 @@ from cachegym.experiments.cli.shared import (
     FILE,
     FOLDER,
     GroupedCommand,
-    given,
     json_flag,
     pickle_flag,
     print_json,
@@ -20,7 +19,6 @@ from cachegym.experiments.cli.shared import (
 )
 from cachegym.experiments.studies.defaults import DEFAULT_SEEDS, DEFAULT_TIME_LIMIT
 from cachegym.scenarios.presets import SUITES
-from cachegym.support.errors import InputError
 
 if TYPE_CHECKING:
     from cachegym.experiments.studies.results import Results
@@ -47,6 +45,11 @@ if TYPE_CHECKING:
     help="Compare on all the scenarios of a suite; alone, it means the paper's.",
 )
 @click.option(
+    "--anytime",
+    is_flag=True,
+    help="Average the ratios at unannounced stops, from 1/16 of the requests to all.",
+)
+@click.option(
     "--time-limit",
     type=float,
     default=DEFAULT_TIME_LIMIT,
@@ -61,6 +64,7 @@ def compare(
     policies: tuple[str, ...],
     seeds: int,
     suite: str | None,
+    anytime: bool,
     time_limit: float,
     out: Path | None,
     as_json: bool,
@@ -71,14 +75,10 @@ def compare(
 ) -> int:
     """Print the competitive ratios of policies."""
     from cachegym.experiments.studies.execution import run_study
-    from cachegym.experiments.studies.study import Study
+    from cachegym.experiments.studies.study import Study, suite_grid
     from cachegym.experiments.tables.suite import SuiteTable
 
-    if suite and (flag := next(iter(given(options)), "")):
-        raise InputError(
-            f"--suite runs its scenarios as they are, without --{flag.replace('_', '-')}"
-        )
-    grid = {"scenario": list(SUITES[suite])} if suite else None
+    grid = suite_grid(suite, options)
     with stdout_kept_clean():
         study = Study(
             ",".join(policies) if policies else None,
@@ -86,6 +86,7 @@ def compare(
             options,
             grid,
             time_limit=time_limit,
+            anytime=anytime,
             allow_pickle=allow_pickle,
         )
         results = run_study(study, out, jobs=jobs, scheduler=scheduler, progress="compare")

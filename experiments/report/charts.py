@@ -2,112 +2,89 @@
 
 import base64
 import io
-import json
-from collections.abc import Iterator
-from numbers import Real
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cachegym.experiments.plotting import line_style, log_axis, new_figure, plot_band
+from cachegym.experiments.plotting import (
+    Panels,
+    draw_ratios,
+    line_style,
+    look_of,
+    new_figure,
+    short,
+)
 from cachegym.experiments.report.sheets import ranked
 from cachegym.experiments.tables.comparison import Comparison
-from cachegym.experiments.tables.sheet import shown
-from cachegym.experiments.tables.statistics import Estimate
 
-Tables = list[tuple[dict[str, Any], Comparison]]
+WIDTH = 9.5
 
 
-def point_label(point: dict[str, Any]) -> str:
-    """A grid point in words."""
-    return ", ".join(f"{name} = {shown(value)}" for name, value in point.items())
+def ratio_chart(panels: Panels) -> str:
+    """Ratios in settings that have no order, side by side."""
+    with new_figure(WIDTH, 4) as figure:
+        draw_ratios(figure, panels)
+        return embedded(figure)
 
 
 def split_chart(table: Comparison) -> str:
     """Stacked bars of caching and attrition cost."""
-    names = ranked(table)
-    caching, attrition = (
-        [table.column(name, field).mean() for name in names]
-        for field in ("caching_cost", "attrition_cost")
-    )
-    with new_figure(8.5, 1.2 + 0.28 * len(names)) as figure:
-        axes, places = figure.subplots(), np.arange(len(names))
-        axes.barh(places, caching, color=line_style(0)["color"], label="caching")
-        axes.barh(places, attrition, left=caching, color=line_style(4)["color"], label="attrition")
-        axes.set_yticks(places, [_short(name) for name in names])
-        axes.set(xlabel="mean cost", ylim=(len(names) - 0.4, -0.6))
-        axes.grid(axis="y", visible=False)
-        figure.legend(loc="outside right upper")
-        return _embedded(figure)
+    fields = {"caching (copies)": "caching_cost", "attrition (fetches)": "attrition_cost"}
+    parts = {
+        label: [table.column(name, field).mean() for name in ranked(table)]
+        for label, field in fields.items()
+    }
+    return _bars(ranked(table), parts, "mean cost")
 
 
-def time_chart(table: Comparison, order: list[str]) -> str:
-    """The mean running cost. `order` gives every policy of the study its style."""
-    with new_figure(8.5, 3.8) as figure:
+def share_chart(table: Comparison) -> str | None:
+    """Stacked bars of who served the requests, if the problem measures that."""
+    measures = table.toolkit.measures
+    shares = [each for each in measures if each.group == measures[0].group]
+    parts = {
+        each.heading: [100 * table[name].measures[each.field] for name in ranked(table)]
+        for each in shares
+    }
+    return _bars(ranked(table), parts, "% of the requests") if shares else None
+
+
+def time_chart(table: Comparison) -> str:
+    """The mean running cost."""
+    with new_figure(WIDTH, 3.8) as figure:
         axes, lines = figure.subplots(), {}
-        for name in ranked(table)[::-1]:
+        for place, name in enumerate(ranked(table)[::-1]):
             curve = table.column(name, "cost_curve").mean(axis=0)
             requests = np.linspace(0, table.instance["requests"], len(curve) + 1)
-            (lines[name],) = axes.plot(requests, [0, *curve], **line_style(order.index(name)))
+            # Markers at staggered places show each of two lines that coincide.
+            marks = slice(1 + 3 * place % 10, None, 10)
+            (lines[name],) = axes.plot(requests, [0, *curve], markevery=marks, **look_of(name))
         axes.set(xlabel="requests", ylabel="mean running cost", xlim=(0, None), ylim=(0, None))
-        _legend(figure, lines)
-        return _embedded(figure)
+        add_legend(figure, lines)
+        return embedded(figure)
 
 
-def sweep_charts(
-    tables: Tables, grid: dict[str, list[Any]], order: list[str]
-) -> Iterator[tuple[str, str]]:
-    """A caption and a chart of the ratios along each swept option, for each setting of the others."""
-    for option in (name for name, values in grid.items() if len(values) > 1):
-        groups: dict[str, Tables] = {}
-        for point, table in tables:
-            groups.setdefault(json.dumps({**point, option: None}), []).append((point, table))
-        for group in groups.values():
-            rest = point_label(
-                {name: value for name, value in group[0][0].items() if name != option}
-            )
-            with new_figure(8.5, 3.8) as figure:
-                _legend(figure, _draw_sweep(figure.subplots(), option, group, order))
-                yield f"Ratio by {option}" + f", at {rest}" * bool(rest), _embedded(figure)
+def add_legend(figure: Figure, lines: dict[str, Any]) -> None:
+    """The space keeps matplotlib from hiding a name that starts with an underscore."""
+    names = [f" {short(name)}" for name in lines]
+    figure.legend(list(lines.values()), names, loc="outside right upper", handlelength=3)
 
 
-def _draw_sweep(axes: Axes, option: str, group: Tables, order: list[str]) -> dict[str, Any]:
-    numeric = all(isinstance(point[option], Real) for point, _ in group)
-    group = sorted(group, key=lambda pair: pair[0][option]) if numeric else group
-    places = [point[option] for point, _ in group] if numeric else list(range(len(group)))
-    lines = {}
-    for number, name in enumerate(order):
-        found = [
-            (place, table[name])
-            for place, (_, table) in zip(places, group, strict=True)
-            if name in table.costs
-        ]
-        if found := [(place, each) for place, each in found if np.isfinite(each.ratio_ci[1])]:
-            estimates = [Estimate(each.ratio, *each.ratio_ci) for _, each in found]
-            lines[name] = plot_band(axes, [place for place, _ in found], estimates, number, name)
-    if not numeric:
-        axes.set_xticks(places, [_short(shown(point[option])) for point, _ in group])
-    elif 0 < 20 * places[0] <= places[-1]:
-        log_axis(axes, "x", places)
-    if axes.dataLim.y1 > 4:
-        log_axis(axes, "y")
-    axes.set(xlabel=option, ylabel="ratio, with 95% interval")
-    return lines
-
-
-def _legend(figure: Figure, lines: dict[str, Any]) -> None:
-    figure.legend(
-        list(lines.values()), [f" {_short(name)}" for name in lines], loc="outside right upper"
-    )
-
-
-def _short(name: str) -> str:
-    return shown(name) if len(name) <= 32 else f"…{shown(name)[-31:]}"
-
-
-def _embedded(figure: Figure) -> str:
+def embedded(figure: Figure) -> str:
+    """The figure as the address of an image."""
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+
+
+def _bars(names: list[str], parts: dict[str, list[float]], label: str) -> str:
+    with new_figure(WIDTH, 1.2 + 0.28 * len(names)) as figure:
+        axes, places, left = figure.subplots(), np.arange(len(names)), np.zeros(len(names))
+        for (part, values), style in zip(parts.items(), (0, 4, 6), strict=False):
+            axes.barh(places, values, left=left, color=line_style(style)["color"], label=part)
+            left += values
+        axes.set_yticks(places, list(map(short, names)))
+        axes.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
+        axes.grid(axis="y", visible=False)
+        figure.legend(loc="outside right upper")
+        return embedded(figure)

@@ -5,9 +5,11 @@ from pathlib import Path
 import jinja2
 
 from cachegym.experiments.report import charts, sheets
+from cachegym.experiments.report.curves import sweep_charts
 from cachegym.experiments.studies.results import Results
 from cachegym.experiments.tables.sheet import Sheet, shown
-from cachegym.experiments.tables.suite import SuiteTable
+from cachegym.experiments.tables.suite import MEAN, SuiteTable
+from cachegym.experiments.tables.sweep import point_label
 from cachegym.scenarios.presets import SUITES
 from cachegym.support.errors import InputError
 from cachegym.support.files import write_atomically
@@ -18,6 +20,7 @@ _SHEETS = {
     "leaderboard": sheets.leaderboard,
     "paired": sheets.paired,
     "cost_split": sheets.cost_split,
+    "measures": sheets.measures,
 }
 
 
@@ -26,11 +29,11 @@ def write_report(results: Results, folder: Path) -> Path:
     definition, tables = results.definition, list(results.comparisons())
     if not tables:
         raise InputError(f"{folder}: has no finished run to report on")
-    grid, order = definition["grid"], definition["policies"]
+    grid = definition["grid"]
     sections = [{name: make(table) for name, make in _SHEETS.items()} for _, table in tables]
     files = {
         name: Sheet(
-            [*grid, *sections[0][name].headers],
+            [*grid, *max((section[name].headers for section in sections), key=len)],
             [
                 [*point.values(), *row]
                 for (point, _), section in zip(tables, sections, strict=True)
@@ -39,8 +42,12 @@ def write_report(results: Results, folder: Path) -> Path:
         )
         for name in _SHEETS
     }
-    if any(grid == {"scenario": list(suite)} for suite in SUITES.values()):
-        files["suite"] = SuiteTable(results).sheet()
+    if not files["measures"].rows:
+        del files["measures"]
+    suite = None
+    if any(grid == {"scenario": list(names)} for names in SUITES.values()):
+        suite = SuiteTable(results)
+        files["suite"] = suite.sheet()
     for name, sheet in files.items():
         for suffix, text in (
             ("csv", sheet.csv()),
@@ -50,10 +57,11 @@ def write_report(results: Results, folder: Path) -> Path:
             write_atomically(folder / "tables" / f"{name}.{suffix}", text)
     points = [
         {
-            "label": charts.point_label(point),
+            "label": point_label(point),
             "table": table,
             "split_chart": charts.split_chart(table),
-            "time_chart": charts.time_chart(table, order),
+            "time_chart": charts.time_chart(table),
+            "share_chart": charts.share_chart(table),
             **section,
         }
         for (point, table), section in zip(tables, sections, strict=True)
@@ -67,10 +75,19 @@ def write_report(results: Results, folder: Path) -> Path:
         definition=definition,
         shown=shown,
         problems=results.problems(),
-        suite=files.get("suite"),
-        sweeps=list(charts.sweep_charts(tables, grid, order)),
+        suite=suite and _mean_first(files["suite"]),
+        suite_chart=suite and charts.ratio_chart(suite.panels()),
+        sweeps=[] if suite else list(sweep_charts(tables, grid)),
         points=points,
-        baseline=sheets.BASELINE,
+        anytime=definition.get("anytime"),
+        has_measures="measures" in files,
     )
     write_atomically(folder / REPORT_FILE, html)
     return folder / REPORT_FILE
+
+
+def _mean_first(suite: Sheet) -> Sheet:
+    """So that the mean shows however narrow the window."""
+    mean = suite.headers.index(MEAN)
+    order = [0, *range(mean, len(suite.headers)), *range(1, mean)]
+    return Sheet([suite.headers[i] for i in order], [[row[i] for i in order] for row in suite.rows])

@@ -1,10 +1,9 @@
 """The report's tables, for one grid point."""
 
-from cachegym.experiments.tables.comparison import Comparison, cost_form
+from cachegym.experiments.tables.comparison import Comparison
 from cachegym.experiments.tables.sheet import Formatted, Sheet
+from cachegym.experiments.tables.standing import STOP_HEADERS, cost_form
 from cachegym.experiments.tables.statistics import paired_difference
-
-BASELINE = "potential"
 
 
 def ranked(table: Comparison) -> list[str]:
@@ -22,6 +21,7 @@ def leaderboard(table: Comparison) -> Sheet:
             Formatted(each.mean_cost, form),
             *(Formatted(value, ".3f") for value in (each.ratio, *each.ratio_ci, each.worst_ratio)),
             "optimum" if table.optimal else "lower bound",
+            *(Formatted(ratio, ".3f") for ratio in each.stop_ratios),
         ]
         for each in map(table.__getitem__, ranked(table))
     ]
@@ -35,6 +35,7 @@ def leaderboard(table: Comparison) -> Sheet:
             "95% high",
             "worst ratio",
             "divided by",
+            *STOP_HEADERS * table.anytime,
         ],
         rows,
     )
@@ -42,13 +43,17 @@ def leaderboard(table: Comparison) -> Sheet:
 
 def paired(table: Comparison) -> Sheet:
     """Each policy's ratio less the baseline's; no rows if the baseline did not run."""
-    rows = []
-    for name in ranked(table) if BASELINE in table.costs else ():
-        if name != BASELINE:
-            costs, baseline = table.costs[name], table.costs[BASELINE]
+    rows, baseline_name = [], table.toolkit.baseline
+    for name in ranked(table) if baseline_name in table.costs else ():
+        if name != baseline_name:
+            costs, baseline = table.costs[name], table.costs[baseline_name]
             difference = (
                 Formatted(value, "+.3f")
-                for value in paired_difference(costs, baseline, table.optima)
+                for value in paired_difference(
+                    table.measured_costs(name),
+                    table.measured_costs(baseline_name),
+                    table.measured_optima,
+                )
             )
             rows.append(
                 [
@@ -89,3 +94,14 @@ def cost_split(table: Comparison) -> Sheet:
     return Sheet(
         ["policy", "knows", "caching cost", "attrition cost", "caching share", "copies"], rows
     )
+
+
+def measures(table: Comparison) -> Sheet:
+    """What the problem measures besides costs; no rows if nothing."""
+    measured = table.toolkit.measures
+    rows = [
+        [name, *(Formatted(table[name].measures[each.field], each.form) for each in measured)]
+        for name in ranked(table)
+        if measured
+    ]
+    return Sheet(["policy", *(each.heading for each in measured)], rows)

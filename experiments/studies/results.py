@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cachegym.agents.result import STOPS
 from cachegym.experiments.studies.runs import RUN_FIELDS, Key, Run, point_key
 from cachegym.experiments.studies.store import read_definition, read_runs
 from cachegym.experiments.tables.comparison import Comparison
@@ -71,12 +72,13 @@ class Results(NamedTuple):
         measures = list(
             dict.fromkeys(key for run in self.runs.values() for key in run.measures or ())
         )
-        later = ["gap", *measures] if measures else []
+        stops = _STOP_COLUMNS if self.definition.get("anytime") else []
+        later = ["gap"] * bool(measures) + measures + stops
         rows = [
             [
                 *point.values(),
                 *(getattr(run, field) for field in fields),
-                *map({"gap": run.gap, **(run.measures or {})}.get, later),
+                *map(_later_columns(run).get, later),
             ]
             for point in self.points
             for run in self.at(point)
@@ -84,6 +86,12 @@ class Results(NamedTuple):
         return Sheet(grid + names + later, rows)
 
 
+def _later_columns(run: Run) -> dict[str, float]:
+    early = [*(run.stop_costs or [])[:-1], *(run.stop_optima or [])[:-1]] if run.stop_costs else []
+    return {"gap": run.gap, **(run.measures or {}), **dict(zip(_STOP_COLUMNS, early, strict=False))}
+
+
+_STOP_COLUMNS = [f"{name}_at_1/{stop}" for name in ("cost", "optimum") for stop in STOPS[:-1]]
 _OWN_NAMES = {
     "caching_cost": "caching_paid",
     "attrition_cost": "attrition_paid",

@@ -28,7 +28,7 @@ def read_definition(folder: Path) -> dict[str, Any]:
     check_format(document, path, "cachegym study", FORMAT)
     if missing := [key for key in _DEFINITION if key not in document]:
         raise InputError(f"{path}: lacks {missing[0]!r}")
-    return {key: document[key] for key in _DEFINITION}
+    return {key: document[key] for key in (*_DEFINITION, "anytime") if key in document}
 
 
 def read_runs(folder: Path) -> dict[Key, Run]:
@@ -104,9 +104,9 @@ def _end_on_whole_line(file: Any) -> None:
 
 def _difference(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
     """What keeps `new` from being the stored study, or that study with more policies, seeds or values."""
-    for key in ("options", "time_limit"):
-        if stored[key] != new[key]:
-            return f"{key} ({stored[key]})"
+    for key in ("options", "time_limit", "anytime"):
+        if stored.get(key, False) != new.get(key, False):
+            return f"{key} ({stored.get(key, False)})"
     for key in ("policies", "seeds"):
         if not set(stored[key]) <= set(new[key]):
             return f"{key} (a study can gain some, but not lose any)"

@@ -16,9 +16,10 @@ from cachegym.agents.registry import as_policy, built_in, fitted
 from cachegym.agents.toolkit import TOOLKITS
 from cachegym.experiments.studies.defaults import DEFAULT_TIME_LIMIT
 from cachegym.experiments.studies.inputs import Inputs
-from cachegym.options import check_time_limit, checked_options, whole
+from cachegym.options import check_time_limit, checked_options, flag, whole
 from cachegym.scenarios.drawing import InstanceFactory
-from cachegym.support.errors import InputError
+from cachegym.scenarios.presets import SUITES
+from cachegym.support.errors import InputError, unknown
 from cachegym.support.randomness import check_seed
 
 _MOST_RUNS = 5_000_000
@@ -43,12 +44,14 @@ class Study:
         grid: Mapping[str, list[Any]] | None = None,
         *,
         time_limit: float | None = DEFAULT_TIME_LIMIT,
+        anytime: bool = False,
         allow_pickle: bool = False,
         folder: Path = Path(),
     ) -> None:
         """Relative paths are looked for in `folder` first."""
         self._inputs = Inputs(folder)
         self.seeds, self.time_limit = _seeds(seeds), check_time_limit(time_limit)
+        self.anytime = flag("anytime", anytime)
         options = {name: value for name, value in options.items() if value is not None}
         checked_options(options)
         grid = _grid(grid or {}, options)
@@ -76,6 +79,7 @@ class Study:
             "options": as_json(options),
             "grid": as_json(grid),
             "time_limit": self.time_limit,
+            **({"anytime": True} if anytime else {}),
             "inputs": self._inputs.digests,
             "notes": [list(factory.draw(self.seeds[0]).notes) for factory in self.factories],
         }
@@ -107,6 +111,20 @@ class Study:
                 policy.within(self.time_limit) if isinstance(policy, BuiltIn) else policy
             )
         return policies
+
+
+def suite_grid(suite: object, options: Mapping[str, Any]) -> dict[str, list[Any]] | None:
+    """The grid of a suite's scenarios, if one is asked for."""
+    if suite is None or suite is False:
+        return None
+    name = next(iter(SUITES)) if suite is True else suite
+    if not isinstance(name, str) or name not in SUITES:
+        raise unknown("suite", suite, SUITES)
+    if given := [option for option, value in options.items() if value is not None]:
+        raise InputError(
+            f"--suite runs its scenarios as they are, without --{given[0].replace('_', '-')}"
+        )
+    return {"scenario": list(SUITES[name])}
 
 
 def as_json(value: Any) -> Any:

@@ -9,7 +9,7 @@ from cachegym.experiments.studies.defaults import DEFAULT_SEEDS, DEFAULT_TIME_LI
 from cachegym.experiments.studies.study import Study
 from cachegym.support.errors import InputError, unknown
 
-_KEYS = ("format", "policies", "seeds", "time_limit", "options", "grid")
+_KEYS = ("format", "policies", "seeds", "time_limit", "anytime", "options", "grid")
 
 
 def read_study(path: Path, allow_pickle: bool = False) -> Study:
@@ -33,6 +33,7 @@ def read_study(path: Path, allow_pickle: bool = False) -> Study:
             document["options"],
             document["grid"],
             time_limit=document.get("time_limit", DEFAULT_TIME_LIMIT),
+            anytime=document.get("anytime", False),
             allow_pickle=allow_pickle,
             folder=path.parent,
         )

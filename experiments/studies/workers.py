@@ -19,7 +19,8 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from numpy.typing import NDArray
 
 from cachegym.experiments.studies.parcels import pack, unpack
-from cachegym.experiments.studies.runs import Run, Setting, run_seed
+from cachegym.experiments.studies.playing import Setting, run_seeds
+from cachegym.experiments.studies.runs import Run
 from cachegym.experiments.studies.sources import our_release, refuse_edited_source, users_modules
 from cachegym.support.errors import InputError, missing_extra
 from cachegym.support.interrupts import held_back
@@ -34,10 +35,10 @@ Runs = Generator[Run, None, None]
 
 
 class Task(NamedTuple):
-    """The runs that are still to do on one instance."""
+    """The runs that are still to do on some instances of one grid point."""
 
     setting: int
-    seed: int
+    seeds: list[int]
     policies: list[str]
 
 
@@ -57,13 +58,13 @@ _THIS_PROCESS = uuid.uuid4().hex
 def in_process(settings: Sequence[Setting], tasks: list[Task]) -> Runs:
     """One run after another."""
     for task in tasks:
-        yield from run_seed(settings[task.setting], task.seed, task.policies)
+        yield from run_seeds(settings[task.setting], task.seeds, task.policies)
 
 
 def with_joblib(settings: Sequence[Setting], tasks: list[Task], jobs: int) -> Runs:
     """In `jobs` processes, which start afresh and are never forked."""
     calls = (
-        joblib.delayed(_work)(*parcel, task.seed, task.policies)
+        joblib.delayed(_work)(*parcel, task.seeds, task.policies)
         for parcel, task in _parcels(settings, tasks, (os.getcwd(), list(sys.path)))
     )
     done = None
@@ -111,7 +112,7 @@ def with_dask(settings: Sequence[Setting], tasks: list[Task], address: str) -> R
             for (label, payload), task in _parcels(settings, tasks, None):
                 if task.setting not in sent:
                     sent = {task.setting: client.submit(bytes, payload.tobytes(), pure=False)}
-                arguments = label, sent[task.setting], task.seed, task.policies
+                arguments = label, sent[task.setting], task.seeds, task.policies
                 pending.add(client.submit(_work, *arguments, pure=False))
                 if pending.count() >= _IN_FLIGHT:
                     yield from next(pending).result()
@@ -166,7 +167,7 @@ class _Worker:
 _WORKER = _Worker()
 
 
-def _work(label: _Label, payload: Any, seed: int, policies: list[str]) -> list[Run]:
+def _work(label: _Label, payload: Any, seeds: list[int], policies: list[str]) -> list[Run]:
     if label.release != our_release():
         raise InputError(
             f"a worker has cachegym {our_release()}, and the study needs {label.release}"
@@ -176,4 +177,4 @@ def _work(label: _Label, payload: Any, seed: int, policies: list[str]) -> list[R
         if is_apart := label.sender != _this_process():  # a cluster may be made of threads
             _WORKER.join(label)
         unpacked.setting, unpacked.label = unpack(payload, install=is_apart), label
-    return list(run_seed(unpacked.setting, seed, policies))
+    return list(run_seeds(unpacked.setting, seeds, policies))

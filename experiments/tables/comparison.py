@@ -1,19 +1,29 @@
 """Policies side by side on the same instances."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from cachegym.agents.result import Measure
+from cachegym.agents.result import STOPS
 from cachegym.agents.toolkit import TOOLKITS, Toolkit
 from cachegym.experiments.studies.runs import Run
 from cachegym.experiments.tables.sheet import Formatted, Sheet
-from cachegym.experiments.tables.statistics import ratio_of_totals, ratios
+from cachegym.experiments.tables.showing import Table
+from cachegym.experiments.tables.standing import (
+    ANYTIME,
+    STOP_HEADERS,
+    Standing,
+    cost_form,
+    flattened,
+    for_json,
+    measure_cells,
+    measure_headers,
+)
+from cachegym.experiments.tables.statistics import Estimate, geometric_mean, ratio_of_totals, ratios
 from cachegym.support.arrays import Floats
 from cachegym.support.errors import suggestion
+from cachegym.view import KNOWLEDGE
 
 FITTED = (
     "The paper scenario's radius, link and origin costs, price spread and length are fitted to the "
@@ -21,21 +31,7 @@ FITTED = (
 )
 
 
-@dataclass(frozen=True)
-class Standing:
-    """One policy's row of a comparison."""
-
-    name: str
-    knows: str
-    mean_cost: float
-    ratio: float
-    ratio_ci: tuple[float, float]
-    worst_ratio: float
-    measures: dict[str, float] = field(default_factory=dict, hash=False)
-    """The means over the seeds of what its problem adds to a `Result`, such as `local_share`."""
-
-
-class Comparison:
+class Comparison(Table):
     """What `compare` returns. Print it for the table, or index it by a policy's name for its row.
 
     Attributes:
@@ -44,6 +40,7 @@ class Comparison:
         costs: each policy's total cost on each seed.
         optima: each seed's optimum, or its lower bound where that is not proven.
         optimal: whether all of them are proven.
+        anytime: whether each `ratio` is the geometric mean of its `stop_ratios`.
         gap: how far the best solutions found are above `optima`, as a share of them.
         instance: the numbers of stations, contents and requests; their means if they vary.
         notes: how the input was understood, and what qualifies the numbers.
@@ -58,6 +55,12 @@ class Comparison:
         self.problem = first[0].problem
         self.costs = {name: self.column(name, "total_cost") for name in self._runs}
         self.optima: Floats = np.max([self.column(name, "optimum") for name in self._runs], axis=0)
+        self.anytime = first[0].stop_optima is not None
+        self.measured_optima: Floats = self.optima[None]
+        if self.anytime:
+            self.measured_optima = np.max(
+                [self.column(name, "stop_optima").T for name in self._runs], axis=0
+            )
         proven = np.any([self.column(name, "optimal") for name in self._runs], axis=0)
         self.optimal = bool(proven.all())
         found = np.min(
@@ -71,7 +74,8 @@ class Comparison:
             for size in ("stations", "contents", "requests")
         }
         self.policies = tuple(self._standing(name) for name in self._runs)
-        self.notes = (*notes, *self._caveats(runs, int((~proven).sum()), options))
+        self.judging = tuple(dict.fromkeys(note for run in runs for note in run.notes or ()))
+        self.notes = (*notes, *self.judging, *self._caveats(runs, int((~proven).sum()), options))
 
     @property
     def toolkit(self) -> Toolkit:
@@ -87,21 +91,42 @@ class Comparison:
     def __iter__(self) -> Iterator[Standing]:
         return iter(self.policies)
 
-    def __repr__(self) -> str:
-        return "\n\n".join(
-            [self.heading(), self._sheet().text(), "\n".join([self._legend(), *self.notes])]
-        )
+    def parts(self) -> list[Sheet | str]:
+        return [self.heading(), self._sheet(), "\n".join([*self.legend(), *self.notes])]
+
+    def records(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "policy": each.name,
+                "knows": each.knows,
+                "mean_cost": each.mean_cost,
+                "ratio": each.ratio,
+                "ratio_low": each.ratio_ci[0],
+                "ratio_high": each.ratio_ci[1],
+                "worst_ratio": each.worst_ratio,
+                **{
+                    f"ratio_at_1/{stop}": ratio
+                    for stop, ratio in zip(STOPS, each.stop_ratios, strict=False)
+                },
+                **each.measures,
+            }
+            for each in self.policies
+        ]
+
+    def panels(self) -> dict[str, dict[str, Estimate]]:
+        return {"": {each.name: each.estimate for each in self.policies}}
 
     def to_dict(self) -> dict[str, Any]:
         """What `cachegym compare --json` prints. An infinite ratio is None."""
         return {
-            "format": 1,
+            "format": 2 if self.anytime else 1,  # there, `ratio` has another meaning
             "seeds": len(self.seeds),
             "optimal": self.optimal,
+            **({"anytime": True} if self.anytime else {}),
             **({} if self.optimal else {"gap": for_json(self.gap)}),
             "instance": dict(self.instance),
             "policies": [
-                {key: for_json(value) for key, value in _flat(each).items()}
+                {key: for_json(value) for key, value in flattened(each).items()}
                 for each in self.policies
             ],
         }
@@ -110,17 +135,25 @@ class Comparison:
         """Internal: a field of a policy's runs, by seed."""
         return np.array([getattr(run, field) for run in self._runs[name]], float)
 
+    def measured_costs(self, name: str) -> Floats:
+        """Internal: a policy's costs by stop and seed, as `measured_optima` are."""
+        return self.column(name, "stop_costs").T if self.anytime else self.costs[name][None]
+
     def _standing(self, name: str) -> Standing:
-        costs = self.costs[name]
-        ratio, low, high = ratio_of_totals(costs, self.optima)
-        worst = float(ratios(costs, self.optima).max())
+        costs, optima = self.measured_costs(name), self.measured_optima
+        ratio, low, high = ratio_of_totals(costs, optima)
+        worst = float(geometric_mean(ratios(costs, optima)).max())
+        stops = (
+            tuple(ratios(costs.sum(axis=1), optima.sum(axis=1)).tolist()) if self.anytime else ()
+        )
         runs = self._runs[name]
         measures = {
             each.field: float(np.mean([(run.measures or {})[each.field] for run in runs]))
             for each in self.toolkit.measures
         }
+        knows = max((run.knows for run in runs), key=KNOWLEDGE.index)  # one run may have seen more
         return Standing(
-            name, runs[0].knows, float(costs.mean()), ratio, (low, high), worst, measures
+            name, knows, float(self.costs[name].mean()), ratio, (low, high), worst, measures, stops
         )
 
     def heading(self) -> str:
@@ -128,12 +161,14 @@ class Comparison:
         sizes = ", ".join(f"{count:,} {size}" for size, count in self.instance.items())
         return f"{sizes}; {len(self.seeds):,} seed{'s' * (len(self.seeds) > 1)}"
 
-    def _legend(self) -> str:
+    def legend(self) -> list[str]:
+        """Internal: what the columns mean."""
         divisor = "proven optimum" if self.optimal else "lower bound"
-        return (
+        ratio = (
             f"ratio: total cost over total {divisor}, with a bootstrap interval. worst: the "
-            f"largest on one seed. {self.toolkit.legend}"
-        ).rstrip()
+            "largest on one seed."
+        )
+        return list(filter(None, (ratio, ANYTIME * self.anytime, self.toolkit.legend)))
 
     def _sheet(self) -> Sheet:
         rows = [
@@ -144,11 +179,13 @@ class Comparison:
                 Formatted(each.ratio, ".3f"),
                 "[{:.3f}, {:.3f}]".format(*each.ratio_ci) if len(self.seeds) > 1 else "",
                 Formatted(each.worst_ratio, ".3f"),
+                *(Formatted(ratio, ".3f") for ratio in each.stop_ratios),
                 *measure_cells(each.measures, self.toolkit.measures),
             ]
             for each in sorted(self.policies, key=lambda each: each.ratio)
         ]
         headers = ["policy", "knows", "mean cost", "ratio", "95% interval", "worst"]
+        headers += STOP_HEADERS * self.anytime
         return Sheet(headers + measure_headers(self.toolkit.measures), rows)
 
     def _caveats(self, runs: Sequence[Run], unproven: int, options: Mapping[str, Any]) -> list[str]:
@@ -177,41 +214,6 @@ class Comparison:
         if options.get("scenario", "paper") == "paper" and not options.keys() & own:
             caveats.append(FITTED)
         return caveats
-
-
-def measure_headers(measures: Sequence[Measure]) -> list[str]:
-    """Measures that share a heading share a column, to keep a terminal's table narrow."""
-    return list(dict.fromkeys(each.group for each in measures))
-
-
-def measure_cells(values: Mapping[str, float], measures: Sequence[Measure]) -> list[str]:
-    """A row's cells under `measure_headers`."""
-    return [
-        " ".join(
-            f"{format(values[each.field], each.form):>6}"
-            for each in measures
-            if each.group == group
-        )
-        for group in measure_headers(measures)
-    ]
-
-
-def _flat(standing: Standing) -> dict[str, Any]:
-    own = dict(vars(standing))
-    measures = own.pop("measures")
-    return own | measures
-
-
-def cost_form(typical: float) -> str:
-    """The format for costs of about this size."""
-    return ",.0f" if 1e3 <= typical < 1e15 else ",.2f" if 1 <= typical < 1e3 else ".4g"
-
-
-def for_json(value: Any) -> Any:
-    """The value for JSON, which has no infinity."""
-    if isinstance(value, tuple):
-        return [for_json(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _on_common_seeds(runs: Sequence[Run]) -> dict[str, list[Run]]:

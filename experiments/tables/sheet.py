@@ -63,6 +63,10 @@ class Sheet(NamedTuple):
         ]
         return "\n".join(lines) + "\n"
 
+    def html(self) -> str:
+        """For a notebook."""
+        return self._tabulated(self.headers, self.cells(), "html")
+
     def csv(self) -> str:
         """With numbers in full."""
         output = io.StringIO()

@@ -30,15 +30,22 @@ def ratios(costs: ArrayLike, optima: ArrayLike) -> Floats:
 
 
 def ratio_of_totals(costs: ArrayLike, optima: ArrayLike) -> Estimate:
-    """The total cost over the total optimum; a seed's cost and optimum are resampled together."""
-    return _estimate(ratios(_totals(costs), _totals(optima)))
+    """The total cost over the total optimum; a seed's cost and optimum are resampled together.
+
+    The seeds are the last axis. With rows, such as stops or scenarios, it is the rows' geometric mean.
+    """
+    return _estimate(_ratios_of_totals(costs, optima))
 
 
 def paired_difference(costs: ArrayLike, others: ArrayLike, optima: ArrayLike) -> Estimate:
     """One policy's ratio less another's, on the same seeds."""
-    totals = _totals(optima)
     with np.errstate(invalid="ignore"):
-        return _estimate(ratios(_totals(costs), totals) - ratios(_totals(others), totals))
+        return _estimate(_ratios_of_totals(costs, optima) - _ratios_of_totals(others, optima))
+
+
+def geometric_mean(rows: Floats) -> Floats:
+    """Along the first axis. A single row stays as it is, to the last bit."""
+    return rows[0] if len(rows) == 1 else np.exp(np.log(rows).mean(axis=0))
 
 
 def mean(values: ArrayLike) -> Estimate:
@@ -48,8 +55,12 @@ def mean(values: ArrayLike) -> Estimate:
 
 def geometric_mean_ratio(scenarios: list[tuple[Floats, Floats]]) -> Estimate:
     """The geometric mean of the ratios of (costs, optima) pairs that share their seeds."""
-    each = [ratios(_totals(costs), _totals(optima)) for costs, optima in scenarios]
-    return _estimate(np.exp(np.log(each).mean(axis=0)))
+    return _estimate(geometric_mean(np.array([_ratios_of_totals(*pair) for pair in scenarios])))
+
+
+def _ratios_of_totals(costs: ArrayLike, optima: ArrayLike) -> Floats:
+    rows = zip(np.atleast_2d(costs), np.atleast_2d(optima), strict=True)
+    return geometric_mean(np.array([ratios(_totals(paid), _totals(best)) for paid, best in rows]))
 
 
 def _totals(values: ArrayLike) -> Floats:

@@ -1,60 +1,66 @@
-"""The table of all the suite's scenarios."""
+"""The table of all a suite's scenarios."""
 
 from statistics import fmean
 from typing import Any
 
 from cachegym.experiments.studies.results import Results
-from cachegym.experiments.tables.comparison import (
-    FITTED,
-    Comparison,
-    for_json,
-    measure_cells,
-    measure_headers,
-)
-from cachegym.experiments.tables.sheet import Sheet
+from cachegym.experiments.tables.comparison import FITTED, Comparison
+from cachegym.experiments.tables.sheet import Formatted, Sheet
+from cachegym.experiments.tables.showing import Table
+from cachegym.experiments.tables.standing import ANYTIME, for_json, measure_cells, measure_headers
 from cachegym.experiments.tables.statistics import Estimate, geometric_mean_ratio
+from cachegym.view import KNOWLEDGE
+
+MEAN = "geometric mean"
 
 
-class SuiteTable:
-    """The results of a study whose grid is the scenario alone, for the policies that ran on all."""
+class SuiteTable(Table):
+    """What `compare` returns for a suite.
+
+    Attributes:
+        scenarios: the `Comparison` on each.
+        means: for each policy that ran on all, the geometric mean of its ratios: `value`, `low`, `high`.
+        optimal: whether every optimum is proven.
+    """
 
     def __init__(self, results: Results) -> None:
         self.scenarios: dict[str, Comparison] = {
             point["scenario"]: table for point, table in results.comparisons()
         }
-        tables = list(self.scenarios.values())
-        self.optimal = all(table.optimal for table in tables)
-        self._first = tables[0]
+        self._tables = tables = list(self.scenarios.values())
+        self.optimal, self._first = all(table.optimal for table in tables), tables[0]
         self.means: dict[str, Estimate] = {
-            name: geometric_mean_ratio([(table.costs[name], table.optima) for table in tables])
+            name: geometric_mean_ratio(
+                [(each.measured_costs(name), each.measured_optima) for each in tables]
+            )
             for name in tables[0].costs
             if all(name in table.costs for table in tables)
         }
+        self._ranked = sorted(self.means, key=lambda name: self.means[name].value)
 
     def sheet(self) -> Sheet:
-        """The best policy first. Each ratio has the larger half of its interval beside it."""
-        rows = [
+        """Internal: the best policy first. Each ratio has the larger half of its interval beside it."""
+        rows: list[list[Any]] = [
             [
                 name,
-                self._first[name].knows,
-                *(
-                    Estimate(table[name].ratio, *table[name].ratio_ci).text()
-                    for table in self.scenarios.values()
-                ),
-                mean.text(),
+                self._knows(name),
+                *(table[name].estimate.text() for table in self._tables),
+                self.means[name].text(),
+                *([Formatted(self._at_the_end(name), ".3f")] if self._first.anytime else []),
             ]
-            for name, mean in sorted(self.means.items(), key=lambda item: item[1].value)
+            for name in self._ranked
         ]
+        headers = ["policy", "knows", *self.scenarios, MEAN] + ["at the end"] * self._first.anytime
         if not self.optimal:
-            gaps = [f"{table.gap:.2%}" for table in self.scenarios.values()]
-            rows.append(["gap to the bound", "", *gaps, ""])
-        return Sheet(["policy", "knows", *self.scenarios, "geometric mean"], rows)
+            gaps = ["gap to the bound", "", *(f"{table.gap:.2%}" for table in self._tables)]
+            rows.append(gaps + [""] * (len(headers) - len(gaps)))
+        return Sheet(headers, rows)
 
     def measure_sheet(self) -> Sheet | None:
-        """The means over the scenarios of what the problem measures besides costs."""
+        """Internal: the means over the scenarios of what the problem measures besides costs."""
         measures, rows = self._first.toolkit.measures, []
-        for name in sorted(self.means, key=lambda name: self.means[name].value):
-            each = [table[name].measures for table in self.scenarios.values()]
+        for name in self._ranked:
+            each = [table[name].measures for table in self._tables]
             means = {key: fmean(values[key] for values in each) for key in each[0]}
             rows.append([name, *measure_cells(means, measures)])
         return (
@@ -63,31 +69,62 @@ class SuiteTable:
             else None
         )
 
-    def __str__(self) -> str:
+    def parts(self) -> list[Sheet | str]:
         divisor = "proven optimum" if self.optimal else "lower bound (some optima are not proven)"
-        legend = (
-            f"Total cost over total {divisor} on {len(self._first.seeds)} seeds; ± covers the "
-            "95% bootstrap interval."
-        )
-        sheets = [each.text() for each in (self.sheet(), self.measure_sheet()) if each]
-        fitted = any(FITTED in table.notes for table in self.scenarios.values())
-        notes = filter(None, (legend, self._first.toolkit.legend, FITTED * fitted))
-        return "\n\n".join([*sheets, "\n".join(notes)])
+        notes = [
+            f"Total cost over total {divisor} on {len(self._first.seeds)} seeds; ± covers the 95% "
+            "bootstrap interval.",
+            ANYTIME * self._first.anytime,
+            self._first.toolkit.legend,
+            *dict.fromkeys(note for table in self._tables for note in table.judging),
+            FITTED * any(FITTED in table.notes for table in self._tables),
+        ]
+        return [*filter(None, (self.sheet(), self.measure_sheet())), "\n".join(filter(None, notes))]
+
+    def records(self) -> list[dict[str, Any]]:
+        rows = [
+            {"scenario": name} | row
+            for name, table in self.scenarios.items()
+            for row in table.records()
+        ]
+        keys = "ratio", "ratio_low", "ratio_high"
+        return rows + [
+            {
+                "scenario": MEAN,
+                "policy": name,
+                "knows": self._knows(name),
+                **dict(zip(keys, mean, strict=True)),
+            }
+            for name, mean in self.means.items()
+        ]
+
+    def panels(self) -> dict[str, dict[str, Estimate]]:
+        return {MEAN: self.means} | {
+            name: table.panels()[""] for name, table in self.scenarios.items()
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """What `cachegym compare --suite --json` prints."""
+        first = self._first.to_dict()
         return {
-            "format": 1,
-            "seeds": len(self._first.seeds),
+            **{key: first[key] for key in ("format", "seeds", "anytime") if key in first},
             "optimal": self.optimal,
             "scenarios": {name: table.to_dict() for name, table in self.scenarios.items()},
             "geometric_mean": [
                 {
                     "name": name,
-                    "knows": self._first[name].knows,
+                    "knows": self._knows(name),
                     "ratio": for_json(ratio),
                     "ratio_ci": for_json((low, high)),
                 }
                 for name, (ratio, low, high) in self.means.items()
             ],
         }
+
+    def _knows(self, name: str) -> str:
+        return max((table[name].knows for table in self._tables), key=KNOWLEDGE.index)
+
+    def _at_the_end(self, name: str) -> float:
+        return geometric_mean_ratio(
+            [(each.costs[name], each.optima) for each in self._tables]
+        ).value

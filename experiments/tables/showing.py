@@ -1,0 +1,57 @@
+"""How every table of ratios shows itself: in a terminal, in a notebook, as a data frame and as a plot."""
+
+import html
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+from cachegym.experiments.tables.sheet import Sheet
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+
+class Table(ABC):
+    """Print it, leave it as a notebook cell's value, or call `to_frame` or `plot`."""
+
+    @abstractmethod
+    def parts(self) -> list[Sheet | str]:
+        """Internal: its sheets and paragraphs, in order."""
+
+    @abstractmethod
+    def records(self) -> list[dict[str, Any]]:
+        """Internal: the rows of its data frame."""
+
+    @abstractmethod
+    def panels(self) -> Any:
+        """Internal: what `draw_ratios` takes."""
+
+    def __repr__(self) -> str:
+        return "\n\n".join(part if isinstance(part, str) else part.text() for part in self.parts())
+
+    def _repr_html_(self) -> str:
+        # The classes keep a notebook from typesetting a name with $ in it.
+        body = "".join(
+            f"<p>{'<br>'.join(map(html.escape, part.splitlines()))}</p>"
+            if isinstance(part, str)
+            else part.html()
+            for part in self.parts()
+        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each policy, at each scenario or grid point if there are several."""
+        import pandas
+
+        return pandas.DataFrame(self.records())
+
+    def plot(self) -> "Figure":
+        """The ratios with their intervals, as a pyplot figure."""
+        from matplotlib import pyplot
+
+        from cachegym.experiments.plotting import draw_ratios, styled
+
+        with styled():
+            figure = pyplot.figure(layout="constrained")
+            draw_ratios(figure, self.panels())
+        return figure
