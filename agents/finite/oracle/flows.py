@@ -6,7 +6,7 @@ from cachegym.agents.finite.oracle.links import Links
 from cachegym.support.arrays import Arrays, Floats, Longs
 
 _ROOM_STEPS = 2**20
-_COST_STEPS = 2**16
+_COST_STEPS = 2**12
 
 
 def best_parts(links: Links, free: Longs) -> Floats:
@@ -17,19 +17,23 @@ def best_parts(links: Links, free: Longs) -> Floats:
     """
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
-    grain = max(int(free.max()) // _ROOM_STEPS, 1)
+    # The line needs a node only where some link starts or stops.
+    nodes, places = np.unique(np.append(links.start, links.stop), return_inverse=True)
+    start, stop = np.split(places, 2)
+    free = np.minimum.reduceat(free, nodes)[:-1]
+    grain = max(int(free.max(initial=0)) // _ROOM_STEPS, 1)
     units, free = -(-links.units // grain), free // grain
     moments, goes_on = len(free) + 1, np.append(links.joined[1:], False)
-    heads = np.where(goes_on, moments + np.cumsum(goes_on) - 1, links.stop)
-    tails = np.where(links.joined, np.roll(heads, 1), links.start)
+    heads = np.where(goes_on, moments + np.cumsum(goes_on) - 1, stop)
+    tails = np.where(links.joined, np.roll(heads, 1), start)
     enters = links.joined & np.isfinite(links.prices)
     usable = links.joined | np.isfinite(links.prices)
     line = np.arange(len(free))
     entry = np.where(links.joined | ~usable, 0, links.prices)
     arcs: tuple[Arrays, ...] = (
         (tails, heads, units * usable, entry - links.gains),
-        (links.start[enters], tails[enters], units[enters], links.prices[enters]),
-        (heads[goes_on], links.stop[goes_on], units[goes_on], np.zeros(goes_on.sum())),
+        (start[enters], tails[enters], units[enters], links.prices[enters]),
+        (heads[goes_on], stop[goes_on], units[goes_on], np.zeros(goes_on.sum())),
         (line, line + 1, free, np.zeros(len(free))),
     )
     tails, heads, capacities, costs = (np.concatenate(each) for each in zip(*arcs, strict=True))

@@ -15,8 +15,9 @@ from cachegym.agents.finite.oracle.placing import Content, placed
 from cachegym.support.arrays import Floats, Ids, Longs
 from cachegym.support.compiling import inline, jit, kernel
 
-_SOFTEST, _STIFFEST = 1.0, 2_000.0  # what a second cacheful would add to the rent, in mean rents
-_FINE, _FINE_GROWTH = 0.005, 1.2
+_STIFFEST = 20_000.0
+_FINE = 0.0005  # of what one use of a whole cacheful saves
+_FINE_GROWTH = 1.1
 _WORK_PER_CELL = 100  # beside one step along a station's requests
 
 
@@ -36,8 +37,11 @@ def work_per_sweep(demand: Demand) -> int:
     return int(spans) + _WORK_PER_CELL * len(demand.times) * len(demand.room)
 
 
-def negotiate(demand: Demand, rents: Floats, sweeps: int, deadline: Deadline) -> Table:
-    """Start from the relaxation's rents, with nothing held."""
+def negotiate(demand: Demand, rents: Floats, sweeps: int, softest: float, deadline: Deadline) -> Table:
+    """Start from the relaxation's rents, with nothing held.
+
+    Stiffness is what a second cacheful would add to the rent, in mean rents. It rises from `softest`.
+    """
     n, k = len(demand.times), len(demand.room)
     by_station, counts = (
         np.argsort(demand.stations, kind="stable"),
@@ -55,7 +59,7 @@ def negotiate(demand: Demand, rents: Floats, sweeps: int, deadline: Deadline) ->
     starts = np.flatnonzero(np.diff(demand.contents[turns], prepend=-1, append=-1))
     width = work_per_sweep(demand) // len(demand.sizes) // 16
     held, excess = empty_table(demand), -limit[at]
-    for stiffness in np.geomspace(_SOFTEST, _STIFFEST, sweeps):
+    for stiffness in np.geomspace(softest, _STIFFEST, sweeps):
         market.stiffness[:] = stiffness * level / limit
         market.pressure[:] = rents + market.stiffness[at] * excess
         for start, stop in deadline.slices(len(demand.sizes), width):

@@ -15,15 +15,13 @@ WINDOW = 4_000
 def respond(
     links: Links, taken: Bools, movable: Bools, room: int, shift: float, deadline: Deadline
 ) -> None:
-    """Improve `taken` among the movable links. `shift`, from 0 to 1, moves the windows' edges.
-
-    A taken link must be movable if the one that it is joined to is.
-    """
+    """Improve `taken` among the movable links. `shift`, from 0 to 1, moves the windows' edges."""
     free = room - _load(links, taken, int(links.stop.max()) + 1)
     # A link cannot be dropped without those that follow on from it.
     ends = np.flatnonzero(~np.append(links.joined[1:] & taken[1:], False))
-    reach = links.stop[ends].repeat(np.diff(ends, prepend=-1))
-    order = np.flatnonzero(movable)
+    ends = ends.repeat(np.diff(ends, prepend=-1))
+    reach, stuck = links.stop[ends], np.cumsum(~movable)
+    order = np.flatnonzero(movable & (stuck == stuck[ends]))
     order = order[np.argsort(links.start[order], kind="stable")]
     early = int(WINDOW * shift) if len(order) > WINDOW else 0
     for begin in range(-early, len(order), WINDOW):

@@ -40,8 +40,11 @@ def improve(demand: Demand, holding: Holding, shares: Table, turn: int, deadline
     """One round in which each station answers the others. It never raises the cost."""
     for station, links, taken in _turns(demand, holding):
         room = demand.room[station]
-        movable = taken | (shares[links.first, station] > 0)
-        if turn % 2 and demand.units.min() < demand.units.max():
+        share = shares[demand.previous[links.last], station]
+        movable = taken | (share > 0)
+        if turn == 0 or demand.units.min() == demand.units.max():
+            movable &= ~taken | (share < share.max())  # what the relaxation never doubted stays
+        elif turn % 2 == 0:
             movable &= links.units < LARGE / 2 * room  # a flow splits large contents, at a loss
         respond(links, taken, movable, room, turn * _GOLDEN % 1, deadline)
 

@@ -1,5 +1,7 @@
 """The stages of the search, each run only while the gap calls for it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cachegym.agents.finite.oracle import program
@@ -22,13 +24,21 @@ _STEPS = (200, 500)
 _FURTHER_STEPS = (200, 1_500)
 _ASCENT_WORK = 10**10  # requests × (stations + 16) × steps; each is about a nanosecond
 
-_MOST_ROUNDS = 4
-_CLOSED = 0.001  # a gap at which flows are not worth their time
-
-_SWEEPS = (100, 1_000)
+_ROUNDS = 4
+_ATTEMPTS = ((100, 1.0), (300, 2.0), (300, 0.5), (300, 4.0), (300, 1.0))  # sweeps, first stiffness
 _FEWEST_SWEEPS = 20
 _SWEEP_WORK = 4 * 10**10
-_WIDE_IF_EQUAL, _WIDE = (0.012, 0.02), (0.025, 0.03)  # the gaps that call for each number of sweeps
+
+
+class _Gaps(NamedTuple):
+    """The gaps above which a stage is worth its time."""
+
+    flows: float
+    narrowing: float
+    another_attempt: float
+
+
+_EQUAL_SIZES, _UNEQUAL_SIZES = _Gaps(0.002, 0.012, 0.015), _Gaps(0.005, 0.025, 0.035)
 
 
 class Search:
@@ -37,6 +47,7 @@ class Search:
     def __init__(self, demand: Demand, record: Record, deadline: Deadline) -> None:
         self._demand, self._record, self._deadline = demand, record, deadline
         self._cells = len(demand.times) * len(demand.room)
+        self._gaps = _EQUAL_SIZES if demand.sizes.min() == demand.sizes.max() else _UNEQUAL_SIZES
 
     def whole(self) -> None:
         """The program on SCIP, after a quick schedule that sets its scale and stands in for it."""
@@ -56,7 +67,7 @@ class Search:
         if record.proven:
             return
         self._climb(self._affordable(*_STEPS))
-        self._polish(rounded(demand, self._ascent.shares, deadline))
+        self._polish(rounded(demand, self._ascent.shares, deadline), _ROUNDS)
         self._narrow()
 
     def _start(self) -> None:
@@ -68,21 +79,19 @@ class Search:
     def _narrow(self) -> None:
         """Slower means against a wide gap, which comes from large contents or close neighbours."""
         demand, record, deadline = self._demand, self._record, self._deadline
-        wide = _WIDE_IF_EQUAL if demand.sizes.min() == demand.sizes.max() else _WIDE
-        most = _SWEEP_WORK // work_per_sweep(demand)
-        if record.gap <= wide[0] or self._cells * _FURTHER_STEPS[0] > _ASCENT_WORK:
+        if record.gap <= self._gaps.narrowing or self._cells * _FURTHER_STEPS[0] > _ASCENT_WORK:
             return
-        rents, points = (
-            self._ascent.rents.copy(),
-            checkpoints(demand, self._ascent.shares, deadline),
-        )
+        rents = self._ascent.rents.copy()  # tolls will take over a part of them
+        points = checkpoints(demand, self._ascent.shares, deadline)
         steps = self._affordable(*_FURTHER_STEPS, 16 * len(points.cells))
         self._climb(steps, 0.3, points if len(points.cells) else None)
-        for sweeps, gap in zip(_SWEEPS, wide, strict=True):
-            if record.gap > gap and most >= _FEWEST_SWEEPS:
-                table = negotiate(demand, rents, min(sweeps, most), deadline)
-                self._polish(repaired(demand, table, deadline))
-                most = most if most > sweeps else 0
+        left, gap = _SWEEP_WORK // work_per_sweep(demand), self._gaps.narrowing
+        for sweeps, softest in _ATTEMPTS:
+            if record.gap <= gap or left < _FEWEST_SWEEPS:
+                return
+            table = negotiate(demand, rents, min(sweeps, left), softest, deadline)
+            self._polish(repaired(demand, table, deadline), 1)
+            left, gap = left - sweeps, self._gaps.another_attempt
 
     def _affordable(self, fewest: int, most: int, extra_work: int = 0) -> int:
         work = self._cells + 16 * len(self._demand.times) + extra_work
@@ -94,12 +103,12 @@ class Search:
         for bound in self._ascent.climb(steps, first_step, points):
             self._record.raise_bound(bound)
 
-    def _polish(self, holding: Holding) -> None:
+    def _polish(self, holding: Holding, rounds: int) -> None:
         """Rounds of flows, for as long as each closes a good part of the gap."""
         record = self._record
         cost = record.offer(holding)
-        for turn in range(_MOST_ROUNDS):
-            if record.gap <= _CLOSED:
+        for turn in range(rounds):
+            if record.gap <= self._gaps.flows:
                 return
             improve(self._demand, holding, self._ascent.shares, turn, self._deadline)
             before, cost = cost, record.offer(holding)
