@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from cachegym import Instance
+from cachegym import Instance, make_instance
 
 _SIZES = (
     [1.0],
@@ -79,3 +79,38 @@ def exhaustive_optimum(instance):
                 after[state] = min(total, after.get(state, math.inf))
         best = after
     return min(best.values())
+
+
+def lumpy_instance(requests):
+    """Contents that take up to two thirds of a cache, and neighbours far cheaper than the origin."""
+    instance = make_instance(
+        1_000_000, scenario="finite", stations=5, contents=40, requests=requests, origin_cost=50.0
+    )
+    return instance.replace(sizes=np.random.default_rng(0).uniform(0.1, 1, 40) ** 2, capacity=1.5)
+
+
+def linear_relaxation(instance):
+    """The value of the integer program with fractions allowed, for costs that contents share."""
+    from ortools.linear_solver import pywraplp
+
+    solver, k = pywraplp.Solver.CreateSolver("GLOP"), instance.n_stations
+    caching = np.broadcast_to(instance.caching_cost, (instance.n_contents, k))
+    origin, held, cost = float(instance.origin_cost), {}, 0
+    for i, j in zip(instance.request_stations, instance.request_contents, strict=True):
+        serves, holds = ([solver.NumVar(0, 1, "") for _ in range(k)] for _ in range(2))
+        had, made = held.get(j, [0] * k), solver.NumVar(0, 1, "")
+        held[j] = holds
+        solver.Add(sum(serves) <= 1)
+        solver.Add(
+            sum(instance.sizes[each] * held[each][i] for each in held) <= float(instance.capacity)
+        )
+        for station in range(k):
+            solver.Add(serves[station] <= had[station])
+            solver.Add(holds[station] <= had[station] + (made if station == i else 0))
+            cost += (
+                instance.sizes[j] * (instance.retrieval_cost[i, station] - origin) * serves[station]
+            )
+        cost += instance.sizes[j] * (origin + caching[j, i] * made)
+    solver.Minimize(cost)
+    assert solver.Solve() == solver.OPTIMAL
+    return solver.Objective().Value()

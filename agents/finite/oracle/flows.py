@@ -1,9 +1,13 @@
 """A station's best links as a min-cost flow, in which units of room move forward in time."""
 
+from typing import Any
+
 import numpy as np
 
 from cachegym.agents.finite.oracle.links import Links
 from cachegym.support.arrays import Arrays, Floats, Longs
+from cachegym.support.errors import InputError
+from cachegym.support.interrupts import never_lost
 
 _ROOM_STEPS = 2**20
 _COST_STEPS = 2**12
@@ -15,8 +19,6 @@ def best_parts(links: Links, free: Longs) -> Floats:
     Room that is idle goes from each of the station's requests to the next. Room that a link takes
     leaves that line at its start, and comes back at its stop or goes on to the link joined to it.
     """
-    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
-
     # The line needs a node only where some link starts or stops.
     nodes, places = np.unique(np.append(links.start, links.stop), return_inverse=True)
     start, stop = np.split(places, 2)
@@ -38,9 +40,21 @@ def best_parts(links: Links, free: Longs) -> Floats:
     )
     tails, heads, capacities, costs = (np.concatenate(each) for each in zip(*arcs, strict=True))
     costs = np.rint(np.minimum(costs / links.gains.max(), 2**10) * _COST_STEPS).astype(np.int64)
-    flow = SimpleMinCostFlow()
+    flow = _new_flow()
     flow.add_arcs_with_capacity_and_unit_cost(tails, heads, capacities, costs)
     flow.set_nodes_supplies(np.arange(moments), np.diff(free, prepend=0, append=0))
     if (status := flow.solve()) != flow.OPTIMAL:
         raise RuntimeError(f"OR-Tools found no flow, though idle room is one: {status}")
     return flow.flows(np.arange(len(units))) / units
+
+
+def _new_flow() -> Any:
+    try:
+        with never_lost():
+            from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+    except ImportError as error:
+        raise InputError(
+            f"OR-Tools cannot be loaded ({error}). An undefined symbol means that it clashes with "
+            "an imported highspy, which cvxpy brings in: upgrade highspy to 1.16.1 or later"
+        ) from error
+    return SimpleMinCostFlow()

@@ -37,7 +37,9 @@ def work_per_sweep(demand: Demand) -> int:
     return int(spans) + _WORK_PER_CELL * len(demand.times) * len(demand.room)
 
 
-def negotiate(demand: Demand, rents: Floats, sweeps: int, softest: float, deadline: Deadline) -> Table:
+def negotiate(
+    demand: Demand, rents: Floats, sweeps: int, softest: float, deadline: Deadline
+) -> Table:
     """Start from the relaxation's rents, with nothing held.
 
     Stiffness is what a second cacheful would add to the rent, in mean rents. It rises from `softest`.

@@ -15,9 +15,8 @@ from cachegym.agents.finite.oracle.negotiation import negotiate, work_per_sweep
 from cachegym.agents.finite.oracle.record import Record
 from cachegym.agents.finite.oracle.rounding import improve, repaired, rounded
 
-SMALL = 1_500
-"""Up to this many requests × stations, SCIP gets the whole program."""
-NODE_LIMIT = 2_000
+_TINY, _SMALL = 200, 1_500  # requests × stations up to which SCIP comes first, and comes at all
+_NODE_WORK = 500_000  # SCIP's nodes × requests × stations
 
 _FIRST_STEPS = 40
 _STEPS = (200, 500)
@@ -62,13 +61,17 @@ class Search:
             record.offer(Holding(demand, deadline, belady(demand, deadline)), optimal=True)
             return
         self._start()
-        if self._cells <= SMALL and not record.proven:
-            program.solve(demand, record, deadline, NODE_LIMIT)
+        self._branch(0, _TINY)
         if record.proven:
             return
         self._climb(self._affordable(*_STEPS))
         self._polish(rounded(demand, self._ascent.shares, deadline), _ROUNDS)
         self._narrow()
+        self._branch(_TINY, _SMALL)
+
+    def _branch(self, above: int, up_to: int) -> None:
+        if above < self._cells <= up_to and not self._record.proven:
+            program.solve(self._demand, self._record, self._deadline, _NODE_WORK // self._cells)
 
     def _start(self) -> None:
         """A fair schedule early on, in case the time runs out."""

@@ -1,0 +1,110 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from cachegym import make_instance
+from cachegym.agents.finite.oracle import knapsacks, response, rounding
+from cachegym.agents.finite.oracle.ascent import Ascent
+from cachegym.agents.finite.oracle.deadline import Deadline
+from cachegym.agents.finite.oracle.demand import demand_of, survey
+from cachegym.agents.finite.oracle.holding import Holding, empty_table
+from cachegym.agents.finite.oracle.negotiation import negotiate
+from cachegym.agents.finite.oracle.relaxation import Relaxation
+from cachegym.finite.objective import objective
+from support.finite_optimum import (
+    exhaustive_optimum,
+    linear_relaxation,
+    lumpy_instance,
+    tiny_instance,
+)
+
+NEVER = Deadline(None)
+
+
+def demand_for(instance):
+    return demand_of(instance, survey(instance), NEVER)
+
+
+def tiny_cases(count):
+    for instance in map(tiny_instance, range(count)):
+        if len((demand := demand_for(instance)).times):
+            yield instance, demand
+
+
+def checked_cost(instance, holding):
+    schedule, cost = holding.written_out(instance.n_requests)
+    assert objective(instance, schedule) == pytest.approx(cost, rel=1e-12)
+    return cost
+
+
+def test_the_bound_never_passes_the_optimum():
+    rng = np.random.default_rng(0)
+    for instance, demand in tiny_cases(200):
+        optimum, n = exhaustive_optimum(instance), len(demand.times)
+        relaxation, ascent = Relaxation(demand, NEVER), Ascent(demand, NEVER)
+        for scale in (0, 1e-9, 0.1, 1, 5, 1e18):
+            offers = demand.origin * rng.choice([0, 0.3, 1, 1], n)
+            rents = scale * rng.random(n) * (rng.random(n) < 0.4)
+            assert relaxation.solve(offers, rents, np.zeros((0, 0))) <= optimum
+        assert max(ascent.climb(150)) <= optimum
+        points = knapsacks.checkpoints(demand, empty_table(demand) + 1, NEVER)
+        assert max(ascent.climb(150, 1.0, points)) <= optimum
+
+
+@pytest.mark.parametrize("price", [0, 7])
+def test_the_bound_nears_the_linear_relaxation(price):
+    instance = make_instance(
+        1_000_000, scenario="finite", stations=4, contents=40, requests=400, capacity=3,
+        caching_cost=price,
+    )  # fmt: skip
+    bound = max(Ascent(demand_for(instance), NEVER).climb(500))
+    assert 0.998 < bound / linear_relaxation(instance) <= 1 + 1e-9
+
+
+def test_tolls_pass_the_linear_relaxation():
+    instance = lumpy_instance(requests=300)
+    ascent = Ascent(demand := demand_for(instance), NEVER)
+    assert max(ascent.climb(300)) <= (linear := linear_relaxation(instance))
+    points = knapsacks.checkpoints(demand, ascent.shares, NEVER)
+    assert max(ascent.climb(500, 0.3, points)) > 1.01 * linear
+
+
+def test_a_knapsack_equals_trying_every_subset():
+    rng, subsets = np.random.default_rng(0), np.array([*itertools.product((0, 1), repeat=7)])
+    for _ in range(200):
+        sizes, tolls = rng.uniform(0.06, 1.1, 7), rng.choice([0, 1, 1, 1.5, 2, 3], 7)
+        points = knapsacks.Checkpoints(
+            np.array([0, 7]), np.ones(1), np.arange(7), sizes, tolls, np.arange(7)
+        )
+        best = (subsets[subsets @ sizes <= 1] @ (sizes * tolls)).max()
+        found = knapsacks.most_tolls(points, np.ones(7, np.uint8), np.zeros(7))
+        assert best <= found <= best * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("window", [3, 1_000])
+def test_every_stage_is_feasible_whatever_guides_it(monkeypatch, window):
+    monkeypatch.setattr(response, "WINDOW", window)
+    rng = np.random.default_rng(0)
+    priced = lumpy_instance(requests=1_000).replace(caching_cost=9)
+    for instance, demand in [*tiny_cases(150), (priced, demand_for(priced))]:
+        shares = rng.integers(4, size=empty_table(demand).shape, dtype=np.uint8)
+        table = negotiate(demand, rng.random(len(shares)), 2, 1.0, NEVER)
+        checked_cost(instance, rounding.repaired(demand, table, NEVER))
+        cost = checked_cost(instance, holding := rounding.rounded(demand, shares, NEVER))
+        for turn in range(3):
+            rounding.improve(demand, holding, shares, turn, NEVER)
+            before, cost = cost, checked_cost(instance, holding)
+            assert cost <= before * (1 + 1e-12)
+
+
+def test_a_flow_is_exact_for_one_cache_with_equal_sizes():
+    tried = 0
+    for instance in map(tiny_instance, range(150)):
+        capacity = 2.0 * (np.arange(instance.n_stations) == 0)
+        instance = instance.replace(sizes=np.ones(instance.n_contents), capacity=capacity)
+        if len((demand := demand_for(instance)).times):
+            holding, tried = Holding(demand, NEVER), tried + 1
+            rounding.improve(demand, holding, empty_table(demand) + 1, 0, NEVER)
+            assert checked_cost(instance, holding) == pytest.approx(exhaustive_optimum(instance))
+    assert tried > 100
