@@ -38,6 +38,7 @@ class _Gaps(NamedTuple):
 
 
 _EQUAL_SIZES, _UNEQUAL_SIZES = _Gaps(0.002, 0.012, 0.015), _Gaps(0.005, 0.025, 0.035)
+_LONG, _LONG_GAP = 300_000, 0.01  # on more requests a round of flows takes ten seconds and up
 
 
 class Search:
@@ -46,7 +47,8 @@ class Search:
     def __init__(self, demand: Demand, record: Record, deadline: Deadline) -> None:
         self._demand, self._record, self._deadline = demand, record, deadline
         self._cells = len(demand.times) * len(demand.room)
-        self._gaps = _EQUAL_SIZES if demand.sizes.min() == demand.sizes.max() else _UNEQUAL_SIZES
+        gaps = _EQUAL_SIZES if demand.sizes.min() == demand.sizes.max() else _UNEQUAL_SIZES
+        self._gaps = gaps._replace(flows=max(gaps.flows, _LONG_GAP * (len(demand.times) > _LONG)))
 
     def whole(self) -> None:
         """The program on SCIP, after a quick schedule that sets its scale and stands in for it."""
