@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from cachegym.data.decoding.names import NODE_NAMES, plain
+from cachegym.data.decoding.values import MISSING
 
 NUMBER = re.compile(r"[-+]?\d[\d.,:/ T+-]*([eE][-+]?\d+|Z)?")
 """Also a date or a time in figures."""
@@ -84,8 +85,10 @@ def _heads(first: list[str], below: list[list[str]], usual_names: int) -> bool:
         return True  # pandas and R leave the cell over their row numbers empty
     if any(map(NUMBER.fullmatch, first)):
         return False
+    if below and first[0] and all(row[0] == first[0] for row in below):
+        return False  # as in Site A, Site B
     return usual_names > 0 or any(
-        name not in ("", "-", "NA")
+        name not in ("", "inf", "Inf", "Infinity", *MISSING)
         and 2 * sum(bool(NUMBER.fullmatch(row[i])) for row in below if i < len(row)) > len(below)
         for i, name in enumerate(first)
     )

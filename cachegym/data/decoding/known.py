@@ -8,10 +8,13 @@ import polars as pl
 
 from cachegym.data.decoding.names import plain
 from cachegym.data.decoding.table import LINE, Table
+from cachegym.data.decoding.values import MISSING
 
 _ANY, _WHOLE, _NUMBER = r".+", r"-?\d+", r"-?\d+(\.\d*)?([eE][-+]?\d+)?"
+_ABSENT = "|".join(map(re.escape, MISSING))
 _EPOCH = r"\d{9,13}(\.\d+)?"
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*"
+_DEGREES = r"-?\d+[.,]\d+([eE][-+]?\d+)?|0"
 _SPELT_OUT = r"\w{3} \w{3} \d\d \d\d:\d\d:\d\d [-+]\d{4} \d{4}"
 
 
@@ -37,17 +40,16 @@ class Known:
 
 def _times_ids_sizes(rows: Sequence[Sequence[str]]) -> bool:
     """Any three numbers fit the patterns, but times go on, and an object keeps its size."""
-    full = [row for row in rows if len(row) > 2 and all(row[:3])]
-    times, ids = [float(row[0]) for row in full], {row[1] for row in full}
+    full = [row for row in rows if len(row) > 2 and all(row[:3]) and not {*row[:3]} & {*MISSING}]
+    times, sizes = [float(row[0]) for row in full], [float(row[2]) for row in full]
+    ids = {row[1] for row in full}
     resized = len({(row[1], row[2]) for row in full}) - len(ids)
-    return times == sorted(times) and resized <= (len(full) - len(ids)) / 4
+    # Rows of user, item and a rating or an epoch time, sorted by user, may pass both tests.
+    by_user = len(set(times)) < len(times) and (max(sizes) <= 10 or min(sizes) > 5e8)
+    return times == sorted(times) and resized <= (len(full) - len(ids)) / 4 and not by_user
 
 
 # fmt: off
-TIME_ID_SIZE = Known(
-    "time id size, as in LRB and webcachesim",
-    {"time": r"\d+(\.\d+)?", "object": r"\S+", "size": r"\d+"}, more=_NUMBER, test=_times_ids_sizes,
-)
 TRACES = [
     Known("MovieLens ratings",
           {"user": r"\d+", "item": r"\d+", "rating": r"(\d|10)(\.\d)?", "timestamp": _EPOCH}),
@@ -55,8 +57,8 @@ TRACES = [
           {"time": _EPOCH, "elapsed": _WHOLE, "client": _ANY, "result": r"[A-Z_:]+/-?\d+",
            "bytes": _WHOLE, "method": _ANY, "url": _ANY}, more=_ANY),
     Known("check-ins, as in Gowalla and Brightkite",
-          {"user": _ANY, "time": _ISO, "latitude": r"-?\d+\.\d+([eE]-\d+)?|0",
-           "longitude": r"-?\d+\.\d+([eE]-\d+)?|0", "location_id": _ANY}),
+          {"user": _ANY, "time": _ISO, "latitude": _DEGREES, "longitude": _DEGREES,
+           "location_id": _ANY}),
     Known("Foursquare's city check-ins",
           {"user": _ANY, "venue_id": _ANY, "category_id": _ANY, "category": _ANY,
            "latitude": _NUMBER, "longitude": _NUMBER, "zone": _WHOLE, "time": _SPELT_OUT}),
@@ -69,7 +71,9 @@ TRACES = [
     Known("the UMass YouTube trace",
           {"time": _EPOCH, "server": _ANY, "client": _ANY, "method": "GETVIDEO", "video": _ANY},
           more=_ANY),
-    TIME_ID_SIZE,
+    Known("time id size, as in LRB and webcachesim",
+          {"time": r"\d+(\.\d+)?", "object": r"\S+", "size": r"\d+"},
+          more=_NUMBER, test=_times_ids_sizes),
     Known("RecBole's interactions", marks="user_id:token"),
     Known("Meta's key-value trace", marks="key op op_count",
           names={"time": "op_time"}, reads="op=GET|GET_LEASE"),
@@ -83,8 +87,7 @@ TRACES = [
     Known("a Caddy log", marks="request.uri ts",
           names={"station": "request.client_ip request.remote_ip", "content": "request.uri"}),
     Known("a Cloudflare log", marks="ClientIP EdgeStartTimestamp",
-          names={"content": "ClientRequestURI ClientRequestPath", "size": "EdgeResponseBytes",
-                 "time": "EdgeStartTimestamp"}),
+          names={"size": "EdgeResponseBytes", "time": "EdgeStartTimestamp"}),
     Known("a Traefik log", marks="ClientHost RequestPath",
           names={"station": "ClientHost", "size": "DownstreamContentSize", "time": "StartUTC"}),
 ]
@@ -114,7 +117,7 @@ def under_layout(table: Table, known: Known, advice: str) -> Table:
         return replace(table, kind=kind)
     patterns = {i: each for i, each in enumerate(_patterns(table, known)) if each != _ANY}
     fits = pl.all_horizontal(
-        pl.col(str(i)).str.contains(f"^(?:{pattern})$").fill_null(True)
+        pl.col(str(i)).str.contains(f"^(?:{pattern}|{_ABSENT})$").fill_null(True)
         for i, pattern in patterns.items()
     )
 
@@ -137,11 +140,12 @@ def _fits(table: Table, known: Known) -> bool:
     return (
         known.delimiter in (None, table.delimiter)
         and len(table.columns) == len(patterns := _patterns(table, known))
-        and all(table.values(i) for i in range(len(known.fields)))
+        and all(set(table.values(i)) - set(MISSING) for i in range(len(known.fields)))
         and all(
             re.fullmatch(pattern, value, re.ASCII)
             for i, pattern in enumerate(patterns)
             for value in table.values(i)
+            if value not in MISSING
         )
         and (known.test is None or known.test(table.sample))
     )

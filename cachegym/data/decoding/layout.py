@@ -11,7 +11,8 @@ from cachegym.support.errors import InputError
 # In order of preference. :: is last for the sake of IPv6 addresses.
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space", "::": "::"}
 _LINES = 300
-_CLOCK = re.compile(r"[\w ,/+-]*\d:\d\d[\w :.+-]*")
+_CLOCK = re.compile(r"\[?[\w ,/+-]*\d:\d\d[\w :.+-]*\]?")
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
 
 
 class Layout(NamedTuple):
@@ -82,23 +83,28 @@ def _under(
         width = max(filled(names), min(len(names), width))  # a last column may have no name
     elif data:
         width = max(width, max(map(filled, data)) if delimiter == " " else min(map(len, data)))
+    last = [text for number, text in numbered[-5:] if number >= start and text[0] != "#"]
     splits = width > 1 and alike > len(rows) / 2
     fit = _Fit(
         usual_names * (width > 1),
         splits,
-        splits and alike > 0.8 * len(rows),
-        splits and any(_whole_values(fields, delimiter) for fields in data[-5:]),
+        splits and alike > 0.8 * sum(row.line >= start for row in rows),
+        splits and any(_whole_values(line, delimiter) for line in last),
     )
     return fit, Layout(delimiter, names and names[:width], start, width)
 
 
-def _whole_values(fields: list[str], delimiter: str) -> bool:
-    """Whether a row looks split between its values: some field is a number or a time."""
-    if delimiter == " " and len(fields) < 3:  # the one blank may well be inside a name
+def _whole_values(line: str, delimiter: str) -> bool:
+    """Whether a line looks split between its values: some field is a number or a time."""
+    fields, words = split(line, delimiter), line.split()
+    if delimiter == "::" or (delimiter == " " and len(fields) < 3):  # it may be inside an id
+        return False
+    decimal_commas = all(_PLAIN_NUMBER.fullmatch(word) for word in words if "," in word)
+    if delimiter == "," and len(words) > 2 and decimal_commas:
         return False
     return (
         (delimiter == "\t" and len(fields) > 2)
-        or all(" " in field for field in fields)  # as in Site 1,Site 2
+        or {len(field.split()) for field in fields} == {2}  # as in Site 1,Site 2
         or any(NUMBER.fullmatch(field) or _CLOCK.fullmatch(field[:40]) for field in fields)
     )
 
@@ -106,4 +112,4 @@ def _whole_values(fields: list[str], delimiter: str) -> bool:
 def _only_numbers(numbered: list[tuple[int, str]]) -> bool:
     """Whether blanks of any kind separate plain numbers, which may have decimal commas."""
     words = [word for _, line in numbered if line[0] != "#" for word in line.split()]
-    return all(re.fullmatch(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?", word) for word in words)
+    return all(map(_PLAIN_NUMBER.fullmatch, words))

@@ -29,7 +29,7 @@ TRACE_NAMES: Usual = {
         "content contentid contentname object objectid objid url uri requesturi csuristem path item "
         "itemid video videoid movieid file fileid filename key resource cachekey csuri requesturl "
         "requestpath urloriginal urlpath photoid trackid songid artistid productid businessid "
-        "venueid poiid locationid"
+        "venueid poiid locationid clientrequesturi clientrequestpath"
     ),
     "size": _names(
         "size bytes contentsize objectsize objsize filesize contentlength bodybytessent bytessent "

@@ -43,7 +43,8 @@ class Table:
         found = ", ".join(name[:40] or '""' for name in self.columns[:30]) or "none"
         if not self.has_header:
             found += " (no header)"
-        return InputError(f"{self.source}, {self.unit} {line}: {message}. Columns found: {found}")
+        message += "." * (not message.endswith("?"))
+        return InputError(f"{self.source}, {self.unit} {line}: {message} Columns found: {found}")
 
     def misfit(self, message: str, line: int | None = None) -> InputError:
         """An error about the layout, which also shows the first rows under their column numbers."""

@@ -27,7 +27,7 @@ class Cells:
 
     def numbers(self, role: str, grouped: bool = True) -> pl.Series:
         """Null where a cell is empty. Without `grouped`, a lone mark is a decimal one."""
-        column = Numbers(role, self._decimal, grouped)
+        column = Numbers("coordinate" if role in "xy" else role, self._decimal, grouped)
         column.add(self._frame[role], self._frame[LINE], self._table)
         return column.finish()
 

@@ -100,12 +100,17 @@ def _axes(roles: Roles, chosen: Chosen) -> tuple[str, ...]:
 
 def _links_in_order(table: Table, roles: Roles, chosen: Chosen, nameless: bool) -> Roles:
     """Two or three columns are a link's ends and its length, unless their names say otherwise."""
-    named = [i for i, name in enumerate(table.columns) if name]
+    named = [
+        i for i, name in enumerate(table.columns) if name and (table.has_header or table.values(i))
+    ]
     roles = {role: at for role, at in roles.items() if role in LINK_NAMES or role in chosen}
     free = [[i] for i in named if [i] not in roles.values()]
     if len(named) in (2, 3) and (nameless or "length" in roles):
         missing = [role for role in LINK_NAMES if role not in roles and role not in chosen]
         roles |= dict(zip(missing, free, strict=False))
     if not {"source", "target"} <= roles.keys():
-        raise table.misfit(f"not a topology: neither links, sites nor a square matrix; {_ADVICE}")
+        raise table.misfit(
+            f"not a topology: neither links, nor sites, nor a square matrix with the same names on "
+            f"both sides; {_ADVICE}"
+        )
     return roles

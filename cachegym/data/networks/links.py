@@ -35,7 +35,11 @@ def edge_list_network(
     number = {name: station for station, name in enumerate(names)}
     ends = np.array([number[name] for name in pairs], np.int32).reshape(-1, 2)
     lengths, attribute = np.full(len(ends), np.nan), ""
-    unused = [name for i, name in enumerate(table.columns) if name and [i] not in roles.values()]
+    unused = [
+        name
+        for i, name in enumerate(table.columns)
+        if name and table.values(i) and [i] not in roles.values()
+    ]
     if "length" in roles:
         given, attribute = cells.numbers("length"), table.columns[roles["length"][0]]
         cells.require(

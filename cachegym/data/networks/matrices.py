@@ -26,7 +26,9 @@ class _Frame(NamedTuple):
 
 def is_named_matrix(table: Table) -> bool:
     """Whether the first column repeats the header, whatever roles its names suggest."""
-    return len(table.columns) > 2 and set() < set(table.values(0)) <= set(table.columns[1:])
+    return len(table.columns) > 2 and set() < {*_keys(table.values(0))} <= {
+        *_keys(table.columns[1:])
+    }
 
 
 def matrix_network(table: Table, options: Options, notes: Notes) -> Network | None:
@@ -47,6 +49,8 @@ def matrix_network(table: Table, options: Options, notes: Notes) -> Network | No
         for i, name in enumerate(table.columns)
     ]
     columns = [column.fill_null("") for column in columns]
+    if len(columns) > len(lines) and not (columns[-1] != "").any():  # a separator ends each line
+        columns.pop()
     if not (frame := _find_frame(columns)):
         return None
     body = [column[bool(frame.top) :] for column in columns[bool(frame.side) :]]
@@ -56,11 +60,17 @@ def matrix_network(table: Table, options: Options, notes: Notes) -> Network | No
     matrix = numbers.finish().to_numpy().reshape(k, k).T.copy()
     named = bool(frame.top and frame.side and not all(map(_is_entry, frame.side)))
     if frame.top and frame.side:
-        matrix = matrix[:, [frame.top.index(name) for name in frame.side]]
+        matrix = matrix[:, list(map(_keys(frame.top).index, _keys(frame.side)))]
     if not (named or _has_diagonal(matrix, notes)):
         return None
     names = frame.side or frame.top or [str(number) for number in range(k)]
     return _network(names, _links(matrix, notes), notes)
+
+
+def _keys(names: list[str]) -> list[str]:
+    """Names in any case, unless that would make two of them one."""
+    folded = [name.casefold() for name in names]
+    return folded if len(set(folded)) == len(set(names)) else names
 
 
 def _is_entry(value: str) -> bool:
@@ -82,7 +92,7 @@ def _find_frame(columns: list[pl.Series]) -> _Frame | None:
     if len(top) != len(side) or len(top) < 2:
         return None
     # A symmetric matrix also repeats its first row in its first column, but has a diagonal's corner.
-    repeated = sorted(top[1:]) == sorted(set(side[1:])) and len(top) > 2
+    repeated = sorted(_keys(top[1:])) == sorted(set(_keys(side[1:]))) and len(top) > 2
     corner = not _is_entry(top[0]) or (not top[0] and (columns[1][1] or _are_names(side[1:])))
     if repeated and corner:
         return _Frame(top[1:], side[1:])

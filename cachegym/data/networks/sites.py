@@ -33,6 +33,8 @@ def site_network(table: Table, roles: Roles, options: Options, notes: Notes) -> 
     codes = cells.text("code").fill_null(ids) if "code" in roles else None
     names = ids if codes is None or "id" in roles else codes
     names = cells.text("name").fill_null(names) if "name" in roles else names
+    if names[-1].casefold() in ("total", "sum", "mean", "average"):
+        notes.doubt(f"the last row, {names[-1]}, is taken as a site; remove it if it is none")
     network = connect(names.to_list(), ends, lengths[ends[:, 0], ends[:, 1]])
     return network._replace(
         ids=tuple(ids),

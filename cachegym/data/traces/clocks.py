@@ -11,12 +11,14 @@ from cachegym.data.decoding.values import MISSING
 
 # What a column's values look like: a day, a time of day, or a moment, which has both.
 _DAY = re.compile(
-    r"((19|20)\d\d[01]\d[0-3]\d|\d{1,4}([-/. ])\w{1,9}\3\d{1,4}|[A-Za-z]+ \d\d?,? \d{4})"
-    r"([T ]00:00(:00(\.0+)?)?Z?)?"
+    r"((19|20)\d\d[01]\d[0-3]\d|\d{1,4}(?P<mark>[-/. ])\w{1,9}(?P=mark)\d{1,4}"
+    r"|[A-Za-z]+ \d\d?,? \d{4})([T ]00:00(:00(\.0+)?)?Z?)?"
 )
+_DAY_NUMBER = re.compile(rf"\d{{1,6}}|{_DAY.pattern}")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp][Mm]|Z)?")
 _EPOCH = re.compile(r"[1-9]\d{8,18}([.,]\d+)?")
-_MOMENT = re.compile(rf".{{6,}}[T :]\d\d?:\d\d.*|{_EPOCH.pattern}")
+_SERIAL = r"[3-5]\d{4}\.\d+"  # a spreadsheet's days
+_MOMENT = re.compile(rf".{{6,}}[T :]\d\d?:\d\d.*|{_EPOCH.pattern}|{_SERIAL}")
 
 
 def finest_time(table: Table, names: Sequence[str], taken: set[int]) -> list[int]:
@@ -28,8 +30,10 @@ def finest_time(table: Table, names: Sequence[str], taken: set[int]) -> list[int
     usual = [i for i in columns_named(table, names, "time") if i not in taken]
     further = [i for i in columns_named(table, MOMENT_NAMES, "time") if i not in taken]
     days = [i for i in usual if is_coarse(table, [i])]
-    clocks = [i for i in usual + further if _all(_CLOCK, table, i)]
-    moments = [i for i in usual + further if _all(_MOMENT, table, i) and not _all(_DAY, table, i)]
+    clocks = [i for i in usual + further if _mostly(_CLOCK, table, i)]
+    moments = [
+        i for i in usual + further if _mostly(_MOMENT, table, i) and not is_coarse(table, [i])
+    ]
     dated = [i for i in usual if plain(table.columns[i]) == "date"]
     if usual and plain(table.columns[usual[0]]) == "time" and usual[0] not in moments and dated:
         clocks.insert(0, usual[0])  # whatever its notation
@@ -46,28 +50,36 @@ def finest_time(table: Table, names: Sequence[str], taken: set[int]) -> list[int
 
 def is_coarse(table: Table, positions: list[int]) -> bool:
     """Whether these columns give only the day."""
-    if len(positions) > 1 or not (values := _values(table, positions[0])):
+    if len(positions) > 1:
         return False
-    day_number = plain(table.columns[positions[0]]) in ("date", "day") and all(
-        value.isdecimal() and len(value) < 7 for value in values
-    )
-    return day_number or _all(_DAY, table, positions[0])
+    named = plain(table.columns[positions[0]]) in ("date", "day")
+    return _mostly(_DAY_NUMBER if named else _DAY, table, positions[0])
 
 
 def epoch_digits(table: Table, positions: list[int]) -> int | None:
     """The digits before the point, which tell the unit, if the times are epoch numbers."""
-    if len(positions) > 1 or not _all(_EPOCH, table, positions[0]):
+    if len(positions) > 1 or not _mostly(_EPOCH, table, positions[0]):
         return None
     return len(re.split("[.,]", _values(table, positions[0])[0])[0])
 
 
 def _values(table: Table, position: int) -> list[str]:
-    return [value for value in table.values(position) if value not in MISSING]
+    return [_bare(value) for value in table.values(position) if value not in MISSING]
 
 
-def _all(pattern: re.Pattern[str], table: Table, position: int) -> bool:
+def _bare(value: str) -> str:
+    """A number without the thousands marks, exponent or `.0` that a spreadsheet gave it."""
+    if re.fullmatch(r"\d{1,3}([,. '\u00a0\u202f]\d{3}){2,}", value):
+        return re.sub(r"\D", "", value)
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?\d\d?", value):
+        value = f"{float(value):.1f}"
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", value)
+
+
+def _mostly(pattern: re.Pattern[str], table: Table, position: int) -> bool:
+    """One bad value must not turn the choice to another column; it is reported when it is read."""
     values = _values(table, position)
-    return bool(values) and all(pattern.fullmatch(value[:64]) for value in values)
+    return 2 * sum(bool(pattern.fullmatch(value[:64])) for value in values) > len(values)
 
 
 def _decimals(table: Table, position: int) -> int:
@@ -83,6 +95,7 @@ def _refines(table: Table, finer: int, coarser: int) -> bool:
     """Whether, in the order of the finer column, the coarser one never goes back."""
 
     def key(value: str) -> tuple[float, str]:
+        value = _bare(value)
         return (float(value.replace(",", ".")) if _EPOCH.fullmatch(value) else 0, value)
 
     pairs = [(row[finer], row[coarser]) for row in table.sample if len(row) > max(finer, coarser)]

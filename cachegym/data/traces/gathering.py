@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 
 import polars as pl
 
@@ -34,6 +35,7 @@ class Gathering:
     def add(self, file: Requests) -> None:
         """Read a file."""
         self._check_alike(file)
+        for_errors = replace(file.table, sample=(), read=lambda _: iter(()))  # it keeps no text
         # polars lets go of the interpreter, so one piece is converted while the next is read.
         with ThreadPoolExecutor(len(self._readers)) as pool:
             converting: list[Future[None]] = []
@@ -44,7 +46,7 @@ class Gathering:
                     pool.submit(reader.add, frame[role], frame[LINE], file.table)
                     for role, reader in self._readers.items()
                 ]
-                self._lines.append((file.table, frame[LINE]))
+                self._lines.append((for_errors, frame[LINE]))
             for work in converting:
                 work.result()
 

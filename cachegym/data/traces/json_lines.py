@@ -10,13 +10,13 @@ import polars as pl
 from cachegym.data.decoding.table import LINE, SAMPLE_ROWS, Table, lines_of, trimmed
 from cachegym.data.decoding.text import TextFile
 
-_BARE_NUMBER = r'([{,]\s*"[^"\\]*"\s*:\s*)(-?\d[\d.eE+-]*|NaN)'
+_BARE_NUMBER = r'([{,]\s*"[^"\\]*"\s*:\s*)(-?\d[\d.eE+-]*|NaN|-?Infinity)'
 _MOST_KEYS = 2_000  # in the sample; records may use ids as keys
 
 
 def is_json(file: TextFile) -> bool:
     """An id in braces is no object, since a key would be in quotes."""
-    first = "".join(file.records()[:2])
+    first = "".join(file.records()[:3])
     return re.match(r'(\[\s*)?\{\s*["}]', first) is not None
 
 

@@ -50,6 +50,9 @@ FORMS = {
     ),
     "a finer timestamp": "timestamp,timestamp_ms,user,item\n1900000000,1900000000900,1,b\n1900000000,1900000000100,2,a\n",
     "a finer time of something else": "timestamp,created_at,user,item\n1900000009,1800000000100,1,b\n1900000001,1800000000900,2,a\n",
+    "a spreadsheet's numbers": 'date,time_ms,user,item\n20300105.0,"1,893,877,200,000",1,b\n20300105.0,"1,893,830,400,000",2,a\n',
+    "a spreadsheet's days": "date,start time,user,item\n1,47515.375,1,b\n5,47488.875,2,a\n",
+    "check-ins with a gap": "1\t2030-01-05T10:00:00Z\tNA\tNA\tb\n2\t2030-01-04T10:00:00Z\t1.0E+01\t2.5\ta\n",
     "a duration": "timestamp,time_ms,user,item\n1900000009,1,1,b\n1900000001,2,2,a\n",
     "a date and an epoch time": "date,time,user,item\n2030-01-05,1893877200,1,b\n2030-01-05,1893830400,2,a\n",
     "a date and a clock": "date,start time,user,item\n2030-01-06,08:00,1,b\n2030-01-05,09:00,2,a\n",
@@ -77,6 +80,8 @@ def test_twitter_and_lrb(write):
     ("content", "message"),
     [
         ("1 7 30\n2 7 31\n3 8 30\n4 7 32\n", "no known layout"),  # time, station, content
+        ("1 7 1\n1 8 1\n2 7 1\n", "no known layout"),  # user, item, click
+        ("1 7 1900000300\n1 8 1900000100\n", "no known layout"),
         ("5 7 30\n2 8 31\n", "no known layout"),
         ("1\t11\t500\t1900000300\n1\t11\t400\t1900000400\n", "no known layout"),
         ("1::11::5::1900000300\n" * 1_200 + "1::11::good::1900000300\n", "line 1201.*MovieLens"),
@@ -87,7 +92,7 @@ def test_twitter_and_lrb(write):
         ("station,url\n1,a\nClient,Path\n2,b\n", "line 3: the header changes"),
         ("time,station,url\n1,1,a\nurl,time,station\nb,2,2\n", "line 3: the header changes"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_file_is_read_under_a_layout_only_if_all_of_it_fits(write, content, message):
     with pytest.raises(InputError, match=message):
@@ -122,6 +127,15 @@ def test_the_host_of_an_access_log(write, who):
     line = who + ' [10/Oct/2000:13:55:36 -0700] "GET /a HTTP/1.1" 200 5\n'
     log = write("".join(map(line.format, (7, 3, 7))))
     assert make_instance(trace=log).request_stations.tolist() == [7, 3, 7]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["2001:db8::1 a\n2001:db8::2 b\n", "u 1,5 a\nv 2,5 b\n", "Site A;a\nSite B;b\n", "# my log\n1,x;y,a\n2,x;z,b\n"],
+)  # fmt: skip
+def test_values_may_hold_another_separator(write, text):
+    last = 2 if "," in text else 1
+    assert requests(write(text), columns={"station": 0, "content": last}) == "a b"
 
 
 def test_a_few_check_ins_are_off_the_globe_or_empty(write):

@@ -36,6 +36,8 @@ MATRICES = {
     "names like roles": (table(FOUR, ["from", *"uvxy"], "uvxy"), "uvxy"),
     "no corner": (table(FOUR, "abcd", "abcd", " "), "abcd"),
     "columns in another order": (table([row[::-1] for row in FOUR], ["", *"dcba"], "abcd"), "abcd"),
+    "names in another case": (table(FOUR, ["", *"ABCD"], "abcd"), "abcd"),
+    "trailing separators": (table(FOUR).replace("\n", ",\n"), "0123"),
     "pandas": (table(FOUR, ["", *"0123"], "0123"), "0123"),
     "pandas without its index": (table(FOUR, "0123"), "0123"),
     "numbered from 1": (table(FOUR, ["id", *"1234"], "1234"), "1234"),
@@ -73,6 +75,7 @@ def test_links_are_not_taken_for_something_else(load):
     assert load("0 1 5\n1 2 7\n2 0 4\n").retrieval_cost[0].tolist() == [0, 5, 4]
     assert load("3 3\n0 1 5\n1 2 7\n2 0 4\n").retrieval_cost[0].tolist() == [0, 5, 4]
     assert load("0 1\t5\n1 2\t7\n").retrieval_cost[0].tolist() == [0, 5, 12]
+    assert load("a,b,NaN,\nb,c,7,\n").retrieval_cost[0].tolist() == [0, 7, 14]
     assert load("1.1 1.2\n1.2 1.3\n").names == ("1.1", "1.2", "1.3")
     assert load("A,+x B,+y 2\nB,+y C,+z 3\n").names == ("A,+x", "B,+y", "C,+z")
     with pytest.warns(UserWarning, match="may be a matrix"):
@@ -84,6 +87,7 @@ def test_links_are_not_taken_for_something_else(load):
     [
         ("a b 0\nb c 0\n", "every link is 0 km.*length=none"),
         ('{"nodes": [{"id": 1}, {"id": 2}], "links": []}', "no links at all"),
+        ("id,x,y\n0,0,1\nTotal,0,1.5\n", "last row, Total"),
         ("x,y\n144.96,-37.81\n144.97,-37.82\n", "may be degrees"),
         ("1 30 40\n2 55 60\n3 70 15\n", "3 islands; if the rows are sites"),
     ],
