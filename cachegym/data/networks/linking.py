@@ -30,16 +30,23 @@ def connect(names: Sequence[str], ends: Ids, lengths: Floats) -> Network:
     np.minimum.at(distances, (ends[:, 0], ends[:, 1]), lengths)
     distances = np.minimum(distances, distances.T)
     np.fill_diagonal(distances, 0)
-    linked = np.isfinite(distances)
-    if k > 200 and (linked.sum() - k) / 2 < k * k / 50:
-        from scipy.sparse import csgraph
+    return network_of(names, shortest_paths(distances), np.isfinite(distances))
 
-        # Only in a sparse matrix does scipy tell a zero-length link from none.
-        paths = csgraph.dijkstra(csgraph.csgraph_from_dense(distances, null_value=np.inf))
-        distances = np.minimum(paths, paths.T)
-    else:
-        shorten_paths(distances)
-    return network_of(names, distances, linked)
+
+def shortest_paths(lengths: Floats) -> Floats:
+    """(K, K), from the lengths of one-way links, which are inf where there is none."""
+    k, linked = len(lengths), np.isfinite(lengths)
+    if k <= 200 or linked.sum() - k >= k * k / 25:
+        shorten_paths(paths := np.array(lengths, order="C"))
+        return paths
+    from scipy.sparse import csgraph, csr_array
+
+    # Only in a sparse matrix does scipy tell a zero-length link from none.
+    graph = csr_array((lengths[linked], np.nonzero(linked)), shape=(k, k))
+    starts = np.array_split(np.arange(k), k // 20)  # a few at a time, so that Ctrl-C is seen
+    paths = np.concatenate([csgraph.dijkstra(graph, indices=each) for each in starts])
+    # The two directions of a two-way path are summed in another order, and may round apart.
+    return np.minimum(paths, paths.T) if np.array_equal(lengths, lengths.T) else paths
 
 
 def network_of(names: Sequence[str], distances: Floats, linked: NDArray[np.bool_]) -> Network:

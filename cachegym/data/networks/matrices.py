@@ -9,7 +9,7 @@ import polars as pl
 from cachegym.data.decoding.notes import Notes
 from cachegym.data.decoding.table import LINE, Table, as_id
 from cachegym.data.decoding.values import MISSING, Numbers
-from cachegym.data.networks.linking import check_stations, network_of
+from cachegym.data.networks.linking import check_stations, network_of, shortest_paths
 from cachegym.options import Options
 from cachegym.scenarios.parts import Network
 from cachegym.support.arrays import Floats
@@ -141,10 +141,7 @@ def _links(matrix: Floats, notes: Notes) -> Floats:
 def _network(names: list[str], matrix: Floats, notes: Notes) -> Network:
     distances, missing = matrix, np.isinf(matrix)
     if missing.any():
-        from scipy.sparse import csgraph
-
-        paths = csgraph.shortest_path(csgraph.csgraph_from_dense(matrix, null_value=np.inf))
-        distances = np.where(missing, paths, matrix)
+        distances = np.where(missing, shortest_paths(matrix), matrix)
         notes.add(f"{missing.sum():,} missing or negative entries are the shortest paths")
     one_way = "; a row's station fetches from a column's" * (not np.array_equal(matrix, matrix.T))
     notes.add(f"the entries are used as they are, and taken as km{one_way}")

@@ -62,7 +62,11 @@ def _in_plane(cells: Cells, notes: Notes) -> Floats:
     placed = (np.abs(positions) <= limits.MAX_VALUE / 1e40).all(axis=1)
     cells.require(pl.Series(placed), "the site has no finite x and y")
     far_from_zero = np.abs(positions.mean(axis=0)) > 2 * np.ptp(positions, axis=0)
-    if far_from_zero.any() and (np.abs(positions) <= 180).all() and (positions % 1).any():
+    if (
+        far_from_zero.any()
+        and (np.abs(positions) <= 180).all()
+        and (positions.round(1) != positions).any()
+    ):
         notes.doubt(
             "x and y are taken as km, but may be degrees; if they are, set columns to "
             "site_longitude=x,site_latitude=y"
