@@ -8,7 +8,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 import gymnasium
 
-from cachegym import scenarios
+from cachegym import multiagent, scenarios
 from cachegym.instance import Instance
 from cachegym.support.errors import InputError
 from cachegym.support.importing import lazy_attributes
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from cachegym.agents.result import Result, Solution
     from cachegym.agents.running import run, solve
     from cachegym.experiments.api import compare, report, sweep
+    from cachegym.experiments.recording import record
     from cachegym.experiments.tables.comparison import Comparison
     from cachegym.problem import features, objective
     from cachegym.scenarios.drawing import make_instance
@@ -38,7 +39,9 @@ __all__ = [
     "features",
     "make_instance",
     "make_policy",
+    "multiagent",
     "objective",
+    "record",
     "register_policy",
     "report",
     "run",
@@ -60,6 +63,7 @@ _LAZY = {
     "make_policy": "agents.registry",
     "register_policy": "agents.registry",
     "objective": "problem",
+    "record": "experiments.recording",
     "report": "experiments.api",
     "sweep": "experiments.api",
     "run": "agents.running",

@@ -5,10 +5,15 @@
 """
 
 import pkgutil
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cachegym.support.errors import missing_extra
 from cachegym.support.interrupts import never_lost
+
+if TYPE_CHECKING:
+    from cachegym.agents.finite.joint import joint_policy
+    from cachegym.finite.zoo import ParallelStationsEnv as parallel_env
+    from cachegym.finite.zoo import StationsEnv as env
 
 # Loaded on first use, so that importing this needs neither PettingZoo nor the agents.
 _LAZY = {
@@ -16,7 +21,7 @@ _LAZY = {
     "joint_policy": "cachegym.agents.finite.joint:joint_policy",
     "parallel_env": "cachegym.finite.zoo:ParallelStationsEnv",
 }
-__all__ = list(_LAZY)
+__all__ = ["env", "joint_policy", "parallel_env"]
 
 
 def __getattr__(name: str) -> Any:

@@ -14,6 +14,7 @@ MODULES = {
     for file in (ROOT / top).rglob("*.py")
     if top != "cachegym" or file.relative_to(ROOT).parts[1] not in ("agents", "experiments")
 }  # fmt: skip
+FRONT_DOORS = ("cachegym", "cachegym.multiagent")  # they only name what lies elsewhere
 
 
 def imports_of(file):
@@ -47,7 +48,7 @@ def within(*packages):
 
 def test_imports_go_one_way():
     above = within("agents", "experiments")
-    assert not offenders(lambda name: name != "cachegym" and not above(name), above)
+    assert not offenders(lambda name: name not in FRONT_DOORS and not above(name), above)
     assert not offenders(within("agents"), within("experiments"))
     assert not offenders(within("support"), lambda name: not within("support")(name))
 
@@ -59,7 +60,9 @@ def test_a_problem_meets_general_code_only_at_the_seam(problem, other):
     seam = within("problem", "agents.toolkit")
     about_one_problem = within("agents.training", "experiments.paper", "experiments.bench")
     general = offenders(
-        lambda name: not (name == "cachegym" or own(name) or seam(name) or about_one_problem(name)),
+        lambda name: (
+            not (name in FRONT_DOORS or own(name) or seam(name) or about_one_problem(name))
+        ),
         own,
     )
     assert not general

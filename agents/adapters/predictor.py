@@ -132,7 +132,14 @@ class Predictor(Policy):
         engine, given = episode.engine, episode.given_observation
         self._state, self._starting, self._look = None, True, chained([])
         raw = engine.observation(episode.index)
-        hides = self.environment(engine.problem, wrapping)[2]
+        _, arguments, hides = self.environment(engine.problem, wrapping)
+        present = PROBLEMS[engine.problem].spaces(engine.observation_space, engine.action_space)[1]
+        for name in (name for name in self._arguments if name in arguments):
+            if arguments[name] != present.get(name):
+                raise InputError(
+                    f"policy {self.name!r} is for {name}={arguments[name]}, but the environment "
+                    f"has {present.get(name)}"
+                )
         self._sees_horizon = engine.shows_horizon and not hides
         if given is not None and not np.array_equal(
             given, raw

@@ -18,7 +18,6 @@ from cachegym.support.importing import look_in_current_folder
 
 # A zip does not name its algorithm, but each saves some setting that none below it does.
 _ALGORITHMS = {
-    "_last_lstm_states": "RecurrentPPO",
     "cg_max_steps": "TRPO",
     "n_delta": "ARS",
     "n_quantiles": "QRDQN",
@@ -50,6 +49,7 @@ def load_model(path: Path, allow_pickle: bool) -> Any:
         import sb3_contrib
         import stable_baselines3
         from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+        from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
         from stable_baselines3.common.save_util import json_to_data
     except ImportError as error:
         raise missing_extra(f"loading {path}", "train") from error
@@ -61,6 +61,8 @@ def load_model(path: Path, allow_pickle: bool) -> Any:
         was_masked = not buffer or "maskable" in buffer.get("__module__", "")
         if name == "PPO" and issubclass(policy_class, MaskableActorCriticPolicy) and was_masked:
             name = "MaskablePPO"
+        if issubclass(policy_class, RecurrentActorCriticPolicy):
+            name = "RecurrentPPO"
         algorithm = getattr(stable_baselines3, name, None) or getattr(sb3_contrib, name)
         return algorithm.load(path, device="cpu")
     except (ImportError, KeyError, AttributeError) as error:

@@ -103,3 +103,16 @@ def test_a_users_name_from_release_1_0_comes_before_a_later_built_in(monkeypatch
 def test_plain_wrappers_import_without_stable_baselines3():
     code = "import sys; from cachegym.agents.training import ScaledReward; print('torch' in sys.modules)"
     assert python(code).strip() == "False"
+
+
+def test_a_function_for_other_candidates_is_given_them_or_refused():
+    lengths = set()
+    policy = cachegym.make_policy(lambda shown: lengths.add(len(shown)) or 3, candidates=3)
+    assert (
+        cachegym.run(policy, cachegym.make_instance(scenario="finite", requests=9)).origin_share
+        == 1
+    )
+    assert lengths == set(gym.make(FINITE, candidates=3).observation_space.shape)
+    env = gym.make(FINITE)
+    with pytest.raises(InputError, match="is for candidates=3, but the environment has 16"):
+        cachegym.make_policy(policy, env).predict(env.reset()[0])

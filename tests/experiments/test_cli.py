@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import cachegym
-from cachegym.experiments.bench import simulation, solving
+from cachegym.experiments.bench import models, simulation, solving
 from cachegym.experiments.bench.table import sheet
 from support.instances import worked_example
 from support.playing import call
@@ -160,7 +160,10 @@ def test_bad_input_gets_one_clear_error(arguments, message, capsys, tmp_path, mo
 
 def test_benchmark_rows_are_measured():
     rows = [
-        simulation.single_steps(50),
+        simulation.single_steps(steps=50),
+        simulation.finite_replay(2_000),
+        *simulation.finite_replay_growth(10_000),
+        models.compared_model(2, 10),
         simulation.vector_steps(2),
         solving.on_scenario("tiny", 1, 100, stations=3),
     ]
