@@ -19,6 +19,7 @@ from cachegym.finite.caches import (
 )
 from cachegym.finite.dynamics import serve, settle
 from cachegym.finite.history import LEDGER_ENTRIES
+from cachegym.finite.prefetching import look_ahead
 from cachegym.finite.storage import Storage, caches_of
 from cachegym.instance import Instance
 from cachegym.ledger import HORIZON, TIME, TOTAL_COST
@@ -79,6 +80,7 @@ def _play(
 ) -> None:
     caches, memory = caches_of(arrays, 0), Memory(*fields)
     for time in range(start, end):
+        look_ahead(caches, time)
         serve(caches, time)
         decision = decide(number, caches, memory) if number else 0  # LRU is the step rule's own
         for place in range(decision):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from cachegym.experiments.bench import scale, simulation, solving
+from cachegym.experiments.bench import finite_solving, models, scale, simulation, solving
 from cachegym.experiments.bench.timing import Row
 from cachegym.experiments.tables.sheet import Sheet
 
@@ -18,6 +18,16 @@ def measure(name: str, data: Path | None) -> list[Row]:
         "solve": lambda: solving.on_scenario("solve on paper", 30, 100),
         "solve-50": lambda: solving.on_scenario("solve at K = 50, n = 15,000", 3, 20, **large),
         "benchmarks": lambda: solving.on_benchmarks(data),
+        "model": models.compared_model,
+        "finite-step": lambda: simulation.single_steps("CollabCacheFinite-v0", 1),
+        "finite-replay": simulation.finite_replay,
+        "finite-gap": finite_solving.on_presets,
+        "finite-growth": lambda: [
+            *simulation.finite_replay_growth(),
+            *finite_solving.growth_of_bound(),
+        ],
+        "finite-traces": lambda: finite_solving.on_traces(data),
+        "finite-scale": finite_solving.large_instance,
         "scale": scale.large_instance,
         "csv": scale.large_csv,
         "jobs": scale.two_jobs,

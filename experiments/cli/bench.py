@@ -6,8 +6,11 @@ import click
 
 from cachegym.experiments.cli.shared import FOLDER, json_flag, print_json, say
 
-ROWS = ("step", "vector", "replay", "solve", "solve-50", "benchmarks", "scale", "csv", "jobs")
-_DEFAULT_ROWS = ROWS[:6]
+_DEFAULT_ROWS = (
+    "step", "vector", "replay", "solve", "solve-50", "benchmarks", "model",
+    "finite-step", "finite-replay", "finite-gap", "finite-growth",
+)  # fmt: skip
+ROWS = (*_DEFAULT_ROWS, "finite-traces", "finite-scale", "scale", "csv", "jobs")
 
 
 @click.command()
@@ -15,13 +18,13 @@ _DEFAULT_ROWS = ROWS[:6]
     "--only",
     type=click.Choice(ROWS),
     multiple=True,
-    help="Measure this row; repeatable. By default, the first six.",
+    help="Measure this row; repeatable. By default, all but the last five, which take minutes each.",
 )
 @click.option(
     "--data",
     type=FOLDER,
     envvar="CACHEGYM_DATA",
-    help="A folder with ufl/capa.txt, ufl/MO1, ... and ufl/optima.csv.",
+    help="A folder with ufl/capa.txt, ufl/MO1, ... ufl/optima.csv, and traces/.",
 )
 @json_flag
 def bench(only: tuple[str, ...], data: Path | None, as_json: bool) -> None:

@@ -1,0 +1,18 @@
+"""Loading ahead what a replay's later requests will read. It changes no result."""
+
+from cachegym.finite.caches import NONE, Caches
+from cachegym.support.compiling import inline, natural
+from cachegym.support.tuning import prefetch_entry
+
+_FAR, _NEAR = 12, 6
+
+
+@inline
+def look_ahead(caches: Caches, time: int) -> None:
+    """The nearer stage needs what the further one fetched."""
+    if time + _FAR < len(caches.request_contents):
+        far = natural(caches.request_contents[natural(time + _FAR)])
+        prefetch_entry(caches.first_holder, far)
+        prefetch_entry(caches.sizes, far)
+        near = caches.first_holder[natural(caches.request_contents[natural(time + _NEAR)])]
+        prefetch_entry(caches.copies, max(near, NONE + 1))
