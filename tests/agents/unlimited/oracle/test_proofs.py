@@ -1,5 +1,6 @@
 """Instances on which a slip in the proof shows: duality gaps, near-ties and searches cut short."""
 
+import copy
 import functools
 import itertools
 
@@ -9,6 +10,8 @@ from scipy import optimize
 
 import cachegym
 from cachegym.agents.unlimited.oracle import contents
+from cachegym.agents.unlimited.oracle.facility import Problem
+from cachegym.agents.unlimited.oracle.lagrangian import restrict
 from cachegym.agents.unlimited.oracle.search import Search
 from cachegym.support import scip, stopping
 from support.instances import awkward_instance
@@ -37,11 +40,15 @@ class Gap:
 
     @functools.cached_property
     def optimum(self):
-        """Every set of sites, each built from one with a site fewer."""
-        served, paid = np.full((1, len(self.costs)), self.origin), np.zeros(1)
-        for column, price in zip(self.costs.T, self.opening, strict=True):
-            served, paid = np.r_[served, np.minimum(served, column)], np.r_[paid, paid + price]
-        return self.size * (paid + served.sum(axis=1)).min()
+        return self.size * cheapest(self.costs, self.opening, np.full(len(self.costs), self.origin))
+
+
+def cheapest(costs, opening, fallbacks):
+    """Every set of sites, each built from one with a site fewer."""
+    served, paid = fallbacks[None], np.zeros(1)
+    for column, price in zip(costs.T, opening, strict=True):
+        served, paid = np.r_[served, np.minimum(served, column)], np.r_[paid, paid + price]
+    return (paid + served.sum(axis=1)).min()
 
 
 def assert_honest(best, instance, optimum):
@@ -159,3 +166,39 @@ def test_scip_proves_nothing_when_it_is_cut_short(ticking, monkeypatch, method):
     assert_honest(best, gap.instance, optimum := optimum_by_highs(gap))
     assert not best.optimal
     assert cachegym.solve(gap.instance, 0).lower_bound < best.lower_bound < optimum
+
+
+def test_a_bound_on_what_is_left_for_scip_is_one_on_the_whole(ticking, monkeypatch):
+    """In SCIP's place, enumeration gives the highest valid bound and no solution."""
+
+    def exact_bound(problems, sizes, deadline):
+        ((starts, facilities, costs, opening, fallbacks),) = problems
+        table = np.full((len(fallbacks), len(opening)), np.inf)
+        clients = np.repeat(np.arange(len(fallbacks)), np.diff(starts))
+        table[clients, facilities[: starts[-1]]] = costs[: starts[-1]]
+        monkeypatch.setattr(stopping, "monotonic", lambda: deadline + 1)
+        return np.zeros(len(opening), bool), cheapest(table, opening, fallbacks) - 1, False
+
+    def having_paid(search, remainder=Search.remainder):
+        """So early the bounds have seldom opened a site, so one unit is moved to what is paid."""
+        problem, opened, paid = remainder(search)
+        return problem, opened, paid + 1
+
+    monkeypatch.setattr(Search, "remainder", having_paid)
+    monkeypatch.setattr(contents, "solve_program", exact_bound)
+    monkeypatch.setattr(contents, "_SLICES_BEFORE_OR_TOOLS", 1)
+    still_open = 0
+    for seed in range(800):
+        monkeypatch.setattr(stopping, "monotonic", lambda: 0.0)
+        gap = Gap(seed, 11, 24, opening=5.0 + seed % 9, unit=1.5)
+        assert_honest(best := cachegym.solve(gap.instance, 10), gap.instance, gap.optimum)
+        still_open += not best.optimal
+    assert still_open > 10
+
+
+def test_only_pairs_that_cost_the_whole_room_are_dropped():
+    pairs = np.array([0, 3]), np.arange(3, dtype=np.int32), np.array([2.0, 5.9, 6.0])
+    problem = Problem(*pairs, opening=np.ones(3), fallbacks=np.array([9.0]))
+    left = copy.deepcopy(problem)
+    restrict(problem, np.zeros(3, np.int8), np.array([2.0]), 4.0, left)
+    assert left.costs[: left.starts[-1]].tolist() == [2.0, 5.9]
