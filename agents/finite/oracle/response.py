@@ -50,7 +50,7 @@ def _part(links: Links, taken: Bools, chosen: Longs, low: np.int32) -> Links:
 
 
 def _improved(links: Links, taken: Bools, free: Longs, deadline: Deadline) -> Bools:
-    """Round the flow, and fill what room is left. If that is no worse, update `free` for it."""
+    """Round the flow, and fill what room is left; but keep `taken` if that is better."""
     left = free + _load(links, taken, len(free))
     parts, found = best_parts(links, left), np.zeros(len(taken), np.bool_)
     costless = np.flatnonzero((links.prices == 0) | np.isinf(links.prices))
@@ -60,10 +60,7 @@ def _improved(links: Links, taken: Bools, free: Longs, deadline: Deadline) -> Bo
         costless[np.argsort(-density, kind="stable")],
     )
     pack(links, np.concatenate(order), left, found, deadline)
-    if _profit(links, found) < _profit(links, taken):
-        return taken
-    free[:] = left
-    return found
+    return taken if _profit(links, found) < _profit(links, taken) else found
 
 
 def _profit(links: Links, taken: Bools) -> float:

@@ -70,6 +70,12 @@ def test_belady_equals_exhaustive_search(monkeypatch, sizes, capacity):
         assert_optimal(instance, "auto", exhaustive_optimum(instance))
 
 
+@pytest.mark.parametrize("method", ["auto", "ilp"])
+def test_what_fits_only_within_scips_tolerance_is_not_kept(method):
+    instance = one_station([0, 1, 2] * 4, [0.5, 0.5 + 1e-12, 0.5 + 2e-12], 1)
+    assert_optimal(instance, method, exhaustive_optimum(instance))
+
+
 def test_many_tenths_fill_a_cache_to_the_brim():
     instance = one_station(np.tile(np.arange(10_001), 2), np.full(10_001, 0.1), 1_000)
     assert_optimal(instance, "auto", 10_002 * 0.1 * 0.7)

@@ -3,13 +3,14 @@ import itertools
 import numpy as np
 import pytest
 
-from cachegym import make_instance
+from cachegym import Instance, make_instance
 from cachegym.agents.finite.oracle import knapsacks, response, rounding
 from cachegym.agents.finite.oracle.ascent import Ascent
 from cachegym.agents.finite.oracle.deadline import Deadline
 from cachegym.agents.finite.oracle.demand import demand_of, survey
 from cachegym.agents.finite.oracle.holding import Holding, empty_table
 from cachegym.agents.finite.oracle.negotiation import negotiate
+from cachegym.agents.finite.oracle.record import Record
 from cachegym.agents.finite.oracle.relaxation import Relaxation
 from cachegym.finite.objective import objective
 from support.finite_optimum import (
@@ -82,12 +83,12 @@ def test_a_knapsack_equals_trying_every_subset():
         assert best <= found <= best * (1 + 1e-9)
 
 
-@pytest.mark.parametrize("window", [3, 1_000])
+@pytest.mark.parametrize("window", [3, 60, 4_000])
 def test_every_stage_is_feasible_whatever_guides_it(monkeypatch, window):
     monkeypatch.setattr(response, "WINDOW", window)
     rng = np.random.default_rng(0)
-    priced = lumpy_instance(requests=1_000).replace(caching_cost=9)
-    for instance, demand in [*tiny_cases(150), (priced, demand_for(priced))]:
+    longer = [lumpy_instance(requests=1_000).replace(caching_cost=price) for price in (0, 9)]
+    for instance, demand in [*tiny_cases(100), *((each, demand_for(each)) for each in longer)]:
         shares = rng.integers(4, size=empty_table(demand).shape, dtype=np.uint8)
         table = negotiate(demand, rng.random(len(shares)), 2, 1.0, NEVER)
         checked_cost(instance, rounding.repaired(demand, table, NEVER))
@@ -108,3 +109,17 @@ def test_a_flow_is_exact_for_one_cache_with_equal_sizes():
             rounding.improve(demand, holding, empty_table(demand) + 1, 0, NEVER)
             assert checked_cost(instance, holding) == pytest.approx(exhaustive_optimum(instance))
     assert tried > 100
+
+
+@pytest.mark.parametrize(
+    ("origin", "bound", "expected"), [(21, 600.1, 606), (21, 606.0, 606), (21.5, 600.1, 600.1)]
+)
+def test_a_bound_rises_to_the_next_cost_that_there_can_be(origin, bound, expected):
+    instance = Instance(
+        retrieval_cost=[[0, 9], [9, 0]], origin_cost=origin, caching_cost=0, sizes=[2, 4],
+        request_stations=[0, 0, 1, 1] * 9, request_contents=[0, 1] * 18, capacity=4,
+    )  # fmt: skip
+    record = Record(survey(instance))
+    record.learn(demand_for(instance), NEVER)
+    record.raise_bound(bound)
+    assert record.bound == expected
