@@ -14,13 +14,14 @@ from cachegym.ledger import HORIZON, KEY
 from cachegym.support import limits
 from cachegym.support.arrays import Bools, Floats, Ids, Observation
 from cachegym.support.compiling import kernel, natural, shared
-from cachegym.support.stopping import check_signals_at
+from cachegym.support.stopping import check_signals, check_signals_at
 from cachegym.unlimited.batch import CATALOGUE, LEDGER_ENTRIES
 from cachegym.unlimited.dynamics import STATE_ROWS, WITH_FEATURES, Content, holds, serve
 from cachegym.unlimited.history import CONTENT_ENTRIES, introduce, receive
 from cachegym.unlimited.observation import N_GLOBAL, PER_STATION
 
 NO_PARAMETERS = np.empty(0)
+_BLOCK = 256
 _SMALL_STATE_BYTES = 32 * 2**20
 _NO_IDS, _NO_SCRIPT = np.empty(0, np.int32), np.empty((0, 2), np.int32)
 
@@ -109,49 +110,50 @@ def _play(
     n, shared_costs = len(stations), len(retrieval) == 1 and len(origin) == 1
     total = total_caching = total_attrition = 0.0
     n_free = len(free_slots)
-    for place in range(n):
-        check_signals_at(place)
-        time = natural(order[place] if len(order) else place)
-        station, j = natural(stations[time]), natural(contents[time])
-        is_new = slots[j] == 0
-        if is_new:
-            n_free -= 1
-            slots[j] = free_slots[n_free] + 1
-        slot = natural(slots[j] - 1)
-        content = Content(
-            retrieval[shared(retrieval, j)],
-            origin[shared(origin, j)],
-            caching[shared(caching, j)],
-            sizes[j],
-            states[slot],
-            histories[slot],
-        )
-        if is_new:
-            introduce(content, detail, blank_savings, shared_costs)
-        receive(content, ledger, station, time, detail)
-        if len(script):
-            cache, source = natural(script[time, 0]), natural(script[time, 1])
-        else:
-            cache, source = decide(rule, parameters, content, ledger, station, time, scratch)
-        if len(shadow_spent):
-            used = natural(shadow_sources[time])
-            cache, source = within_allowance(
-                content, station, cache, source, total, shadow_spent[time], used
+    for first in range(0, n, _BLOCK):  # a test at each request would cost a twentieth of the speed
+        check_signals()
+        for place in range(first, min(first + _BLOCK, n)):
+            time = natural(order[place] if len(order) else place)
+            station, j = natural(stations[time]), natural(contents[time])
+            is_new = slots[j] == 0
+            if is_new:
+                n_free -= 1
+                slots[j] = free_slots[n_free] + 1
+            slot = natural(slots[j] - 1)
+            content = Content(
+                retrieval[shared(retrieval, j)],
+                origin[shared(origin, j)],
+                caching[shared(caching, j)],
+                sizes[j],
+                states[slot],
+                histories[slot],
             )
-        paid, fetch, _, source, _ = serve(content, station, cache, source, detail)
-        if paid + fetch:
-            total += paid + fetch
-            total_caching += paid
-            total_attrition += fetch
-            curve[curve_point(time, n)] += paid + fetch
-        if len(logged_costs):
-            logged_costs[time], logged_sources[time] = paid + fetch, source
-        if time == last_times[j]:
-            for holder in range(placement.shape[1]):
-                if holds(content, holder):
-                    placement[j, holder] = True
-            free_slots[n_free] = slot
-            n_free += 1
+            if is_new:
+                introduce(content, detail, blank_savings, shared_costs)
+            receive(content, ledger, station, time, detail)
+            if len(script):
+                cache, source = natural(script[time, 0]), natural(script[time, 1])
+            else:
+                cache, source = decide(rule, parameters, content, ledger, station, time, scratch)
+            if len(shadow_spent):
+                used = natural(shadow_sources[time])
+                cache, source = within_allowance(
+                    content, station, cache, source, total, shadow_spent[time], used
+                )
+            paid, fetch, _, source, _ = serve(content, station, cache, source, detail)
+            if paid + fetch:
+                total += paid + fetch
+                total_caching += paid
+                total_attrition += fetch
+                curve[curve_point(time, n)] += paid + fetch
+            if len(logged_costs):
+                logged_costs[time], logged_sources[time] = paid + fetch, source
+            if time == last_times[j]:
+                for holder in range(placement.shape[1]):
+                    if holds(content, holder):
+                        placement[j, holder] = True
+                free_slots[n_free] = slot
+                n_free += 1
     return total, total_caching, total_attrition
 
 
