@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING
 # Inside a checkout this folder hides the installed package, which also holds agents and experiments.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
-import gymnasium
+from cachegym.support.interrupts import never_lost
 
-from cachegym import multiagent, scenarios
-from cachegym.instance import Instance
-from cachegym.support.errors import InputError
-from cachegym.support.importing import lazy_attributes
-from cachegym.support.version import __version__ as __version__
+with never_lost():  # extension modules turn Ctrl-C into an ImportError
+    import gymnasium
+
+    from cachegym import multiagent, scenarios
+    from cachegym.instance import Instance
+    from cachegym.support.errors import InputError
+    from cachegym.support.importing import lazy_attributes
+    from cachegym.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from cachegym.agents.policy import Policy

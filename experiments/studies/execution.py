@@ -17,6 +17,7 @@ from cachegym.problem import UNLIMITED
 from cachegym.scenarios.drawing import InstanceFactory
 from cachegym.support.errors import InputError
 from cachegym.support.files import write_atomically
+from cachegym.support.interrupts import never_lost
 
 _MOST_AT_ONCE, _BATCH_BYTES, _CLUSTER_SHARES = 128, 2**30, 4
 
@@ -67,14 +68,18 @@ def run_study(
         total = len(study.points) * len(study.seeds) * len(study.policies)
         done = total - sum(len(task.policies) * len(task.seeds) for task in tasks)
         try:
-            with tqdm(
-                desc=progress,
-                total=total,
-                initial=done,
-                unit="run",
-                disable=not progress,
-                mininterval=0.5,
-            ) as bar:
+            with (
+                never_lost(),
+                contextlib.closing(runs),
+                tqdm(
+                    desc=progress,
+                    total=total,
+                    initial=done,
+                    unit="run",
+                    disable=not progress,
+                    mininterval=0.5,
+                ) as bar,
+            ):
                 for run in runs:
                     store(run)
                     results.runs[run.key] = run
