@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cachegym.agents.finite.oracle.deadline import Deadline
-from cachegym.agents.finite.oracle.demand import LARGE, Demand
+from cachegym.agents.finite.oracle.demand import Demand
 from cachegym.agents.finite.oracle.holding import Holding, Table
 from cachegym.agents.finite.oracle.links import Links
 from cachegym.agents.finite.oracle.packing import pack
@@ -39,14 +39,9 @@ def repaired(demand: Demand, table: Table, deadline: Deadline) -> Holding:
 def improve(demand: Demand, holding: Holding, shares: Table, turn: int, deadline: Deadline) -> None:
     """One round in which each station answers the others. It never raises the cost."""
     for station, links, taken in _turns(demand, holding):
-        room = demand.room[station]
         share = shares[demand.previous[links.last], station]
-        movable = taken | (share > 0)
-        if turn == 0 or demand.units.min() == demand.units.max():
-            movable &= ~taken | (share < share.max())  # what the relaxation never doubted stays
-        elif turn % 2 == 0:
-            movable &= links.units < LARGE / 2 * room  # a flow splits large contents, at a loss
-        respond(links, taken, movable, room, turn * _GOLDEN % 1, deadline)
+        movable = np.where(taken, share < share.max(), share > 0)  # what the relaxation doubted
+        respond(links, taken, movable, demand.room[station], turn * _GOLDEN % 1, deadline)
 
 
 def _turns(demand: Demand, holding: Holding) -> Iterator[tuple[int, Links, Bools]]:

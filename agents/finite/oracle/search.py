@@ -37,7 +37,7 @@ class _Gaps(NamedTuple):
     another_attempt: float
 
 
-_EQUAL_SIZES, _UNEQUAL_SIZES = _Gaps(0.002, 0.012, 0.015), _Gaps(0.005, 0.025, 0.035)
+_EQUAL_SIZES, _UNEQUAL_SIZES = _Gaps(0.002, 0.012, 0.015), _Gaps(0.005, 0.035, 0.035)
 _LONG, _LONG_GAP = 300_000, 0.01  # on more requests a round of flows takes ten seconds and up
 
 
