@@ -105,7 +105,9 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
 
 def _joined(value: Any, joint: str) -> str:
     if isinstance(value, list | tuple):
-        return joint.join(map(str, value))
+        return joint.join(_joined(each, joint) for each in value)
+    if isinstance(value, bool):
+        return str(value).lower()
     return "none" if value is None else str(value)
 
 

@@ -14,7 +14,7 @@ _ANY, _WHOLE, _NUMBER = r".+", r"-?\d+", r"-?\d+(\.\d*)?([eE][-+]?\d+)?"
 _ABSENT = "|".join(map(re.escape, MISSING))
 _EPOCH = r"\d{9,13}(\.\d+)?"
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*"
-_DEGREES = r"-?\d+[.,]\d+([eE][-+]?\d+)?|0"
+_DEGREES = r"-?\d{1,3}([.,]\d+)?([eE][-+]?\d+)?"
 _SPELT_OUT = r"\w{3} \w{3} \d\d \d\d:\d\d:\d\d [-+]\d{4} \d{4}"
 
 
@@ -49,6 +49,10 @@ def _times_ids_sizes(rows: Sequence[Sequence[str]]) -> bool:
     return times == sorted(times) and resized <= (len(full) - len(ids)) / 4 and not by_user
 
 
+def _has_fractions(rows: Sequence[Sequence[str]]) -> bool:
+    return any(re.search(r"[.,]", value) for row in rows for value in row[2:4])
+
+
 # fmt: off
 TRACES = [
     Known("MovieLens ratings",
@@ -58,7 +62,7 @@ TRACES = [
            "bytes": _WHOLE, "method": _ANY, "url": _ANY}, more=_ANY),
     Known("check-ins, as in Gowalla and Brightkite",
           {"user": _ANY, "time": _ISO, "latitude": _DEGREES, "longitude": _DEGREES,
-           "location_id": _ANY}),
+           "location_id": _ANY}, test=_has_fractions),
     Known("Foursquare's city check-ins",
           {"user": _ANY, "venue_id": _ANY, "category_id": _ANY, "category": _ANY,
            "latitude": _NUMBER, "longitude": _NUMBER, "zone": _WHOLE, "time": _SPELT_OUT}),

@@ -118,11 +118,15 @@ _FORMATS: list[tuple[str, Callable[[str], object], Callable[[str], nx.Graph]]] =
         _begins(r"(?=<)(?s:.{0,2000})<network\b"),
         lambda text: generators.sndlib_xml(_xml(text)),
     ),
-    ("GraphML", _begins(r"<([?!]|graphml\b|html\b)"), _graphml),
+    ("GraphML", _begins(r"<([?!]|(\w+:)?graphml\b|html\b)"), _graphml),
     ("node-link JSON", _begins(r'\{\s*["}]'), _node_link),
     ("SNDlib", _begins(r"\?SNDlib|(#.*\n|\n)*NODES \("), generators.sndlib),
     ("BRITE", _begins(r"Topology: *\("), generators.brite),
     ("GML", lambda text: _GML_START.search(text, 0, 100_000), _gml),
     ("Inet", generators.is_inet, generators.inet),
-    ("networkx edge list", _begins(r"(#.*\n)*\S+ \S+ \{('.*)?\}(\n|$)"), _networkx_edge_list),
+    (
+        "networkx edge list",
+        _begins(r"(#.*\n|\n)*(\S+[ \t]+){2}\{(.*:.*)?\} *(\n|$)"),
+        _networkx_edge_list,
+    ),
 ]

@@ -22,28 +22,23 @@ _MOMENT = re.compile(rf".{{6,}}[T :]\d\d?:\d\d.*|{_EPOCH.pattern}|{_SERIAL}")
 
 
 def finest_time(table: Table, names: Sequence[str], taken: set[int]) -> list[int]:
-    """The column with the best of these names, unless a finer one gives the time too.
-
-    A date and a time of day are joined. A duration, or a column that orders the rows otherwise than
-    a moment with a better name, is never preferred.
-    """
+    """The column with the best of these names, unless others give the time more finely."""
     usual = [i for i in columns_named(table, names, "time") if i not in taken]
-    further = [i for i in columns_named(table, MOMENT_NAMES, "time") if i not in taken]
+    every = usual + [i for i in columns_named(table, MOMENT_NAMES, "time") if i not in taken]
     days = [i for i in usual if is_coarse(table, [i])]
-    clocks = [i for i in usual + further if _mostly(_CLOCK, table, i)]
-    moments = [
-        i for i in usual + further if _mostly(_MOMENT, table, i) and not is_coarse(table, [i])
-    ]
-    dated = [i for i in usual if plain(table.columns[i]) == "date"]
-    if usual and plain(table.columns[usual[0]]) == "time" and usual[0] not in moments and dated:
-        clocks.insert(0, usual[0])  # whatever its notation
-    if usual and usual[0] not in days + clocks + moments:
-        return usual[:1]
-    if not moments:
-        days = [i for i in days or dated if i not in clocks]
-        return [days[0], clocks[0]] if days and clocks else (usual or clocks)[:1]
-    if days and clocks and usual[0] not in moments and days[0] != clocks[0]:
-        return [days[0], clocks[0]]
+    clocks = [i for i in every if _mostly(_CLOCK, table, i)]
+    moments = [i for i in every if _mostly(_MOMENT, table, i) and i not in days]
+    best = usual[0] if usual else None
+    if best not in moments:
+        date, time = ([i for i in usual if plain(table.columns[i]) == n] for n in ("date", "time"))
+        if date and time == [best] and date[0] not in moments:  # whatever their notation
+            return [date[0], time[0]]
+        if days and clocks and best in days + clocks:
+            return [days[0], clocks[0]]
+        is_count = best is not None and best not in days + clocks and not (date and time == [best])
+        if is_count or not moments:  # such as seconds since the start
+            return (usual or clocks)[:1]
+    # A finer column that orders the rows otherwise is the time of something else.
     agreeing = [i for i in moments if _refines(table, i, moments[0])]
     return [max(agreeing, key=lambda i: _decimals(table, i))]
 

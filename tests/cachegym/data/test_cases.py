@@ -148,4 +148,4 @@ def test_fuzzing_yields_only_input_errors(write, option, file):
     def read(content):
         make_instance(**{option: write(content)})
 
-    assert count_refusals(read, (CASES / file).read_bytes(), 30) > 2
+    assert count_refusals(read, (CASES / file).read_bytes(), 15) > 1

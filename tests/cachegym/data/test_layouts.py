@@ -52,6 +52,7 @@ FORMS = {
     "a finer time of something else": "timestamp,created_at,user,item\n1900000009,1800000000100,1,b\n1900000001,1800000000900,2,a\n",
     "a spreadsheet's numbers": 'date,time_ms,user,item\n20300105.0,"1,893,877,200,000",1,b\n20300105.0,"1,893,830,400,000",2,a\n',
     "a spreadsheet's days": "date,start time,user,item\n1,47515.375,1,b\n5,47488.875,2,a\n",
+    "check-ins at a whole degree": "1\t2030-01-05T10:00:00Z\t59\t18\tb\n2\t2030-01-04T10:00:00Z\t1.5\t2.5\ta\n",
     "check-ins with a gap": "1\t2030-01-05T10:00:00Z\tNA\tNA\tb\n2\t2030-01-04T10:00:00Z\t1.0E+01\t2.5\ta\n",
     "a duration": "timestamp,time_ms,user,item\n1900000009,1,1,b\n1900000001,2,2,a\n",
     "a date and an epoch time": "date,time,user,item\n2030-01-05,1893877200,1,b\n2030-01-05,1893830400,2,a\n",

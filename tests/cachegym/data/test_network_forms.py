@@ -167,6 +167,7 @@ def node_link(nodes, *links):
         (gml("1e-05"), 1e-5),
         (gml("2E3"), 2e3),
         (gml("1.5e2"), 150),
+        ('a\tb\t{"weight": 2}\n', 2),
         (graphml('<edge source="a" target="b"/>' + edge(9), default="<default>4</default>"), 4),
         (graphml('<edge source="a" target="b"/>', 'for="all"', "<default>4</default>"), 4),
         (graphml(edge(2, 'id="e"') + edge(9, 'id="e" directed="true"')), 2),
@@ -178,7 +179,7 @@ def node_link(nodes, *links):
         ("?SNDlib native format\nNODES (\n a ( 300 0 )\n b ( 0 400 )\n)\nLINKS (\n L ( a b ) 0 ( )\n)", 500),
         ("Topology: ( 2 Nodes, 1 Edges )\nModel ( 1 ): 2\0\n\nNodes: (2)\n0 0 0\n1 1 1\n\nEdges: (1):\n0 0 1 6.5 0\n", 6.5),
     ],
-    ids=range(13),
+    ids=range(14),
 )  # fmt: skip
 def test_lengths_follow_the_specifications(load, content, length):
     assert load(content).retrieval_cost.tolist() == [[0, length], [length, 0]]
