@@ -15,16 +15,18 @@ from cachegym.support.errors import InputError
 from cachegym.support.files import check_format, read_json, write_atomically
 from cachegym.support.version import __version__
 
-FORMAT = 1
+FORMAT = 2
+"""It adds the name of the network. One without a name is saved in format 1, which 1.0.0 reads."""
 AGENT_FILE = "agent.json"
 _KIND = "cachegym agent"
 
 
 class Network(NamedTuple):
-    """A form of agent: its layers, and what makes a policy of their flat weights and a name."""
+    """A form of agent: its layers, what makes a policy of their flat weights, and its name in files."""
 
     shapes: Mapping[str, tuple[int, ...]]
     policy: Callable[[Floats, str], BuiltIn]
+    name: str | None = None
 
     def layers_of(self, weights: Floats) -> dict[str, Floats]:
         """The flat weights by layer, each in its shape."""
@@ -41,7 +43,7 @@ def write_agent(
     """Write the flat weights, and the `settings` that say how they were made."""
     document = {
         "kind": _KIND,
-        "format": FORMAT,
+        **({"format": FORMAT, "network": network.name} if network.name else {"format": 1}),
         "version": __version__,
         "settings": settings,
         "weights": {name: layer.tolist() for name, layer in network.layers_of(weights).items()},
@@ -54,7 +56,10 @@ def load_agent(path: Path, networks: Iterable[Network], /) -> BuiltIn:
     file = path / AGENT_FILE if path.is_dir() else path
     document = read_json(file)
     check_format(document, file, _KIND, FORMAT)
-    network, layers = next(iter(networks)), []
+    named = (document.get("network") or "") if document["format"] > 1 else None
+    network, layers = next((each for each in networks if each.name == named), None), []
+    if network is None:
+        raise InputError(f"{file}: network {named!r:.80} is not one that this release knows")
     for name, shape in network.shapes.items():
         try:
             layer = np.array(document["weights"][name], np.float64)

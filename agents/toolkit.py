@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cachegym.agents.finite import learned as finite_learned
 from cachegym.agents.finite import offline as finite_offline
 from cachegym.agents.finite import policies as finite_policies
 from cachegym.agents.finite import result as finite_result
@@ -65,7 +66,7 @@ TOOLKITS = {
         compared=finite_policies.COMPARED,
         baseline="lru",
         counterparts=finite_policies.COUNTERPARTS,
-        networks=(),
+        networks=(finite_learned.NETWORK,),
         solve=finite_offline.solve,
         play=finite_offline.play_solution,
         result=finite_result.FiniteResult,

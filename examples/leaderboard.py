@@ -1,79 +1,65 @@
-"""The leaderboard of docs/policies.md: the suite, inputs that nothing was trained on, plain SB3."""
+"""The manual's leaderboards: a suite, inputs that nothing was trained on, and plain SB3."""
 
 import argparse
 import sys
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
-import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
 
 import cachegym
+from cachegym.agents.toolkit import TOOLKITS
 from cachegym.agents.training import CacheVecEnv
 from cachegym.experiments.tables.sheet import Sheet
 from cachegym.experiments.tables.statistics import geometric_mean_ratio, ratio_of_totals
-from cachegym.scenarios import SUITE
+from cachegym.scenarios.presets import SUITES
 
-PLAIN = {"plain PPO": (PPO, "CollabCache-v0"), "plain DQN": (DQN, "CollabCachePlacement-v0")}
+PLAIN = {"plain PPO": PPO, "plain DQN": DQN}
+ENV_IDS = {
+    "paper": {PPO: "CollabCache-v0", DQN: "CollabCachePlacement-v0"},
+    "finite": dict.fromkeys((PPO, DQN), "CollabCacheFinite-v0"),
+}
+SEEDS, STEPS = {"paper": 100, "finite": 10}, {"paper": 300_000, "finite": 100_000}
 TRACES = {
     "NASA": ("nasa_19950701.tsv", "station=host,content=url,size=bytes"),
     "YouTube": ("youtube_umass.dat", "time=0,station=2,content=4"),
 }
 
 
-def train_plain(name: str, scenario: str, steps: int) -> Any:
+def train_plain(algorithm: Any, env_id: str, steps: int, options: dict[str, Any]) -> Any:
     """MlpPolicy with SB3's default settings, on whole episodes and unscaled rewards."""
-    algorithm, env_id = PLAIN[name]
-    env = CacheVecEnv(env_id, n_envs=4, scenario=scenario)
+    env = CacheVecEnv(env_id, n_envs=4, **options)
     short = {"buffer_size": steps} if algorithm is DQN else {"n_steps": min(2048, steps)}
     model = algorithm("MlpPolicy", env, seed=0, **short)
     env.seed(2**32)
-    return model.learn(steps)
+    model.learn(steps).replay_buffer = None  # to free the memory
+    return model
 
 
-def costs_of(name: str, model: Any, seeds: int, options: dict[str, Any]) -> Any:
-    """The model's cost on seeds 0, 1, 2, ..., played side by side."""
-    envs = gym.make_vec(PLAIN[name][1], seeds, **options)
-    observations, info = envs.reset(seed=0)
-    terminated = np.zeros(seeds, bool)
-    while not terminated.all():
-        actions, _ = model.predict(observations, deterministic=True)
-        observations, _, terminated, _, info = envs.step(actions)
-    return info["total_cost"]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--steps", type=int, default=300_000, help="of training, for each model")
-    parser.add_argument("--traces", type=Path, help="the folder of the NASA and YouTube traces")
-    arguments = parser.parse_args()
-    torch.set_num_threads(1)
-
-    inputs: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in (*SUITE, "adversary")}
-    for name, (file, columns) in TRACES.items() if arguments.traces else ():
-        inputs[name] = {"trace": arguments.traces / file, "columns": columns}
-    models = {
-        (name, each): train_plain(name, each, arguments.steps) for name in PLAIN for each in SUITE
-    }
-
+def leaderboard(suite: str, inputs: dict[str, dict[str, Any]], seeds: int, steps: int) -> Sheet:
+    """A column for each input, with the suite's scenarios first. Each of those trains its models."""
+    models: dict[str, dict[str, Any]] = {}
     results: dict[str, dict[str, Any]] = {}
-    knows = dict.fromkeys(PLAIN, "trained")
+    knows = {}
     for column, options in inputs.items():
         print(column, file=sys.stderr)
-        table = cachegym.compare(seeds=arguments.seeds, time_limit=None, **options)
+        if column in SUITES[suite]:
+            models[column] = {
+                name: train_plain(each, ENV_IDS[suite][each], steps, options)
+                for name, each in PLAIN.items()
+            }
+        policies = {
+            name: name for name in TOOLKITS[cachegym.make_instance(**options).problem].compared
+        }
+        policies |= models.get(options["scenario"], {})
+        table = cachegym.compare(policies, seeds, time_limit=None, **options)
         knows |= {row.name: row.knows for row in table}
-        costs = dict(table.costs)
-        for name in PLAIN:  # the traces play on paper's network, so its models fit them
-            if model := models.get((name, options.get("scenario", "paper"))):
-                costs[name] = costs_of(name, model, arguments.seeds, options)
-        for name, values in costs.items():
-            results.setdefault(name, {})[column] = values, table.optima
+        for name, costs in table.costs.items():
+            results.setdefault(name, {})[column] = costs, table.optima
 
     means = {
-        name: geometric_mean_ratio([row[each] for each in SUITE]) for name, row in results.items()
+        name: geometric_mean_ratio([row[each] for each in models]) for name, row in results.items()
     }
     rows = [
         [name, knows[name], means[name].text()]
@@ -83,7 +69,27 @@ def main() -> None:
         ]
         for name in sorted(means, key=means.__getitem__)
     ]
-    print(Sheet(["policy", "knows", "suite mean", *inputs], rows).markdown())
+    return Sheet(["policy", "knows", "suite mean", *inputs], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--suite", choices=SUITES, default="paper")
+    parser.add_argument("--seeds", type=int, help=f"by default {SEEDS}")
+    parser.add_argument("--steps", type=int, help=f"of training for each model, by default {STEPS}")
+    parser.add_argument("--traces", type=Path, help="the folder of the NASA and YouTube traces")
+    arguments = parser.parse_args()
+    torch.set_num_threads(1)
+
+    suite = arguments.suite
+    scenarios = SUITES[suite] + ("adversary",) * (suite == "paper")
+    inputs: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in scenarios}
+    # The traces play on the network of the scenario that the suite is named after, with its models.
+    for name, (file, columns) in TRACES.items() if arguments.traces else ():
+        inputs[name] = {"scenario": suite, "trace": arguments.traces / file, "columns": columns}
+        inputs[name] |= {"sizes": "equal"} if suite == "finite" else {}
+    seeds, steps = arguments.seeds or SEEDS[suite], arguments.steps or STEPS[suite]
+    print(leaderboard(suite, inputs, seeds, steps).markdown())
 
 
 if __name__ == "__main__":

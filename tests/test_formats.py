@@ -37,3 +37,11 @@ def test_study_format_1(tmp_path, capsys):
     assert call(capsys, "sweep", FORMATS / "study-1.toml", "--out", folder)[0] == 0
     for name in ("runs.jsonl", "results.csv"):
         assert (folder / name).read_text() == (FORMATS / "study-1" / name).read_text()
+
+
+def test_finite_agent_and_checkpoint_format_2(tmp_path, capsys):
+    folder = shutil.copytree(FORMATS / "training-2", tmp_path / "run")
+    instance = cachegym.make_instance(0, scenario="finite-drift", requests=1_000)
+    assert cachegym.run(folder, instance).total_cost == pytest.approx(27556.478765282176)
+    status, output, _ = call(capsys, "train", "--resume", "--out", folder, "--steps", 8_192)
+    assert (status, "After 8,192 steps" in output) == (0, True)

@@ -14,7 +14,7 @@ from cachegym.wrappers import is_passive
 
 Wrap = Callable[[Any], Any]
 _PASSIVE_VECTOR_WRAPPERS = {
-    "VecMonitor", "VecCheckNan", "VecScaledReward", "VecVideoRecorder",
+    "VecMonitor", "VecCheckNan", "VecScaledReward", "VecHindsightReward", "VecVideoRecorder",
     "RecordEpisodeStatistics", "NormalizeReward", "ClipReward", "TransformReward", "DictInfoToList",
 }  # fmt: skip
 ADVICE = (

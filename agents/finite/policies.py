@@ -1,17 +1,22 @@
 """The built-in policies for finite caches, by name."""
 
+from functools import partial
+
+from cachegym.agents.finite.learned import NETWORK, SHIPPED_AGENT
 from cachegym.agents.finite.offline import Oracle
 from cachegym.agents.finite.random import RandomPolicy
 from cachegym.agents.finite.ruling import RULES
 from cachegym.agents.finite.stepping import RulePolicy
 from cachegym.agents.policy import Entry
+from cachegym.agents.saved import load_agent
 
 POLICIES = {
+    "learned": Entry(partial(load_agent, SHIPPED_AGENT, [NETWORK]), "The shipped agent"),
     **{rule.name: Entry(RulePolicy.factory(rule), rule.description) for rule in RULES},
     "oracle": Entry(Oracle, "The best schedule that solve finds"),
     "random": Entry(RandomPolicy, "A random allowed action"),
 }
-COMPARED = tuple(POLICIES)
+COMPARED = ("oracle", *(name for name in POLICIES if name != "oracle"))
 
 # What to suggest in place of a policy of the paper's problem; the baseline, for any other.
 COUNTERPARTS = {

@@ -8,15 +8,23 @@ from cachegym.wrappers import ScaledReward
 if TYPE_CHECKING:
     from cachegym.agents.training.actor_critic import StationSharedPolicy
     from cachegym.agents.training.dqn import StationSharedDQNPolicy
+    from cachegym.agents.training.finite.policies import (
+        CandidateSharedDQNPolicy,
+        CandidateSharedPolicy,
+    )
+    from cachegym.agents.training.finite.rewards import VecHindsightReward
     from cachegym.agents.training.networks import save_agent
     from cachegym.agents.training.vec_env import CacheVecEnv
     from cachegym.agents.training.wrappers import VecScaledReward
 
 __all__ = [
     "CacheVecEnv",
+    "CandidateSharedDQNPolicy",
+    "CandidateSharedPolicy",
     "ScaledReward",
     "StationSharedDQNPolicy",
     "StationSharedPolicy",
+    "VecHindsightReward",
     "VecScaledReward",
     "save_agent",
 ]
@@ -25,8 +33,11 @@ __getattr__ = lazy_attributes(
     __name__,
     {
         "CacheVecEnv": "vec_env",
+        "CandidateSharedDQNPolicy": "finite.policies",
+        "CandidateSharedPolicy": "finite.policies",
         "StationSharedDQNPolicy": "dqn",
         "StationSharedPolicy": "actor_critic",
+        "VecHindsightReward": "finite.rewards",
         "VecScaledReward": "wrappers",
         "save_agent": "networks",
     },

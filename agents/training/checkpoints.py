@@ -11,17 +11,19 @@ import torch
 from cachegym.support.errors import InputError
 from cachegym.support.files import check_format, reading, replacing
 
-FORMAT = 1
+FORMAT = 2
+"""It adds the name of the recipe. A run without one is saved in format 1, which 1.0.0 resumes."""
 _KIND = "cachegym checkpoint"
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones")
 
 
 def save_checkpoint(model: Any, progress: dict[str, Any], path: Path) -> None:
     """Write the weights, the optimiser, any replay buffer, and `progress`."""
-    about = {"kind": _KIND, "format": FORMAT, "steps_done": model.num_timesteps, **progress}
+    number = FORMAT if "recipe" in progress else 1
+    about = {"kind": _KIND, "format": number, "steps_done": model.num_timesteps, **progress}
     tensors = {f"policy/{name}": value for name, value in model.policy.state_dict().items()}
-    for number, state in model.policy.optimizer.state_dict()["state"].items():
-        tensors |= {f"optimizer/{number}/{name}": value for name, value in state.items()}
+    for index, state in model.policy.optimizer.state_dict()["state"].items():
+        tensors |= {f"optimizer/{index}/{name}": value for name, value in state.items()}
     arrays = {name: value.cpu().numpy() for name, value in tensors.items()}
     if (buffer := getattr(model, "replay_buffer", None)) is not None:
         arrays |= {

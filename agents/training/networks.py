@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cachegym.agents.saved import write_agent
+from cachegym.agents.saved import Network, write_agent
 from cachegym.agents.unlimited.learned import NETWORK
 from cachegym.agents.unlimited.scorer import (
     CENTRES,
@@ -16,37 +16,56 @@ from cachegym.agents.unlimited.scorer import (
     SCALES,
     TINY,
     initial_weights,
+    without_horizon,
 )
 from cachegym.support.arrays import Floats
 from cachegym.support.errors import InputError
-from cachegym.unlimited.observation import GLOBAL_FEATURES, N_GLOBAL, PER_STATION, STATION_FEATURES
+from cachegym.unlimited.observation import (
+    GLOBAL_FEATURES,
+    N_GLOBAL,
+    PER_STATION,
+    STATION_FEATURES,
+    hides_horizon,
+)
 
 FORBIDDEN = -1e4
 """The preference for an action that is never taken."""
 _NEAREST = list(GLOBAL_FEATURES).index("nearest") - N_GLOBAL
 
 
-class Scorer(nn.Module):
-    """One small network, shared by all stations."""
+class SharedNetwork(nn.Module):
+    """In torch, a network that also runs compiled, with the centres and scales of its inputs."""
 
-    def __init__(self, weights: Floats | None = None) -> None:
+    def __init__(self, form: Network, weights: Floats, centres: Any, scales: Any) -> None:
         super().__init__()
-        if weights is None:
-            weights = initial_weights(np.random.default_rng(int(torch.randint(2**31, ()))))
+        self.form = form
         self.layers = nn.ParameterDict(
             [
                 (name, nn.Parameter(torch.tensor(layer, dtype=torch.float32)))
-                for name, layer in NETWORK.layers_of(weights).items()
+                for name, layer in form.layers_of(weights).items()
             ]
         )
-        self.centres = nn.Buffer(torch.tensor(CENTRES, dtype=torch.float32), persistent=False)
-        self.scales = nn.Buffer(torch.tensor(SCALES, dtype=torch.float32), persistent=False)
+        self.centres = nn.Buffer(torch.tensor(centres, dtype=torch.float32), persistent=False)
+        self.scales = nn.Buffer(torch.tensor(scales, dtype=torch.float32), persistent=False)
 
-    def weights(self) -> Floats:
-        """The parameters, flat, as the compiled scorer takes them."""
+    def weights(self, observation_space: Any = None) -> Floats:
+        """The parameters, flat, with which compiled code acts as this does in that space."""
         return np.concatenate(
             [layer.detach().cpu().double().numpy().ravel() for layer in self.layers.values()]
         )
+
+
+class Scorer(SharedNetwork):
+    """One small network, shared by all stations."""
+
+    def __init__(self, weights: Floats | None = None) -> None:
+        if weights is None:
+            weights = initial_weights(np.random.default_rng(int(torch.randint(2**31, ()))))
+        super().__init__(NETWORK, weights, CENTRES, SCALES)
+
+    def weights(self, observation_space: Any = None) -> Floats:
+        weights = super().weights()
+        return without_horizon(weights) if hides_horizon(observation_space) else weights
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """Preferences (B, K + 1), with 0 for caching nowhere; and the network's inputs."""
@@ -76,27 +95,28 @@ class Scorer(nn.Module):
         return nn.functional.pad(preferences, (0, 1)), inputs
 
 
-def value_network() -> nn.Module:
+def value_network(inputs: int = N_INPUTS) -> nn.Module:
     """From the scorer's inputs to the value of a state."""
     return nn.Sequential(
-        nn.Linear(N_INPUTS, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 1)
+        nn.Linear(inputs, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 1)
     )
 
 
-def scorer_of(model: Any) -> Scorer:
-    """The scorer that a model with a station-shared policy acts by."""
+def agent_of(model: Any) -> tuple[Network, Floats]:
+    """The network that a model with a shared policy acts by, and its weights."""
     for module in model.policy.modules():
-        if isinstance(module, Scorer):
-            return module
+        if isinstance(module, SharedNetwork):
+            return module.form, module.weights(model.observation_space)
     raise InputError(
-        "only a model with StationSharedPolicy or StationSharedDQNPolicy can be saved as an agent"
+        "only a model with StationSharedPolicy, StationSharedDQNPolicy, CandidateSharedPolicy or "
+        "CandidateSharedDQNPolicy can be saved as an agent"
     )
 
 
 def save_agent(model: Any, path: str | os.PathLike[str]) -> None:
-    """Save a model with a station-shared policy as JSON, which runs on any K and without torch."""
+    """Save a model with a shared policy as JSON, which runs on any K and without torch."""
     settings = {"algorithm": type(model).__name__, "steps": model.num_timesteps, "seed": model.seed}
-    write_agent(NETWORK, scorer_of(model).weights(), path, settings)
+    write_agent(*agent_of(model), path, settings)
 
 
 def _unfold(features: Tensor) -> Tensor:

@@ -15,20 +15,21 @@ from stable_baselines3.common.logger import configure
 from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
-from cachegym.agents.running import run, solve
+from cachegym.agents.registry import built_in
 from cachegym.agents.saved import AGENT_FILE, write_agent
+from cachegym.agents.toolkit import TOOLKITS
 from cachegym.agents.training.checkpoints import read_checkpoint, restore, save_checkpoint
-from cachegym.agents.training.networks import scorer_of
-from cachegym.agents.training.recipes import make_model
-from cachegym.agents.unlimited.learned import NETWORK
+from cachegym.agents.training.networks import agent_of
+from cachegym.agents.training.recipes import Recipe, recipe_for
+from cachegym.problem import UNLIMITED
 from cachegym.scenarios.drawing import InstanceFactory
 from cachegym.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
 from cachegym.support.errors import InputError
 from cachegym.support.files import locked
 
 CHECKPOINT_FILE = "checkpoint.npz"
-_DEFAULTS = {"algorithm": "maskable-ppo", "steps": 500_000, "seed": 0, "options": {}}
-_VALIDATION_SEEDS, _VALIDATE_EVERY, _SECONDS_PER_OPTIMUM = 20, 16_384, 5.0
+_DEFAULTS: dict[str, Any] = {"algorithm": "maskable-ppo", "steps": None, "seed": 0, "options": {}}
+_VALIDATE_EVERY = 16_384
 _TAG = "validation/competitive_ratio"
 
 
@@ -37,13 +38,17 @@ class Outcome(NamedTuple):
 
     steps_done: int
     ratio: float
-    potential_ratio: float
+    baseline: str
+    baseline_ratio: float
     interrupted: bool
-    options: dict[str, Any]
+    settings: dict[str, Any]
 
 
 def train(out: Path, resume: bool = False, **asked: Any) -> Outcome:
-    """Train into the folder `out`. `asked` has those of algorithm, steps, seed and options that are set."""
+    """Train into the folder `out`.
+
+    `asked` has those of algorithm, steps, seed, anytime and options that are set.
+    """
     checkpoint = out / CHECKPOINT_FILE
     if resume and not checkpoint.exists():
         raise InputError(f"{out}: has no {CHECKPOINT_FILE} to resume from")
@@ -54,19 +59,25 @@ def train(out: Path, resume: bool = False, **asked: Any) -> Outcome:
             )
         about, arrays = read_checkpoint(checkpoint) if resume else ({"settings": _DEFAULTS}, {})
         for name, value in asked.items() if resume else ():
-            if name != "steps" and value != about["settings"][name]:
-                raise InputError(
-                    f"{out}: was started with {name} {about['settings'][name]!r}, not {value!r}"
-                )
+            if name != "steps" and value != (started := about["settings"].get(name, False)):
+                raise InputError(f"{out}: was started with {name} {started!r}, not {value!r}")
         settings = {**about["settings"], **asked}
+        source = InstanceFactory(settings["options"])
+        recipe = recipe_for(source.problem, settings.get("anytime", False))
+        settings["steps"] = settings["steps"] or recipe.steps
         torch.set_num_threads(1)  # the network is too small to gain from more
-        model = make_model(settings["algorithm"], settings["seed"], settings["options"])
+        # An environment has a default scenario of its own, and commands have the paper's.
+        scenario = {} if source.fixed else {"scenario": UNLIMITED.scenario}
+        model = recipe.make_model(
+            settings["algorithm"], settings["seed"], scenario | settings["options"]
+        )
         if resume:
             restore(model, about, arrays)
         # Seeding a model seeds its environments 0, 1, 2, ..., and those are evaluation seeds.
         entropy = np.random.SeedSequence([settings["seed"], model.num_timesteps]).generate_state(1)
         model.env.seed(FIRST_TRAINING_SEED * (1 + int(entropy[0])))
-        watcher = _Watcher(model, out, settings, about.get("best_ratio", math.inf))
+        watcher = _Watcher(model, out, settings, recipe, source)
+        watcher.go_on_from(about)
         with _stop_on_signal() as watcher.stop, watcher.progress:
             watcher.record()
             if (steps_left := settings["steps"] - model.num_timesteps) > 0:
@@ -76,9 +87,10 @@ def train(out: Path, resume: bool = False, **asked: Any) -> Outcome:
     return Outcome(
         model.num_timesteps,
         watcher.best_ratio,
-        watcher.potential_ratio,
+        watcher.baseline,
+        watcher.baseline_ratio,
         watcher.stop.is_set(),
-        settings["options"],
+        settings,
     )
 
 
@@ -86,25 +98,28 @@ class _Watcher(BaseCallback):
     """Validates and checkpoints at intervals, and keeps the best agent so far."""
 
     stop: threading.Event
+    best_ratio = math.inf
 
-    def __init__(self, model: Any, out: Path, settings: dict[str, Any], best_ratio: float) -> None:
+    def __init__(
+        self,
+        model: Any,
+        out: Path,
+        settings: dict[str, Any],
+        recipe: Recipe,
+        source: InstanceFactory,
+    ) -> None:
         super().__init__()
-        self.model, self._out, self._settings, self.best_ratio = model, out, settings, best_ratio
-        source = InstanceFactory(settings["options"])
-        count = _VALIDATION_SEEDS if source.fixed is None else 1
-        self._instances = [source.draw(FIRST_VALIDATION_SEED + i) for i in range(count)]
-        self._optimum = sum(
-            solve(each, _SECONDS_PER_OPTIMUM).lower_bound for each in self._instances
-        )
-        if not self._optimum:
-            raise InputError(
-                "with these options the optimum costs nothing, so there is no ratio to train for"
-            )
-        self.potential_ratio = self._ratio("potential")
+        self.model, self._out, self._settings, self._recipe = model, out, settings, recipe
+        count = recipe.validation_seeds if source.fixed is None else 1
+        instances = [source.draw(FIRST_VALIDATION_SEED + i) for i in range(count)]
+        self._ratio = recipe.validator(instances, recipe.seconds_per_optimum)
+        self.baseline = TOOLKITS[source.problem].baseline
+        self.baseline_ratio = self._ratio(built_in(self.baseline, source.problem))
         model.set_logger(configure(str(out / "tensorboard" / "agent"), ["tensorboard"]))
         # One tag in two runs puts both curves on one chart.
         self._curves = {
-            name: SummaryWriter(str(out / "tensorboard" / name)) for name in ("agent", "potential")
+            name: SummaryWriter(str(out / "tensorboard" / name))
+            for name in ("agent", self.baseline)
         }
         self._recorded_at = model.num_timesteps
         self.progress = tqdm(
@@ -115,24 +130,29 @@ class _Watcher(BaseCallback):
             mininterval=0.5,
         )
 
+    def go_on_from(self, about: dict[str, Any]) -> None:
+        """Take a checkpoint's best ratio over today's bounds, which a time limit may have moved."""
+        moved = self.baseline_ratio / about.get("baseline_ratio", self.baseline_ratio)
+        self.best_ratio = about.get("best_ratio", math.inf) * moved
+
     def record(self) -> None:
         """Validate the present weights, and write the curves, the agent and the checkpoint."""
-        weights, steps = scorer_of(self.model).weights(), self.model.num_timesteps
-        ratio = self._ratio(NETWORK.policy(weights, ""))
+        (network, weights), steps = agent_of(self.model), self.model.num_timesteps
+        ratio = self._ratio(network.policy(weights, ""))
         self._curves["agent"].add_scalar(_TAG, ratio, steps)
-        self._curves["potential"].add_scalar(_TAG, self.potential_ratio, steps)
+        self._curves[self.baseline].add_scalar(_TAG, self.baseline_ratio, steps)
         if ratio < self.best_ratio:
             self.best_ratio = ratio
             settings = {**self._settings, "saved_at_step": steps, "validation_ratio": ratio}
-            write_agent(NETWORK, weights, self._out / AGENT_FILE, settings)
+            write_agent(network, weights, self._out / AGENT_FILE, settings)
         progress = {"settings": self._settings, "best_ratio": self.best_ratio}
+        if self._recipe.name:
+            progress |= {"recipe": self._recipe.name, "baseline_ratio": self.baseline_ratio}
         save_checkpoint(self.model, progress, self._out / CHECKPOINT_FILE)
         self._recorded_at = steps
+        ratios = {"ratio": ratio, "best": self.best_ratio, self.baseline: self.baseline_ratio}
         self.progress.set_postfix(
-            ratio=f"{ratio:.3f}",
-            best=f"{self.best_ratio:.3f}",
-            potential=f"{self.potential_ratio:.3f}",
-            refresh=False,
+            {name: f"{each:.3f}" for name, each in ratios.items()}, refresh=False
         )
 
     def close(self) -> None:
@@ -146,9 +166,6 @@ class _Watcher(BaseCallback):
         if self.num_timesteps - self._recorded_at >= _VALIDATE_EVERY:
             self.record()
         return not self.stop.is_set()
-
-    def _ratio(self, policy: Any) -> float:
-        return sum(run(policy, each).total_cost for each in self._instances) / self._optimum
 
 
 @contextlib.contextmanager

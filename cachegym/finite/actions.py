@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cachegym.finite.caches import CAN_KEEP, NONE, SOURCE, Caches
-from cachegym.finite.dynamics import DECLINE, pending
+from cachegym.finite.dynamics import DECLINE, pending, shortfall
 from cachegym.finite.history import CANDIDATES
 from cachegym.ledger import KEY, STATION, TIME
 from cachegym.support.arrays import Ids
@@ -15,7 +15,7 @@ from cachegym.support.errors import InputError
 from cachegym.support.randomness import uniform
 
 DEFAULT_CANDIDATES, MOST_CANDIDATES = 16, 4_096
-_FROM_THE_TAIL = 0.5
+_FROM_THE_TAIL, _TRIES = 0.25, 6
 
 
 class Victims(tuple[int, ...]):
@@ -26,7 +26,10 @@ class Victims(tuple[int, ...]):
 
 @inline
 def choose_candidates(caches: Caches, candidates: Ids) -> None:
-    """The least recently used copies, and as many drawn from the rest; all in that order."""
+    """The least recently used copies, and more drawn from the rest; all in that order.
+
+    A draw is tried a few times for a copy that makes room by itself, and else takes the largest.
+    """
     cache, most = caches.stations[pending(caches)[0]], len(candidates)
     count = min(cache.count, most)
     tail = count if cache.count <= most else max(int(_FROM_THE_TAIL * most), 1)
@@ -34,10 +37,18 @@ def choose_candidates(caches: Caches, candidates: Ids) -> None:
     for place in range(tail):
         candidates[place], copy = copy, caches.copies[natural(copy)].newer
     key, draws = int(caches.ledger[KEY]) + 1, int(caches.ledger[TIME]) << 32
+    needed, tries = shortfall(caches) if caches.ledger[CAN_KEEP] else 0, _TRIES
     while tail < count:
-        drawn = natural(cache.first + int(uniform(key, draws) * cache.count))
-        tail += _insert(caches, candidates, tail, caches.order[drawn], copy)
-        draws += 1
+        drawn, room = NONE, -1
+        for _ in range(tries):
+            other = caches.order[natural(cache.first + int(uniform(key, draws) * cache.count))]
+            draws += 1
+            if caches.copies[natural(other)].room > room:
+                drawn, room = other, caches.copies[natural(other)].room
+            if room >= needed:
+                break
+        is_new = _insert(caches, candidates, tail, drawn, copy)
+        tail, tries = tail + is_new, _TRIES if is_new else 1  # or the smallest would take an age
     caches.ledger[CANDIDATES] = count
 
 

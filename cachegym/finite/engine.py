@@ -17,14 +17,13 @@ from cachegym.finite.actions import (
     checked_victims,
 )
 from cachegym.finite.caches import NONE, Records
-from cachegym.finite.history import PAST, SPANS
 from cachegym.finite.observation import observation_space
 from cachegym.finite.storage import Storage
 from cachegym.instance import Instance
 from cachegym.ledger import STATION
 from cachegym.options import whole
 from cachegym.scenarios.drawing import InstanceFactory
-from cachegym.support.arrays import Arrays, Bools, Floats, Ids, Observation, lengthened
+from cachegym.support.arrays import Arrays, Bools, Floats, Ids, Observation
 from cachegym.support.errors import InputError
 
 
@@ -54,19 +53,18 @@ class FiniteEngine(Engine):
         }
         (self._length,), k = self.observation_space.shape, self.n_stations
         self.storage = Storage(self.ledgers, k)
-        self._slots, self._pasts = np.zeros((count, 0), np.int32), np.zeros((count, 0), PAST)
-        self._counts = np.zeros((count, 0, k + 1, SPANS), np.float32)
-        self._by_station, self._candidates = (
-            np.zeros((count, 3, k)),
-            np.zeros((count, self.most), np.int32),
-        )
-        self._reserve(self.instance(0))
+        self.histories = history.Histories(count, k, self.most)
+        self.histories.reserve(self.instance(0))
         self.storage.reserve(self.instance(0))
 
+    @property
+    def records(self) -> Arrays:
+        """What `batch.history_of` takes."""
+        return self.histories.arrays
+
     def _start(self, episode: int, instance: Instance, key: int, out: Observation) -> None:
-        self._reserve(instance)
+        self.histories.start(episode, instance)
         self.storage.start(episode, instance, key)
-        self._slots[episode] = self._by_station[episode] = 0
         self.arrays: Arrays = self.storage.arrays(self.tables)
         batch.begin(self.arrays, self.records, episode, out)
 
@@ -151,7 +149,9 @@ class FiniteEngine(Engine):
 
     def candidates(self, episode: int) -> Ids:
         """The contents that actions 0, 1, ... would evict first."""
-        copies = self._candidates[episode, : int(self.ledgers[episode, history.CANDIDATES])]
+        copies = self.histories.candidates[
+            episode, : int(self.ledgers[episode, history.CANDIDATES])
+        ]
         return self.storage.copies["content"][episode, copies]
 
     def last_step(self, episode: int) -> tuple[int, bool, Records] | None:
@@ -169,8 +169,14 @@ class FiniteEngine(Engine):
     def _action_for(self, episode: int, victims: Victims | None) -> int | Victims:
         if not victims:
             return self.most if victims is None else 0
-        wanted = set(self.evictions(episode, victims))
-        for action, content in enumerate(self.candidates(episode).tolist()):
+        wanted, candidates = (
+            set(self.evictions(episode, victims)),
+            self.candidates(episode).tolist(),
+        )
+        if wanted and len(victims) == 1 and victims[0] in candidates:
+            # Another action may evict the same in another order, which changes later candidates.
+            return candidates.index(victims[0])
+        for action, content in enumerate(candidates):
             if (action == 0 or content in wanted) and set(
                 self.evictions(episode, (content,))
             ) == wanted:
@@ -179,7 +185,7 @@ class FiniteEngine(Engine):
 
     def evictions(self, episode: int, named: Sequence[int]) -> list[int]:
         """The contents that would go if these were named."""
-        n_contents = self._slots.shape[1]
+        n_contents = self.histories.slots.shape[1]
         lacking = [place for place, content in enumerate(named) if not 0 <= content < n_contents]
         count = (
             -1 - lacking[0]
@@ -194,21 +200,6 @@ class FiniteEngine(Engine):
         return self.storage.copies["content"][
             episode, self.storage.victims[episode, :count]
         ].tolist()
-
-    def _reserve(self, instance: Instance) -> None:
-        if instance.n_contents > self._slots.shape[1]:
-            self._slots = lengthened(self._slots, instance.n_contents, "the index of contents")
-        if (seen := min(instance.n_contents, instance.n_requests)) > self._pasts.shape[1]:
-            what = f"the counts of {seen:,} contents"
-            self._counts = lengthened(self._counts, seen, what)
-            self._pasts = lengthened(self._pasts, seen, what)
-        self.records: Arrays = (
-            self._slots,
-            self._pasts,
-            self._counts,
-            self._by_station,
-            self._candidates,
-        )
 
 
 def environment_for(observation_space: Any, action_space: Any) -> tuple[str, dict[str, Any]]:

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from cachegym.finite.caches import CACHES_END, LOCAL, NEIGHBOUR, NONE, Caches, Records
 from cachegym.finite.dynamics import pending, served_by
+from cachegym.instance import Instance
 from cachegym.ledger import TIME
-from cachegym.support.arrays import Floats, Ids
+from cachegym.support.arrays import Arrays, Floats, Ids, lengthened
 from cachegym.support.compiling import inline, natural, shared
 
 HALF_LIVES = (0.125, 1.0, 8.0, 64.0)
@@ -55,6 +56,37 @@ class History(NamedTuple):
     counts: NDArray[np.float32]  # (S, K + 1, SPANS), decayed up to the last request; row K sums
     by_station: Floats  # (3, K): its requests, the share of its last few that were new, scratch
     candidates: Ids  # (E,) copies
+
+
+class Histories:
+    """The arrays of `History` for `count` episodes, each with a first axis of that length."""
+
+    def __init__(self, count: int, n_stations: int, candidates: int) -> None:
+        self.slots, self._pasts = np.zeros((count, 0), np.int32), np.zeros((count, 0), PAST)
+        self._counts = np.zeros((count, 0, n_stations + 1, SPANS), np.float32)
+        self._by_station = np.zeros((count, 3, n_stations))
+        self.candidates = np.zeros((count, candidates), np.int32)
+
+    def reserve(self, instance: Instance) -> None:
+        """Make the arrays large enough."""
+        if instance.n_contents > self.slots.shape[1]:
+            self.slots = lengthened(self.slots, instance.n_contents, "the index of contents")
+        if (seen := min(instance.n_contents, instance.n_requests)) > self._pasts.shape[1]:
+            what = f"the counts of {seen:,} contents"
+            self._counts = lengthened(self._counts, seen, what)
+            self._pasts = lengthened(self._pasts, seen, what)
+        self.arrays: Arrays = (
+            self.slots,
+            self._pasts,
+            self._counts,
+            self._by_station,
+            self.candidates,
+        )
+
+    def start(self, episode: int, instance: Instance) -> None:
+        """Forget an episode's past."""
+        self.reserve(instance)
+        self.slots[episode] = self._by_station[episode] = 0
 
 
 @inline

@@ -92,7 +92,7 @@ def observe(caches: Caches, history: History, out: Observation) -> None:
     tail[2] = k
     tail[3] = cache.count
     tail[4] = k * history.by_station[LOAD, station] / requests
-    tail[5] = min(ledger[FETCH] * _per_cost(ledger), _HUGE)
+    tail[5] = min(ledger[FETCH] * per_cost(ledger), _HUGE)
     _take_logs(out[: (most + 1) * PER_COPY + _GLOBAL_LOGS])
     tail[6] = ledger[CAN_KEEP]
     tail[7] = min(needed / caches.sizes[j], 1.0)
@@ -112,7 +112,7 @@ def _describe(
     ledger, station, losses = caches.ledger, pending(caches)[0], history.by_station[SCRATCH]
     slot = natural(history.slots[j] - 1)
     past, counts = history.pasts[slot], history.counts[slot]
-    time, per_fill, per_cost = ledger[RECEIVED] - 1, 1 / ledger[FILL], _per_cost(ledger)
+    time, per_fill, per_origin = ledger[RECEIVED] - 1, 1 / ledger[FILL], per_cost(ledger)
     others = fill_losses(caches, station, j, losses)
     quickest = quick = slow = slowest = spread = 0.0  # in one pass, as sums that do not wait
     for other in range(len(losses)):
@@ -122,10 +122,10 @@ def _describe(
         spread += history.by_station[LOAD, other] * loss
     worths, left = (quickest, quick, slow, slowest), fadings(ledger, time - past.last)
     for span in range(SPANS):
-        out[span] = min(worths[span] * left[span] * per_cost, _HUGE)
+        out[span] = min(worths[span] * left[span] * per_origin, _HUGE)
         out[SPANS + span] = counts[-1, span] * left[span]
-    out[_SPREAD] = min(spread * per_cost / (time + 1), _HUGE)
-    out[_SPREAD + 1] = min(losses[station] * per_cost, _HUGE)
+    out[_SPREAD] = min(spread * per_origin / (time + 1), _HUGE)
+    out[_SPREAD + 1] = min(losses[station] * per_origin, _HUGE)
     out[_SPREAD + 2] = past.requests
     out[_SPREAD + 3] = (time - past.first) * per_fill
     out[_SPREAD + 4] = (past.gap if past.requests > 1 else time + 1) * per_fill
@@ -134,7 +134,7 @@ def _describe(
     out[_SPREAD + 7] = uses
     out[_SPREAD + 8] = others
     out[_SPREAD + 9] = min(caches.sizes[j] * ledger[SEEN] / ledger[SEEN_SIZE], _HUGE)
-    out[_SPREAD + 10] = min(price(caches, station, j) * per_cost, _HUGE)
+    out[_SPREAD + 10] = min(price(caches, station, j) * per_origin, _HUGE)
     out[_SPREAD + 11] = min(caches.sizes[j] / needed, _HUGE) if needed else 0.0
 
 
@@ -162,7 +162,7 @@ def fill_losses(caches: Caches, station: int, content: int, losses: Floats) -> i
 
 
 @inline
-def _per_cost(ledger: Floats) -> float:
+def per_cost(ledger: Floats) -> float:
     """1 over the mean origin cost of the requests so far, or 1 if that is 0."""
     return ledger[RECEIVED] / ledger[ORIGIN_SUM] if ledger[ORIGIN_SUM] > 1e-290 else 1.0
 

@@ -1,6 +1,5 @@
 """train and watch."""
 
-import os
 import shlex
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,8 @@ from cachegym.experiments.cli.shared import (
     FILE,
     FOLDER,
     GroupedCommand,
+    absolute_options,
+    as_flags,
     given,
     pickle_flag,
     scenario_flags,
@@ -35,9 +36,15 @@ from cachegym.support.errors import missing_extra
 @click.option(
     "--steps",
     type=click.IntRange(1),
-    help="Environment steps in all, rounded up to whole rollouts.  [default: 500000]",
+    help="Environment steps in all, rounded up to whole rollouts.  "
+    "[default: 500000; with finite caches, 131072]",
 )
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), help="The training seed.  [default: 0]")
+@click.option(
+    "--anytime",
+    is_flag=True,
+    help="Hide the horizon, and stop episodes at a random time. For the paper's problem.",
+)
 @click.option(
     "--resume", is_flag=True, help="Go on from the checkpoint in --out, with its settings."
 )
@@ -47,6 +54,7 @@ def train(
     algorithm: str | None,
     steps: int | None,
     seed: int | None,
+    anytime: bool,
     resume: bool,
     **options: Any,
 ) -> int:
@@ -56,19 +64,23 @@ def train(
     except ImportError as error:
         raise missing_extra("training", "train") from error
 
-    for name in ("trace", "topology", "instance"):  # so that a run can be resumed from any folder
-        if options[name] and os.path.exists(options[name]):
-            options[name] = os.path.abspath(options[name])
     asked = given(
-        {"algorithm": algorithm, "steps": steps, "seed": seed, "options": given(options) or None}
+        {
+            "algorithm": algorithm,
+            "steps": steps,
+            "seed": seed,
+            "anytime": anytime or None,
+            "options": absolute_options(options) or None,
+        }
     )
     outcome = training.train(out, resume, **asked)
-    judged_on = {**outcome.options, **({"split": "test"} if "split" in outcome.options else {})}
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in judged_on.items()]
+    used = outcome.settings["options"]
+    judged_on = {**used, **({"split": "test"} if "split" in used else {})}
+    flags = as_flags(judged_on) + (["--anytime"] if outcome.settings.get("anytime") else [])
     click.echo(
         f"After {outcome.steps_done:,} steps the best validation ratio is {outcome.ratio:.3f}; "
-        f"potential's is {outcome.potential_ratio:.3f}.\n"
-        f"Compare:  cachegym compare {shlex.join(['--policies', f'{out},potential', *flags])}\n"
+        f"{outcome.baseline}'s is {outcome.baseline_ratio:.3f}.\n"
+        f"Compare:  cachegym compare {shlex.join(['--policies', f'{out},{outcome.baseline}', *flags])}\n"
         f"Curves:   tensorboard --logdir {out / 'tensorboard'}"
     )
     if outcome.interrupted:

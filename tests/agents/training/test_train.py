@@ -8,10 +8,12 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import cachegym
+from cachegym.agents.training import save_agent
 from cachegym.agents.training.checkpoints import read_checkpoint, restore, save_checkpoint
-from cachegym.agents.training.recipes import make_model
+from cachegym.agents.training.models import make_model
+from cachegym.instance import prefix
 from cachegym.scenarios.drawing import InstanceFactory
-from support.playing import COMMAND, call, python
+from support.playing import COMMAND, call, play, python
 
 
 def test_training_learns_logs_and_never_sees_an_evaluation_seed(tmp_path, capsys, monkeypatch):
@@ -34,6 +36,9 @@ def test_training_learns_logs_and_never_sees_an_evaluation_seed(tmp_path, capsys
     assert curves["agent"][0] > curves["potential"][0] > curves["agent"][-1]
     table = cachegym.compare([tmp_path, "potential"], seeds=5, stations=15)
     assert table[str(tmp_path)].ratio < table["potential"].ratio
+    assert read_checkpoint(tmp_path / "checkpoint.npz")[0]["format"] == 1
+    assert json.loads((tmp_path / "agent.json").read_text())["format"] == 1
+    assert "anytime False" in call(capsys, "train", "--out", tmp_path, "--resume", "--anytime")[2]
     assert "--resume" in call(capsys, "train", "--out", tmp_path)[2]
     assert (
         "started with seed 0"
@@ -50,6 +55,32 @@ def test_a_checkpoint_holds_the_whole_model(algorithm, tmp_path):
     first, second = (read_checkpoint(tmp_path / name) for name in ("first.npz", "second.npz"))
     assert any(name.startswith("optimizer") for name in first[1])
     np.testing.assert_equal(first, second)
+
+
+def test_anytime_training_resumes_and_its_agent_ignores_the_horizon(tmp_path, capsys):
+    flags = "--stations", 3, "--requests", 200, "--steps", 8_192
+    assert call(capsys, "train", "--out", tmp_path, "--anytime", *flags)[0] == 0
+    status, output, _ = call(capsys, "train", "--out", tmp_path, "--resume", "--steps", 16_384)
+    line = next(each for each in output.splitlines() if each.startswith("Compare:"))
+    assert (status, line.endswith("--anytime")) == (0, True)
+    about = read_checkpoint(tmp_path / "checkpoint.npz")[0]
+    seeds = range(1_000_000, 1_000_020)
+    (row,) = cachegym.compare([tmp_path], seeds, anytime=True, stations=3, requests=200)
+    assert (about["format"], row.knows) == (2, "online")
+    assert row.ratio == pytest.approx(about["best_ratio"])
+
+
+def test_a_saved_anytime_model_acts_as_it_did_in_training(tmp_path):
+    model = make_model("ppo", 0, {"stations": 3}, anytime=True).learn(1)
+    save_agent(model, path := tmp_path / "agent.json")
+    whole = cachegym.make_instance(stations=3, requests=400)
+    assert cachegym.run(path, whole).total_cost == cachegym.run(model, whole).total_cost
+    actions = [
+        [step.action.tolist() for step in play(path, each)[0]]
+        for each in (whole, prefix(whole, 150))
+    ]
+    assert actions[0][:150] == actions[1]
+    assert any(action[0] < 3 for action in actions[1])
 
 
 def test_ctrl_c_saves_and_resume_goes_on(tmp_path, capsys):

@@ -1,0 +1,85 @@
+"""Trained agents for finite caches as policies."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cachegym.agents.finite.replay import replay_in_slices, settle_on_curve
+from cachegym.agents.finite.result import FiniteResult
+from cachegym.agents.finite.scorer import SHAPES, Singles, choose, workspace_for
+from cachegym.agents.policy import BuiltIn
+from cachegym.agents.saved import Network
+from cachegym.finite.actions import DEFAULT_CANDIDATES, as_decision
+from cachegym.finite.batch import arrive, history_of
+from cachegym.finite.caches import CAN_KEEP
+from cachegym.finite.dynamics import DECLINE
+from cachegym.finite.history import Histories
+from cachegym.finite.observation import observation_space, observe
+from cachegym.finite.storage import caches_of
+from cachegym.finite.view import FiniteView
+from cachegym.instance import Instance
+from cachegym.support.arrays import Arrays, Floats, Observation
+from cachegym.support.compiling import kernel
+from cachegym.support.stopping import check_signals_at
+from cachegym.view import episode_of
+
+SHIPPED_AGENT = Path(__file__).with_name("learned.json")
+
+
+class Learned(BuiltIn):
+    """The scorer's choice among however many candidates the environment shows."""
+
+    problem, knows = "finite", "trained"
+
+    def __init__(self, weights: Floats, name: str) -> None:
+        self.name, self.weights = name, weights.astype(np.float32)
+
+    def act(self, view: FiniteView) -> Any:
+        episode = episode_of(view)
+        engine, index = episode.engine, episode.index
+        action = choose(self.weights, engine.observation(index), workspace_for(engine.most))
+        return engine.decision_of(index, action)
+
+    def replay(self, instance: Instance, key: int) -> FiniteResult:
+        return self.replay_by(_play, instance, key)
+
+    def replay_by(
+        self, loop: Callable[..., None], instance: Instance, key: int, *more: Any
+    ) -> FiniteResult:
+        """An episode in a compiled loop that takes what `_play` does, and then `more`."""
+        histories = Histories(1, instance.n_stations, DEFAULT_CANDIDATES)
+        histories.start(0, instance)
+        observation = np.empty(_LENGTH, np.float32)
+        scorer = self.weights, observation, workspace_for(DEFAULT_CANDIDATES)
+        return replay_in_slices(instance, key, lambda _: (loop, histories.arrays, *scorer, *more))
+
+
+(_LENGTH,) = observation_space(DEFAULT_CANDIDATES).shape
+
+
+@kernel
+def _play(
+    arrays: Arrays,
+    start: int,
+    end: int,
+    curve: Floats,
+    records: Arrays,
+    weights: Singles,
+    observation: Observation,
+    workspace: Singles,
+) -> None:
+    caches, history = caches_of(arrays, 0), history_of(records, 0)
+    for time in range(start, end):
+        check_signals_at(time)
+        arrive(caches, history, time)
+        decision = DECLINE
+        if caches.ledger[CAN_KEEP]:
+            observe(caches, history, observation)
+            action = choose(weights, observation, workspace)
+            decision, _ = as_decision(caches, history.candidates, action)
+        settle_on_curve(caches, decision, curve)
+
+
+NETWORK = Network(SHAPES, Learned, "finite scorer")

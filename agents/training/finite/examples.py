@@ -1,0 +1,76 @@
+"""Decisions that an agent met, each with what its candidates turned out to be worth."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegym.agents.finite.learned import Learned
+from cachegym.agents.finite.replay import settle_on_curve
+from cachegym.agents.finite.scorer import Singles, choose
+from cachegym.agents.training.finite.hindsight import next_requests, worth_ahead
+from cachegym.finite.actions import DEFAULT_CANDIDATES, as_decision
+from cachegym.finite.batch import arrive, history_of
+from cachegym.finite.caches import CAN_KEEP
+from cachegym.finite.dynamics import DECLINE, pending
+from cachegym.finite.history import CANDIDATES
+from cachegym.finite.observation import observation_space, observe
+from cachegym.finite.storage import caches_of
+from cachegym.instance import Instance
+from cachegym.support.arrays import Arrays, Floats, Ids, Observation
+from cachegym.support.compiling import kernel, natural
+
+
+class Examples(NamedTuple):
+    """N decisions, with what `worth_ahead` gives for each block; 0 where there is no candidate."""
+
+    observations: Observation
+    worths: Singles  # (N, E + 1)
+    exposures: Singles  # (N, E + 1)
+
+
+def examples_of(agent: Learned, worlds: Iterable[Instance], each: int) -> Examples:
+    """Up to `each` decisions from every world, spread evenly over its episode."""
+    (length,), parts = observation_space(DEFAULT_CANDIDATES).shape, []
+    for key, world in enumerate(worlds):
+        shown = np.empty((each, length), np.float32)
+        ahead = np.zeros((2, each, DEFAULT_CANDIDATES + 1), np.float32)
+        agent.replay_by(_collect, world, key, next_requests(world.request_contents), shown, ahead)
+        found = ahead[1, :, -1] > 0
+        parts.append((shown[found], *ahead[:, found]))
+    return Examples(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@kernel
+def _collect(
+    arrays: Arrays,
+    start: int,
+    end: int,
+    curve: Floats,
+    records: Arrays,
+    weights: Singles,
+    observation: Observation,
+    workspace: Singles,
+    later: Ids,
+    shown: Observation,
+    ahead: Singles,
+) -> None:
+    caches, history, n = caches_of(arrays, 0), history_of(records, 0), len(later)
+    for time in range(start, end):
+        arrive(caches, history, time)
+        decision, row = DECLINE, time * len(shown) // n
+        if caches.ledger[CAN_KEEP]:
+            observe(caches, history, observation)
+            action = choose(weights, observation, workspace)
+            decision, _ = as_decision(caches, history.candidates, action)
+            if not ahead[1, row, -1]:
+                for index in range(len(observation)):
+                    shown[row, index] = observation[index]
+                for place in range(-1, int(caches.ledger[CANDIDATES])):  # the newcomer is last
+                    content = pending(caches)[1]
+                    if place >= 0:
+                        content = natural(caches.copies[history.candidates[place]].content)
+                    ahead[0, row, place], ahead[1, row, place] = worth_ahead(
+                        caches, history, later, content, True
+                    )
+        settle_on_curve(caches, decision, curve)

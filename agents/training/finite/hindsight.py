@@ -1,0 +1,48 @@
+"""What a copy turns out to be worth: the training signal, which no agent ever observes."""
+
+import numpy as np
+
+from cachegym.finite.caches import Caches
+from cachegym.finite.dynamics import pending
+from cachegym.finite.history import FILL, LOAD, RECEIVED, SCRATCH, History
+from cachegym.finite.observation import fill_losses, per_cost
+from cachegym.ledger import HORIZON
+from cachegym.support.arrays import Ids
+from cachegym.support.compiling import kernel, natural
+
+_HALF_LIFE = 0.8  # in turnovers: the time in which a station gets a request for each of its copies
+_REACH = 6  # half-lives
+
+
+def next_requests(contents: Ids) -> Ids:
+    """For each request, the time of the next one for its content, or −1."""
+    order = np.argsort(contents, kind="stable")
+    later = np.full(len(contents), -1, np.int32)
+    later[order[:-1]] = np.where(contents[order[1:]] == contents[order[:-1]], order[1:], -1)
+    return later
+
+
+@kernel
+def worth_ahead(
+    caches: Caches, history: History, later: Ids, content: int, until_asked: bool
+) -> tuple[float, float]:
+    """What the coming requests would lose, per fill, if the requester had no copy of a content.
+
+    That is per unit size and in mean origin costs, with the other stations' copies as they are and
+    the future discounted. `until_asked` stops at the requester's own next request for it, when it
+    could take a copy again. Also returns the discounted share of the future that was looked at.
+    """
+    ledger, losses, station = caches.ledger, history.by_station[SCRATCH], pending(caches)[0]
+    fill_losses(caches, station, content, losses)
+    between = ledger[RECEIVED] / history.by_station[LOAD, station]
+    half_life = _HALF_LIFE * max(caches.stations[station].count, 2) * between
+    now, worth = ledger[RECEIVED] - 1, 0.0
+    end = min(now + _REACH * half_life, ledger[HORIZON] - 1)
+    time = later[history.pasts[natural(history.slots[content] - 1)].last]
+    while 0 <= time <= end:
+        worth += losses[caches.request_stations[time]] * np.exp2((now - time) / half_life)
+        if until_asked and caches.request_stations[time] == station:
+            end = time
+        time = later[time]
+    per_fill = ledger[FILL] * np.log(2) / half_life
+    return worth * per_fill * per_cost(ledger), 1 - np.exp2((now - end) / half_life)

@@ -1,0 +1,88 @@
+"""A reward for training that falls on the decision which earns it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+
+from cachegym.agents.training.finite.hindsight import next_requests, worth_ahead
+from cachegym.finite.actions import as_decision, checked_action
+from cachegym.finite.batch import history_of
+from cachegym.finite.caches import CAN_KEEP, Caches
+from cachegym.finite.dynamics import DECLINE, pending, price, settle_victims, shortfall
+from cachegym.finite.engine import FiniteEngine
+from cachegym.finite.history import History
+from cachegym.finite.observation import per_cost
+from cachegym.finite.storage import caches_of
+from cachegym.support.arrays import Arrays, Floats, Ids, Longs, lengthened
+from cachegym.support.compiling import inline, kernel, natural
+from cachegym.support.errors import InputError
+
+_LIFETIME = 3.0  # in fills: a copy's price is spread over so long
+
+
+class VecHindsightReward(VecEnvWrapper):
+    """For a `CacheVecEnv` of finite caches: the reward is minus the worth of what the action drops.
+
+    The environment charges for a bad eviction hundreds of steps later, among everything else. This
+    looks ahead in the episode's requests and charges at once, so use `gamma=0`. The observations
+    and the costs in `info` stay as they are.
+    """
+
+    def __init__(self, venv: VecEnv) -> None:
+        super().__init__(venv)
+        engine = getattr(self.unwrapped, "engine", None)
+        if not isinstance(engine, FiniteEngine):
+            raise InputError("VecHindsightReward needs a CacheVecEnv of CollabCacheFinite-v0")
+        self._engine, self._known = engine, [0] * self.num_envs
+        self._later = np.zeros((self.num_envs, 0), np.int32)
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        engine = self._engine
+        engine.require_reset()
+        if len(actions) != self.num_envs:
+            raise InputError(f"actions must be {self.num_envs} whole numbers, not {len(actions)}")
+        for episode, begun in enumerate(engine.episodes_begun):
+            if self._known[episode] != begun:
+                self._known[episode] = begun
+                later = next_requests(engine.instance(episode).request_contents)
+                if len(later) > self._later.shape[1]:
+                    self._later = lengthened(self._later, len(later), "the coming requests")
+                self._later[episode, : len(later)] = later
+        codes = np.array([checked_action(action, engine.most) for action in actions], np.int64)
+        self._rewards = np.empty(self.num_envs)
+        _fill_rewards(engine.arrays, engine.records, self._later, codes, self._rewards)
+        self.venv.step_async(actions)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, _, dones, infos = self.venv.step_wait()
+        return observations, self._rewards, dones, infos
+
+
+@kernel
+def _fill_rewards(arrays: Arrays, records: Arrays, later: Ids, actions: Longs, out: Floats) -> None:
+    for b in range(len(actions)):
+        out[b] = 0.0 - _dropped(caches_of(arrays, b), history_of(records, b), later[b], actions[b])
+
+
+@inline
+def _dropped(caches: Caches, history: History, later: Ids, action: int) -> float:
+    """Per unit of the newcomer's size. Victims count only for the room that it needs."""
+    if not caches.ledger[CAN_KEEP]:
+        return 0.0
+    (station, j), decision = pending(caches), as_decision(caches, history.candidates, action)[0]
+    if decision == DECLINE:
+        return worth_ahead(caches, history, later, j, False)[0]
+    worth = size = 0.0
+    for copy in caches.victims[: settle_victims(caches, decision)]:
+        content = natural(caches.copies[copy].content)
+        worth += caches.sizes[content] * worth_ahead(caches, history, later, content, False)[0]
+        size += caches.sizes[content]
+    needed = shortfall(caches) / caches.stations[station].units / caches.sizes[j]
+    paid = price(caches, station, j) * per_cost(caches.ledger) / _LIFETIME
+    return paid + (worth / size * needed if size else 0.0)

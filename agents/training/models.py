@@ -1,0 +1,47 @@
+"""The models that `cachegym train` trains for the paper's problem, chosen on validation seeds."""
+
+from typing import Any
+
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+
+from cachegym.agents.training.actor_critic import StationSharedPolicy
+from cachegym.agents.training.dqn import StationSharedDQNPolicy
+from cachegym.agents.training.vec_env import CacheVecEnv
+from cachegym.agents.training.wrappers import VecScaledReward
+
+_ENVIRONMENTS = 64
+
+
+def make_model(algorithm: str, seed: int, options: dict[str, Any], anytime: bool = False) -> Any:
+    """An untrained model, on episodes of one content each with rewards counted in copies."""
+    env = VecScaledReward(
+        CacheVecEnv(
+            "CollabCachePlacement-v0", _ENVIRONMENTS, one_content=True, anytime=anytime, **options
+        )
+    )
+    shared: dict[str, Any] = {"gamma": 1.0, "seed": seed, "device": "cpu"}
+    if algorithm == "dqn":
+        return DQN(
+            StationSharedDQNPolicy,
+            env,
+            learning_rate=2e-3,
+            buffer_size=64_000,
+            learning_starts=4_096,
+            batch_size=256,
+            train_freq=1,
+            target_update_interval=2_048,
+            exploration_initial_eps=0.1,
+            exploration_final_eps=0.02,
+            **shared,
+        )
+    return {"maskable-ppo": MaskablePPO, "ppo": PPO}[algorithm](
+        StationSharedPolicy,
+        env,
+        learning_rate=2e-3,
+        n_steps=128,
+        batch_size=1_024,
+        n_epochs=4,
+        gae_lambda=0.95,
+        **shared,
+    )
