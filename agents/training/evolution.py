@@ -1,7 +1,8 @@
 """Remakes the shipped agent by evolution strategies: `python -m cachegym.agents.training.evolution`.
 
 A compiled replay scores a whole episode in about a millisecond, so the scorer's weights are fitted
-to the episodes' costs directly. Neither torch nor the oracle's decisions are used.
+to the episodes' costs directly. Neither torch nor the oracle's decisions are used. With
+`--anytime` the command remakes the agent of that name instead: see anytime.py.
 """
 
 import math
@@ -14,8 +15,9 @@ from tqdm import trange
 
 from cachegym.agents.running import play, solve
 from cachegym.agents.saved import write_agent
+from cachegym.agents.training.anytime import GENERATIONS, train_anytime
 from cachegym.agents.training.worlds import draw_world
-from cachegym.agents.unlimited.learned import NETWORK, SHIPPED_AGENT
+from cachegym.agents.unlimited.learned import ANYTIME_AGENT, NETWORK, SHIPPED_AGENT
 from cachegym.agents.unlimited.scorer import N_WEIGHTS, initial_weights
 from cachegym.instance import Instance
 from cachegym.scenarios import SUITE
@@ -23,6 +25,7 @@ from cachegym.scenarios.drawing import make_instance
 from cachegym.seeds import FIRST_VALIDATION_SEED
 from cachegym.support.arrays import Floats
 
+_GENERATIONS, _JOBS = 1_000, 2
 _TASKS, _PAIRS_PER_TASK = 8, 48
 _NOISE, _LEARNING_RATE, _DECAY = 0.04, 0.015, 0.002
 _MOST_GAIN = 0.1  # one wild episode must not steer a whole generation
@@ -87,13 +90,29 @@ def _log_cost(weights: Floats, instance: Instance) -> float:
 
 
 @click.command(context_settings={"show_default": True})
-@click.option("--out", type=click.Path(dir_okay=False, path_type=Path), default=SHIPPED_AGENT.name)
-@click.option("--generations", type=click.IntRange(1), default=1_000)
+@click.option("--anytime", is_flag=True, help="Train `anytime`, which takes one process.")
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, path_type=Path),
+    show_default=f"{SHIPPED_AGENT.name}, or {ANYTIME_AGENT.name}",
+)
+@click.option(
+    "--generations", type=click.IntRange(1), show_default=f"{_GENERATIONS}, or {GENERATIONS}"
+)
 @click.option("--seed", type=click.IntRange(0), default=0)
-@click.option("--jobs", type=click.IntRange(1), default=2)
-def _main(out: Path, generations: int, seed: int, jobs: int) -> None:
-    """Train the agent that ships as `learned`."""
-    click.echo(f"wrote {out}; validation ratio {evolve(out, generations, seed, jobs):.4f}")
+@click.option("--jobs", type=click.IntRange(1), show_default=str(_JOBS))
+def _main(
+    anytime: bool, out: Path | None, generations: int | None, seed: int, jobs: int | None
+) -> None:
+    """Train the agent that ships as `learned`, or as `anytime`."""
+    if anytime and jobs not in (None, 1):
+        raise click.UsageError("--anytime trains in one process; leave out --jobs")
+    out = out or Path((ANYTIME_AGENT if anytime else SHIPPED_AGENT).name)
+    if anytime:
+        ratio = train_anytime(out, generations or GENERATIONS, seed)
+    else:
+        ratio = evolve(out, generations or _GENERATIONS, seed, jobs or _JOBS)
+    click.echo(f"wrote {out}; validation ratio {ratio:.4f}")
 
 
 if __name__ == "__main__":

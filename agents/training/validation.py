@@ -8,7 +8,10 @@ from cachegym.agents.policy import Policy
 from cachegym.agents.running import play, solve
 from cachegym.instance import Instance, prefix
 
-_STOPS = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
+
+def stops_of(requests: int) -> list[int]:
+    """The lengths of the five prefixes that the anytime ratio is taken over."""
+    return [math.ceil(requests / part) for part in (16, 8, 4, 2, 1)]
 
 
 def anytime_validator(
@@ -20,10 +23,8 @@ def anytime_validator(
     is played as an episode, so the policy must be one that makes no use of an episode's length.
     `time_limit` is for each prefix; where it cuts the solver short, the lower bound counts.
     """
-    whole = list(instances)
-    stops = [
-        [prefix(each, math.ceil(share * each.n_requests)) for each in whole] for share in _STOPS
-    ]
+    prefixes = ([prefix(each, end) for end in stops_of(each.n_requests)] for each in instances)
+    stops = list(zip(*prefixes, strict=True))
     optima = [sum(solve(each, time_limit).lower_bound for each in stop) for stop in stops]
 
     def anytime_ratio(policy: Policy) -> float:

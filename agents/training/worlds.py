@@ -1,4 +1,4 @@
-"""The randomised problems that the shipped agent is trained on. They hold no real trace."""
+"""The randomised problems that the shipped agents are trained on. They hold no real trace."""
 
 import dataclasses
 import math
@@ -21,56 +21,59 @@ _SUITE_SHARE = 0.5
 
 def draw_world(rng: Generator) -> Instance:
     """Half are suite scenarios with their numbers shaken, and half are drawn from far and wide."""
-    options = _shaken_preset(rng) if rng.random() < _SUITE_SHARE else _anything(rng)
+    options = shaken_preset(rng) if rng.random() < _SUITE_SHARE else anything(rng)
     return make_instance(draw_seed(rng), **options)
 
 
-def _between(rng: Generator, low: float, high: float) -> float:
+def between(rng: Generator, low: float, high: float) -> float:
+    """A log-uniform draw."""
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
-def _shaken_preset(rng: Generator) -> dict[str, Any]:
+def shaken_preset(rng: Generator, low: float = 0.7, high: float = 1.4) -> dict[str, Any]:
+    """The options of a suite scenario, with its costs and sizes scaled by `low` to `high`."""
     name = SUITE[rng.integers(len(SUITE))]
     defaults = {"requests": 1_000, **SCENARIOS[name].defaults}
     options: dict[str, Any] = {"scenario": name}
     for option in ("caching_cost", "origin_cost", "link_cost"):
-        options[option] = defaults[option] * _between(rng, 0.7, 1.4)
+        options[option] = defaults[option] * between(rng, low, high)
     for option in ("stations", "contents", "requests"):
         if option in defaults:
-            options[option] = round(defaults[option] * _between(rng, 0.7, 1.4))
+            options[option] = round(defaults[option] * between(rng, low, high))
     return {**options, "zipf": defaults["zipf"] + rng.uniform(-0.15, 0.15)}
 
 
-def _anything(rng: Generator) -> dict[str, Any]:
+def anything(rng: Generator) -> dict[str, Any]:
+    """The options of a world with any of the suite's kinds of demand, and any prices."""
     kinds: list[DemandPart] = [
         demand.independent_zipf,
         demand.shared_zipf,
         demand.shared_zipf,
-        partial(demand.regional, reach=_between(rng, 2, 25)),
-        partial(demand.bursty, fade=_between(rng, 0.003, 0.2)),
+        partial(demand.regional, reach=between(rng, 2, 25)),
+        partial(demand.bursty, fade=between(rng, 0.003, 0.2)),
     ]
     part = partial(
-        _roughened,
+        roughened,
         kinds[rng.integers(len(kinds))],
         rng.uniform(0, 1.5) * (rng.random() < 0.3),
         rng.uniform(0, 0.5) * (rng.random() < 0.3),
     )
-    requests, origin_cost = round(_between(rng, 100, 40_000)), 50.0
+    requests, origin_cost = round(between(rng, 100, 40_000)), 50.0
     return {
         "scenario": dataclasses.replace(SCENARIOS["paper"], demand=part),
-        "stations": round(_between(rng, 2, 60 if requests < 5_000 else 16)),
-        "contents": max(round(requests * _between(rng, 0.002, 4)), 1),
+        "stations": round(between(rng, 2, 60 if requests < 5_000 else 16)),
+        "contents": max(round(requests * between(rng, 0.002, 4)), 1),
         "requests": requests,
         "zipf": rng.uniform(0.4, 1.4),
         "radius": rng.uniform(25, 40),
         "origin_cost": origin_cost,
-        "link_cost": _between(rng, 0.02, 5),
-        "caching_cost": origin_cost * _between(rng, 0.3, 60),
+        "link_cost": between(rng, 0.02, 5),
+        "caching_cost": origin_cost * between(rng, 0.3, 60),
         "prices": ("content", "content", "station", "flat")[rng.integers(4)],
     }
 
 
-def _roughened(
+def roughened(
     part: DemandPart, skew: float, echo: float, rng: Generator, network: Network, options: Options
 ) -> Demand:
     """Demand with habits of real logs: busy and quiet stations, and users who soon ask again."""
@@ -80,7 +83,7 @@ def _roughened(
         loads = np.arange(1.0, len(network.distances) + 1) ** -skew
         stations = rng.choice(len(loads), n, p=loads / loads.sum()).astype(np.int32)
     if echo:
-        earlier = np.maximum(np.arange(n) - rng.geometric(1 / _between(rng, 2, 100), n), 0)
+        earlier = np.maximum(np.arange(n) - rng.geometric(1 / between(rng, 2, 100), n), 0)
         original = np.where(rng.random(n) < echo, earlier, np.arange(n))
         for _ in range(3):  # an echo can have an echo
             original = original[original]

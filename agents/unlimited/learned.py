@@ -8,6 +8,7 @@ from cachegym.agents.unlimited.stepping import RulePolicy
 from cachegym.support.arrays import Floats
 
 SHIPPED_AGENT = Path(__file__).with_name("learned.json")
+ANYTIME_AGENT = Path(__file__).with_name("anytime.json")
 
 
 def _policy(weights: Floats, name: str) -> RulePolicy:

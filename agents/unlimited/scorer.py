@@ -55,7 +55,7 @@ _POTENTIAL, _SAVING, _UNIFORM, _PRICE, _SHARE = (
     list(STATION_FEATURES).index(name)
     for name in ("potential", "saving", "uniform_saving", "price", "share")
 )
-_HORIZON_INPUTS = [list(GLOBAL_FEATURES).index(name) for name in HORIZON_FEATURES]
+HORIZON_INPUTS = [list(GLOBAL_FEATURES).index(name) for name in HORIZON_FEATURES]
 
 
 def initial_weights(rng: np.random.Generator) -> Floats:
@@ -69,8 +69,8 @@ def initial_weights(rng: np.random.Generator) -> Floats:
 def without_horizon(weights: Floats) -> Floats:
     """Weights that decide in any episode as these do where `progress` and `remaining` are 0."""
     folded = np.array(weights, np.float64)
-    hidden, output = _weights_by_input(folded)
-    for index in _HORIZON_INPUTS:
+    hidden, output = weights_by_input(folded)
+    for index in HORIZON_INPUTS:
         at_zero = -CENTRES[index] * SCALES[index]
         folded[_HIDDEN_BIAS:_OUTPUT_WEIGHT] += at_zero * hidden[index]
         folded[_OUTPUT_BIAS:] += at_zero * output[index]
@@ -80,10 +80,10 @@ def without_horizon(weights: Floats) -> Floats:
 
 def reads_horizon(weights: Floats) -> bool:
     """Whether the episode's length can change a decision."""
-    return any(layer[_HORIZON_INPUTS].any() for layer in _weights_by_input(weights))
+    return any(layer[HORIZON_INPUTS].any() for layer in weights_by_input(weights))
 
 
-def _weights_by_input(weights: Floats) -> tuple[Floats, Floats]:
+def weights_by_input(weights: Floats) -> tuple[Floats, Floats]:
     """Views of the hidden and the output layer, with a row for each value that they take in."""
     return (
         weights[:_HIDDEN_BIAS].reshape(N_INPUTS, N_HIDDEN),

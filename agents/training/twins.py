@@ -1,0 +1,139 @@
+"""The slope of the anytime ratio, from twins whose networks' outputs are shaken in mirror image.
+
+Two twins play the same requests. While they hold the same copies of a content, one has noise added
+to its four outputs and the other has it taken away. Where that makes them decide differently they
+fork, and go on without noise until their copies are the same again. Contents do not interact, so
+what the content costs one twin more than the other in the meantime is due to that one decision.
+An episode thus judges hundreds of decisions, where shaken weights would give one number.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cachegym.agents.training.validation import stops_of
+from cachegym.agents.unlimited.learned import NETWORK
+from cachegym.agents.unlimited.replay import shadow_of
+from cachegym.agents.unlimited.rules import NUMBERS, decide
+from cachegym.agents.unlimited.scorer import (
+    HORIZON_INPUTS,
+    N_HIDDEN,
+    N_INPUTS,
+    N_OUTPUTS,
+    N_WEIGHTS,
+    WORKSPACE,
+)
+from cachegym.instance import Instance
+from cachegym.support.arrays import Arrays, Floats, Longs, Observation
+from cachegym.support.compiling import inline, kernel, natural
+from cachegym.support.stopping import check_signals_at
+from cachegym.unlimited.batch import LEDGER_ENTRIES, Batch, content_of
+from cachegym.unlimited.dynamics import STATE_ROWS, WITH_FEATURES, Content, holds, serve
+from cachegym.unlimited.history import CONTENT_ENTRIES, REQUESTS, introduce, receive
+from cachegym.unlimited.observation import N_GLOBAL, PER_STATION
+
+_NOISE = 0.4
+_LEARNED = NUMBERS["learned"]
+
+
+class Twins(NamedTuple):
+    """How two twins fared on n requests."""
+
+    costs: Floats  # (2, n)
+    causes: Longs  # (n,): the time of the fork that a request's content is in, or -1
+    activations: Floats  # for each fork in turn, the network's inputs and hidden units
+
+
+def anytime_slope(weights: Floats, instance: Instance, rng: np.random.Generator) -> Floats:
+    """An estimate of the slope of cost over Algorithm 1's, averaged over the five stops."""
+    n = instance.n_requests
+    noise = _NOISE * rng.standard_normal((n, N_OUTPUTS))
+    costs, causes, activations = play_twins(weights, instance, noise)
+    to_beat = shadow_of(instance).spent
+    worth, stops = np.zeros(n), stops_of(n)
+    for stop in stops:
+        worth[:stop] += 1 / (len(stops) * to_beat[stop - 1])
+    forks = np.flatnonzero(causes == np.arange(n))
+    changes = np.bincount(causes + 1, worth * (costs[0] - costs[1]))[forks + 1]
+    by_output = changes[:, None] * noise[forks] / (2 * _NOISE**2)
+    return propagated(weights, activations, by_output)
+
+
+def propagated(weights: Floats, activations: Floats, by_output: Floats) -> Floats:
+    """The slope by weight, from slopes by output. The weights of the horizon get none."""
+    activations = activations.copy()
+    activations[:, HORIZON_INPUTS] = 0
+    inputs, hidden = activations[:, :N_INPUTS], activations[:, N_INPUTS:]
+    by_unit = by_output @ NETWORK.layers_of(weights)["output_weight"][:, N_INPUTS:] * (hidden > 0)
+    layers = inputs.T @ by_unit, by_unit.sum(0), by_output.T @ activations, by_output.sum(0)
+    return np.concatenate([layer.ravel() for layer in layers])
+
+
+def play_twins(weights: Floats, instance: Instance, noise: Floats) -> Twins:
+    """Play both twins, with a row of `noise` for each request."""
+    k, m, n = instance.n_stations, instance.n_contents, instance.n_requests
+    is_requested = np.bincount(instance.request_contents, minlength=m) > 0
+    slots = np.cumsum(is_requested, dtype=np.int32)
+    arrays = (
+        *(table[None] for table in instance.tables()),
+        np.stack([slots, slots]),
+        np.empty((2, slots[-1], STATE_ROWS, k)),
+        np.zeros((2, slots[-1], CONTENT_ENTRIES)),
+        np.full((2, k), np.nan),
+        np.zeros((2, LEDGER_ENTRIES)),
+    )
+    twins = Twins(np.empty((2, n)), np.empty(n, np.int64), np.empty((n, N_INPUTS + N_HIDDEN)))
+    scratch = np.empty(k * PER_STATION + N_GLOBAL, np.float32), np.empty(WORKSPACE)
+    forks = _play(arrays, weights, weights.copy(), noise, np.full(m, -1), scratch, *twins)
+    return twins._replace(activations=twins.activations[:forks])
+
+
+@kernel
+def _play(
+    arrays: Arrays,
+    weights: Floats,
+    shaken: Floats,
+    noise: Floats,
+    forked_at: Longs,
+    scratch: tuple[Observation, Floats],
+    costs: Floats,
+    causes: Longs,
+    activations: Floats,
+) -> int:
+    """Fill the last three arrays, and return the number of forks."""
+    batch, forks = Batch(*arrays), 0
+    shared_costs = batch.retrieval.shape[1] == 1 and batch.origin.shape[1] == 1
+    for time in range(len(causes)):
+        check_signals_at(time)
+        station, j = natural(batch.stations[0, time]), natural(batch.contents[0, time])
+        copied = False
+        for twin in range(2):
+            content, ledger = content_of(batch, twin, j), batch.ledgers[twin]
+            if content.history[REQUESTS] == 0:
+                introduce(content, WITH_FEATURES, batch.blank_savings[twin], shared_costs)
+            receive(content, ledger, station, time, WITH_FEATURES)
+            sign = (1 - 2 * twin) * (forked_at[j] < 0)
+            for output in range(N_OUTPUTS):
+                bias = N_WEIGHTS - N_OUTPUTS + output
+                shaken[bias] = weights[bias] + sign * noise[time, output]
+            cache, source = decide(_LEARNED, shaken, content, ledger, station, time, scratch)
+            paid, fetch, cache, _, _ = serve(content, station, cache, source, WITH_FEATURES)
+            costs[twin, time] = paid + fetch
+            copied |= cache < len(content.origin)
+        causes[time] = forked_at[j]
+        if copied and _same_copies(content_of(batch, 0, j), content_of(batch, 1, j)):
+            forked_at[j] = -1
+        elif copied and forked_at[j] < 0:
+            causes[time] = forked_at[j] = time
+            for index in range(activations.shape[1]):
+                activations[forks, index] = scratch[1][index]
+            forks += 1
+    return forks
+
+
+@inline
+def _same_copies(one: Content, other: Content) -> bool:
+    same = True
+    for station in range(len(one.origin)):
+        same &= holds(one, station) == holds(other, station)
+    return same
