@@ -5,7 +5,7 @@ from functools import partial
 from cachegym.agents.policy import Entry
 from cachegym.agents.saved import load_agent
 from cachegym.agents.unlimited.guard import Guarded
-from cachegym.agents.unlimited.learned import NETWORK, SHIPPED_AGENT
+from cachegym.agents.unlimited.learned import ANYTIME_AGENT, NETWORK, SHIPPED_AGENT
 from cachegym.agents.unlimited.offline import Misestimated, Misranked, Offline
 from cachegym.agents.unlimited.rules import RULES
 from cachegym.agents.unlimited.stepping import RulePolicy
@@ -15,6 +15,7 @@ POLICIES = {
     **{rule.name: Entry(partial(RulePolicy, rule), rule.description) for rule in RULES},
     "learned": Entry(partial(load_agent, SHIPPED_AGENT, [NETWORK]), "The shipped agent"),
     "guarded": Entry(Guarded, "learned, held within 4 times the cost of potential", {"inner": "learned"}),
+    "anytime": Entry(partial(load_agent, ANYTIME_AGENT, [NETWORK]), "The shipped agent for unknown horizons"),
     "oracle": Entry(partial(Offline, True), "The offline optimum"),
     "noncollaborative": Entry(partial(Offline, False), "The offline optimum without collaboration"),
     "misestimated": Entry(partial(Misestimated, True), "The optimum for counts that are up to 50% off"),
@@ -23,7 +24,7 @@ POLICIES = {
     "misranked-noncollaborative": Entry(partial(Misranked, False), "The same without collaboration"),
 }
 COMPARED = (
-    "oracle", "learned", "guarded", "forecast", "eager", "potential", "meyerson",
+    "oracle", "learned", "guarded", "anytime", "forecast", "eager", "potential", "meyerson",
     "noncollaborative", "ski-rental", "always", "random", "never",
 )
 # fmt: on

@@ -1,3 +1,6 @@
+from statistics import geometric_mean
+
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -6,6 +9,11 @@ from cachegym.agents.saved import write_agent
 from cachegym.agents.training.validation import anytime_validator
 from cachegym.agents.unlimited.learned import NETWORK
 from cachegym.agents.unlimited.scorer import CENTRES, N_INPUTS, SCALES, without_horizon
+from cachegym.instance import prefix
+from cachegym.scenarios import SUITE
+from cachegym.seeds import FIRST_VALIDATION_SEED
+from support.instances import awkward_instance
+from support.playing import FULL, play
 
 
 def outputs(weights, inputs):
@@ -49,3 +57,53 @@ def test_the_validator_on_a_case_worked_by_hand():
     ]
     ratio = anytime_validator(instances)(cachegym.make_policy("never"))
     assert ratio == pytest.approx((3 / 3 * 4 / 4 * 6 / 4 * 10 / 4 * 18 / 4) ** 0.2)
+
+
+def trail(policy, instance):
+    """Each step's copy, source and running cost."""
+    steps, _ = play(policy, instance)
+    return [(step.info["cached"], step.info["source"], step.info["total_cost"]) for step in steps]
+
+
+@pytest.mark.parametrize("policy", ["anytime", "guarded:anytime"])
+@pytest.mark.parametrize("scenario", SUITE)
+def test_decisions_on_a_prefix_are_those_on_the_whole(policy, scenario):
+    assert cachegym.make_policy(policy).knows == "online"
+    whole = cachegym.make_instance(FIRST_VALIDATION_SEED, scenario=scenario, requests=600)
+    expected = trail(policy, whole)
+    for stop in (1, 38, 300):
+        assert trail(policy, prefix(whole, stop)) == expected[:stop]
+    for stop in range(1, 601, 7):
+        assert cachegym.run(policy, prefix(whole, stop)).total_cost == expected[stop - 1][2]
+    env = gym.make(FULL, instance=whole, anytime=True)
+    actor, (observation, _) = cachegym.make_policy(policy, env), env.reset(seed=1)
+    for step in expected[: env.unwrapped.instance.n_requests]:
+        observation, _, over, _, info = env.step(actor.predict(observation)[0])
+        assert (info["cached"], info["source"], info["total_cost"]) == step
+    assert over
+    assert trail("learned", prefix(whole, 300)) != trail("learned", whole)[:300]
+
+
+def test_contents_that_nobody_asks_for_change_no_decision():
+    small = cachegym.make_instance(FIRST_VALIDATION_SEED, prices="station", requests=400)
+    large = small.replace(sizes=np.append(small.sizes, np.full(5_000, 99.0)))
+    assert trail("anytime", large) == trail("anytime", small)
+
+
+def test_anytime_beats_potential_on_every_scenario():
+    seeds, ratios = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + 12), []
+    for name in SUITE:
+        ratio = anytime_validator(cachegym.make_instance(seed, scenario=name) for seed in seeds)
+        ratios.append(ratio(cachegym.make_policy("anytime")))
+        assert 1 < ratios[-1] < ratio(cachegym.make_policy("potential"))
+    assert geometric_mean(ratios) < 1.21
+
+
+def test_guarded_anytime_keeps_the_bound_on_every_prefix():
+    instances = [cachegym.make_instance(0, scenario="adversary", height=h) for h in (2, 3, 4)]
+    instances += [awkward_instance(seed, requests=80) for seed in range(30)]
+    for instance in instances:
+        guarded, shadow = (
+            np.array(trail(policy, instance))[:, 2] for policy in ("guarded:anytime", "potential")
+        )
+        assert (guarded <= 4 * shadow).all()
