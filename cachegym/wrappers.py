@@ -19,7 +19,7 @@ class ScaledReward(gymnasium.Wrapper[Any, Any, Any, Any]):
         return observation, float(reward) / float(scale), terminated, truncated, info
 
 
-_PASSIVE = {
+PASSIVE = {
     "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "RecordEpisodeStatistics",
     "RecordVideo", "RenderCollection", "HumanRendering", "NormalizeReward", "Monitor", "ScaledReward",
 }  # fmt: skip
@@ -29,5 +29,5 @@ _LIBRARIES = ("gymnasium", "stable_baselines3", "cachegym")
 def is_passive(wrapper: gymnasium.Wrapper[Any, Any, Any, Any]) -> bool:
     """Internal: whether a wrapper is known to leave observations and actions as they are."""
     kind = type(wrapper)
-    is_known = kind.__name__ in _PASSIVE and kind.__module__.startswith(_LIBRARIES)
+    is_known = kind.__name__ in PASSIVE and kind.__module__.startswith(_LIBRARIES)
     return is_known or kind.step is gymnasium.RewardWrapper.step
