@@ -7,30 +7,45 @@ from typing import Any
 OFFERED = ("deterministic", "state", "episode_start", "action_masks")
 """What an agent is given besides the observation, if it takes them."""
 
-# By the package that an agent's class, or one of its bases, comes from; the first match counts.
+_SKRL_DQN = (
+    "lambda o: agent.q_network.act({'observations': "
+    "agent._observation_preprocessor(torch.as_tensor(o)[None])})[0].argmax()"
+)
+# By a class or package that the agent's class, or one of its bases, comes from; the first match counts.
+# Each line takes the best action, as SB3's models are asked to, and not a sample.
 _LINES = {
-    "tianshou": "lambda o: agent.compute_action(o)  # of an algorithm, agent.policy",
-    "torchrl": "lambda o: agent(TensorDict(observation=torch.as_tensor(o)))['action']",
-    "tensordict": "lambda o: agent(TensorDict(observation=torch.as_tensor(o)))['action']",
+    "tianshou.Algorithm": "lambda o: agent.policy.compute_action(o)",
+    "tianshou.Policy": "lambda o: agent.compute_action(o)",
+    "tianshou": "lambda o: agent(o[None])[0].argmax()",
+    # The spec knows whether actions are one-hot; argmax would turn every other action into 0.
+    "tensordict": "torchrl.envs.set_exploration_type('deterministic')(lambda o: "
+    "env.action_spec_unbatched.to_numpy(agent(TensorDict(observation=torch.as_tensor(o)))['action']))",
     "d3rlpy": "lambda o: agent.predict(o[None])[0]",
-    "skrl": "lambda o: agent.act(torch.as_tensor(o)[None], None, timestep=0, timesteps=0)[0]",
+    "skrl.DQN": _SKRL_DQN,
+    "skrl.DDQN": _SKRL_DQN,
+    "skrl": "lambda o: agent.act(torch.as_tensor(o)[None], None, timestep=0, timesteps=0)"
+    "[1]['net_output'].argmax()",
     "ray": "lambda o: agent.forward_inference({'obs': torch.as_tensor(o)[None]})"
-    "['action_dist_inputs'].argmax()  # of an algorithm, agent.get_module()",
+    "['action_dist_inputs'].argmax()  # untried; of an algorithm, agent.get_module()",
+    "keras": "lambda o: agent.predict_on_batch(o[None]).argmax()",
     "torch": "lambda o: agent(torch.as_tensor(o)).argmax()",
-    "keras": "lambda o: agent(o[None]).numpy().argmax()",
 }
 
 
 def line_for(agent: Any) -> str | None:
     """The function to write, if this is another library's agent that cannot be called as it is."""
-    packages = {kind.__module__.partition(".")[0] for kind in type(agent).__mro__}
-    package = next((name for name in _LINES if name in packages), None)
+    kinds = [(kind.__module__.partition(".")[0], kind.__name__) for kind in type(agent).__mro__]
+    origins = {origin for kind in kinds for origin in (kind[0], ".".join(kind))}
+    origin = next((name for name in _LINES if name in origins), None)
     # A torch module with a predict of its own, as SB3's policies are, says how it wants to be called.
-    if package is None or (package == "torch" and callable(getattr(agent, "predict", None))):
+    if origin is None or (origin == "torch" and callable(getattr(agent, "predict", None))):
         return None
-    if package == "torch" and hasattr(agent, "actor"):
-        return _LINES[package].replace("agent(", "agent.actor(")
-    return _LINES[package]
+    if origin == "torch" and hasattr(agent, "actor"):
+        return _LINES[origin].replace("agent(", "agent.actor(")
+    policy = getattr(agent, "policy", agent) if origin == "tianshou.Algorithm" else agent
+    if getattr(policy, "deterministic_eval", True) is False:
+        return f"{_LINES[origin]}  # samples, until you set the policy's deterministic_eval to True"
+    return _LINES[origin]
 
 
 def takes_an_observation(function: Callable[..., Any], settings: dict[str, Any]) -> bool:

@@ -1,6 +1,7 @@
 """What Stable-Baselines3's vector wrappers do to observations, without those wrappers.
 
-A lens takes (B, L) observations of B episodes that began together, once for each step.
+A lens takes (B, L) observations of B episodes that began together, once for each step. Dict
+observations come as a list of B dicts.
 """
 
 import copy
@@ -13,14 +14,14 @@ from cachegym.problem import features
 from cachegym.support.arrays import Observation
 from cachegym.support.errors import InputError
 
-Lens = Callable[[Observation], Observation]
+Lens = Callable[[Any], Any]
 
 
 class Normalised:
     """`VecNormalize`, with its statistics as they stand."""
 
-    def __init__(self, wrapper: Any) -> None:
-        statistics = require_statistics(wrapper)
+    def __init__(self, wrapper: Any, key: str | None = None) -> None:
+        statistics = require_statistics(wrapper, key)
         self._mean, self._spread = statistics.mean.copy(), np.sqrt(statistics.var + wrapper.epsilon)
         self._clip, self.shape = getattr(wrapper, "clip_obs", np.inf), statistics.mean.shape
 
@@ -29,7 +30,8 @@ class Normalised:
             raise InputError(
                 f"its VecNormalize has statistics of shape {self.shape}, but the observations have "
                 f"{observations.shape[1:]}; compare it on as many stations, or candidates, as it "
-                "was trained on"
+                "was trained on, and if frames were stacked, give its whole training environment "
+                "as wrappers"
             )
         scaled = (observations - self._mean) / self._spread
         return np.clip(scaled, -self._clip, self._clip).astype(np.float32)
@@ -41,8 +43,8 @@ class Normalised:
 class Stacked:
     """`VecFrameStack`: the newest frame comes last, and an episode starts on zeros."""
 
-    def __init__(self, wrapper: Any) -> None:
-        self._count, self._axis = wrapper.stacked_obs.n_stack, wrapper.stacked_obs.stack_dimension
+    def __init__(self, stack: Any) -> None:
+        self._count, self._axis = stack.n_stack, stack.stack_dimension
         self._frames: list[Observation] = []
 
     def __call__(self, observations: Observation) -> Observation:
@@ -52,6 +54,37 @@ class Stacked:
 
     def __str__(self) -> str:
         return f"VecFrameStack of {self._count}"
+
+
+class ByKey:
+    """Lenses for some of the entries of Dict observations."""
+
+    def __init__(self, lenses: dict[str, Lens]) -> None:
+        self._lenses = lenses
+
+    def __call__(self, observations: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        shown = [dict(each) for each in observations]
+        for key, lens in self._lenses.items():
+            for each, row in zip(shown, lens(np.stack([each[key] for each in shown])), strict=True):
+                each[key] = row
+        return shown
+
+    def __str__(self) -> str:
+        return f"{next(iter(self._lenses.values()))} of {' and '.join(self._lenses)}"
+
+
+def normalising(wrapper: Any) -> Lens:
+    """The lens of a wrapper that normalises observations."""
+    if isinstance(wrapper.obs_rms, dict):
+        return ByKey({key: Normalised(wrapper, key) for key in wrapper.obs_rms})
+    return Normalised(wrapper)
+
+
+def stacking(wrapper: Any) -> Lens:
+    """The lens of a `VecFrameStack`."""
+    if parts := getattr(wrapper.stacked_obs, "sub_stacked_observations", None):
+        return ByKey({key: Stacked(part) for key, part in parts.items()})
+    return Stacked(wrapper.stacked_obs)
 
 
 def without_horizon(observations: Observation) -> Observation:
@@ -65,9 +98,9 @@ def without_horizon(observations: Observation) -> Observation:
 
 def chained(lenses: list[Lens]) -> Lens:
     """One after another, for new episodes."""
-    fresh = [copy.copy(lens) for lens in lenses]
+    fresh = [copy.deepcopy(lens) for lens in lenses]
 
-    def look(observations: Observation) -> Observation:
+    def look(observations: Any) -> Any:
         for lens in fresh:
             observations = lens(observations)
         return observations
@@ -75,11 +108,12 @@ def chained(lenses: list[Lens]) -> Lens:
     return look
 
 
-def require_statistics(wrapper: Any) -> Any:
+def require_statistics(wrapper: Any, key: str | None = None) -> Any:
     """The running mean and variance of a normalising wrapper, which must have seen something."""
-    if isinstance(wrapper.obs_rms, dict) or wrapper.obs_rms.count < 1:
+    statistics = wrapper.obs_rms if key is None else wrapper.obs_rms[key]
+    if statistics.count < 1:
         raise InputError(
-            f"its {type(wrapper).__name__} has no statistics of flat observations; give the one that "
+            f"its {type(wrapper).__name__} has no statistics yet; give the one that "
             "it was trained under, as in make_policy(model, wrappers=training_env)"
         )
-    return wrapper.obs_rms
+    return statistics

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from cachegym.agents.adapters.wrapping import ADVICE
+from cachegym.agents.adapters.wrapping import ADVICE, Wrapping
 from cachegym.problem import PROBLEMS
 from cachegym.support.errors import InputError
 
@@ -25,10 +25,7 @@ def last_observations(model: Any) -> Any:
 
 def saw_changed_observations(model: Any) -> bool:
     """Whether those lie outside its own space, as they do under `VecNormalize`."""
-    seen, space = last_observations(model), getattr(model, "observation_space", None)
-    if seen is None or not isinstance(space, spaces.Box):
-        return False
-    return bool(((seen < space.low) | (seen > space.high)).any())
+    return _is_outside(model, last_observations(model))
 
 
 def check_shape(name: str, model: Any, shape: tuple[int, ...] | None, problem: str) -> None:
@@ -53,14 +50,19 @@ def check_shape(name: str, model: Any, shape: tuple[int, ...] | None, problem: s
     )
 
 
-def check_unwrapped(
-    name: str, model: Any, observations: Any, actions: list[Any], normalised: bool
-) -> None:
-    """Refuse an SB3 model, whose wrappers are not known, if it shows that it had some."""
-    own = model.observation_space
-    if not (
-        np.array_equal(own.low, observations.low) and np.array_equal(own.high, observations.high)
-    ):
+def check_given_environment(name: str, model: Any, env: Any) -> None:
+    """Refuse an environment, given for its wrappers, whose observations are not the model's."""
+    own, given = model.observation_space, getattr(env, "observation_space", None)
+    if isinstance(given, spaces.Box) and given.shape == own.shape and not _same_bounds(own, given):
+        raise InputError(
+            f"policy {name!r} has other bounds on its observations than the environment given as "
+            "wrappers; give that the same wrappers, and the same value of anytime, as in training"
+        )
+
+
+def check_unwrapped(name: str, model: Any, observations: Any, actions: list[Any]) -> None:
+    """Refuse an SB3 model, whose wrappers are not known, if its spaces show that it had some."""
+    if not _same_bounds(model.observation_space, observations):
         raise InputError(
             f"policy {name!r} has other bounds on its observations than the environment, so it was "
             f"trained under a wrapper such as NormalizeObservation or RescaleObservation; {ADVICE}"
@@ -70,20 +72,64 @@ def check_unwrapped(
             f"policy {name!r} has the actions {model.action_space}, so it was trained under an action "
             f"wrapper; {ADVICE}"
         )
-    if not normalised and saw_changed_observations(model):
+
+
+def check_normalisation(name: str, model: Any, wrapping: Wrapping, is_given: bool) -> None:
+    """Refuse an SB3 model that has lost its `VecNormalize`, and warn where that cannot be told."""
+    seen, raw = last_observations(model), vars(model).get("_last_original_obs")
+    # Off-policy models keep raw observations in any case, and others only under VecNormalize.
+    is_off_policy, count = hasattr(model, "replay_buffer"), wrapping.normalised_on
+    # One of Gymnasium's wrappers may break the bounds by itself, but then it does so for both.
+    is_telling = not wrapping.wrappers or (raw is not None and not _is_outside(model, raw))
+    doubt = ""
+    if count:
+        if count < (steps := getattr(model, "num_timesteps", 0)) / 2:
+            doubt = (
+                f"was trained for {steps:,} steps, but its VecNormalize has statistics of {count:,.0f} "
+                "observations; unless those are from its training, load them with VecNormalize.load"
+            )
+    elif is_telling and _is_outside(model, seen):
         raise InputError(
             f"policy {name!r} was trained on normalised observations, and their statistics are not at "
             "hand. Save them beside its zip with env.save('vecnormalize.pkl'), or load them with "
             f"VecNormalize.load and {ADVICE}"
+            if raw is not None
+            else f"policy {name!r} was trained under a wrapper that changes observations; {ADVICE}"
         )
+    elif not hasattr(model, "learn") and not is_given:
+        doubt = (
+            "came without its model, so it is judged on raw observations, even if it was trained "
+            f"under VecNormalize; give the model, or {ADVICE}"
+        )
+    elif count is None and raw is not None and not _would_show(model, seen, is_telling):
+        if not is_off_policy:
+            doubt = (
+                "was trained under VecNormalize and loaded without it, so it is judged on raw "
+                f"observations; unless that had norm_obs=False, {ADVICE}"
+            )
+        elif not is_given and vars(model).get("_last_obs") is None:
+            doubt = (
+                "was loaded with an environment that has no VecNormalize, which hides whether it was "
+                f"trained under one; load it without an environment, or {ADVICE}"
+            )
+    if doubt:
+        warnings.warn(f"policy {name!r} {doubt}", stacklevel=2)
 
 
-def doubt_normalisation(name: str, model: Any) -> None:
-    """Warn of a model that once had a `VecNormalize`, where it cannot be told what that did."""
-    had_one = vars(model).get("_last_original_obs") is not None
-    if had_one and last_observations(model) is None and model.get_vec_normalize_env() is None:
-        warnings.warn(
-            f"policy {name!r} was trained under VecNormalize and loaded without it, so it is judged on "
-            f"raw observations; unless that had norm_obs=False, {ADVICE}",
-            stacklevel=2,
-        )
+def _would_show(model: Any, seen: Any, is_telling: bool) -> bool:
+    """Whether normalised observations would have been found outside the model's bounds."""
+    space = model.observation_space
+    is_bounded = isinstance(space, spaces.Box) and bool((space.low >= 0).all())
+    return is_telling and is_bounded and seen is not None
+
+
+def _is_outside(model: Any, seen: Any) -> bool:
+    space = getattr(model, "observation_space", None)
+    if not (isinstance(seen, np.ndarray) and isinstance(space, spaces.Box)):
+        return False
+    # Not entry by entry: VecFrameStack lays out its bounds otherwise than its frames, and pads with 0.
+    return bool(seen.min() < min(space.low.min(), 0) or seen.max() > space.high.max())
+
+
+def _same_bounds(one: Any, other: Any) -> bool:
+    return np.array_equal(one.low, other.low) and np.array_equal(one.high, other.high)

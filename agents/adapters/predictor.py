@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from cachegym.agents.adapters import mismatches
 from cachegym.agents.adapters.callables import offered_to
-from cachegym.agents.adapters.lenses import Lens, Normalised, chained, without_horizon
+from cachegym.agents.adapters.lenses import Lens, chained, without_horizon
 from cachegym.agents.adapters.wrapping import Wrapping, wrapping_of
 from cachegym.agents.policy import Policy
 from cachegym.engine import Engine
@@ -44,6 +44,9 @@ class Predictor(Policy):
         }
         for name in arguments.keys() - valid:
             raise unknown("setting of an agent", name, {"wrappers", "batched", "env_id", *valid})
+        owner = getattr(model, "__self__", None)
+        if mismatches.is_sb3(owner) and model.__name__ == "predict":  # its wrappers count too
+            model = owner
         self.model, self._wrappers, self._frozen = model, wrappers, None
         self._env_id, self._arguments = env_id and env_id.removeprefix("cachegym:"), arguments
         own_name = getattr(model, "name", "") or getattr(model, "__name__", "")
@@ -55,6 +58,8 @@ class Predictor(Policy):
         by_library = own_predict.startswith(("stable_baselines3.", "sb3_contrib."))
         self.batched = by_library if batched is None else flag("batched", batched)
         self.wrapping()  # to fail early
+        if mismatches.is_sb3(model):
+            mismatches.check_given_environment(self.name, model, wrappers)
 
     @property
     def _function(self) -> Any:
@@ -99,19 +104,21 @@ class Predictor(Policy):
     def lens(self, engine: Engine, wrapping: Wrapping, sample: Any) -> Lens:
         """What its observations go through after Gymnasium's wrappers, which gave `sample`."""
         name, model, self.judged_under = self.name, self.model, str(wrapping)
-        shown = chained(wrapping.lenses)(sample[None])[0] if wrapping.lenses else sample
+        batch = sample[None] if isinstance(sample, np.ndarray) else [sample]
+        shown = chained(wrapping.lenses)(batch)[0] if wrapping.lenses else sample
         mismatches.check_shape(name, model, getattr(shown, "shape", None), engine.problem)
-        if mismatches.is_sb3(model) and self._wrappers is None and hasattr(model, "learn"):
-            mismatches.doubt_normalisation(name, model)
-        is_told = self._wrappers is not None and not wrapping.lenses
-        if (
-            mismatches.is_sb3(model)
-            and not (is_told or wrapping.spaces)
-            and shown.shape == sample.shape
-        ):
+        is_given = self._wrappers is not None
+        if not mismatches.is_sb3(model) or (is_given and wrapping == Wrapping()):
+            return chained(wrapping.lenses)
+        is_known = wrapping.is_whole or wrapping.wrappers
+        if not is_known and np.shape(shown) == np.shape(sample):
             hides = self.environment(engine.problem, wrapping)[2]
-            normalised = any(isinstance(lens, Normalised) for lens in wrapping.lenses)
-            mismatches.check_unwrapped(name, model, *engine.trained_spaces(hides), normalised)
+            mismatches.check_unwrapped(name, model, *engine.trained_spaces(hides))
+        mismatches.check_normalisation(name, model, wrapping, is_given)
+        was_loaded = vars(model).get("_last_obs") is None and vars(model).get("num_timesteps")
+        if not is_given and (was_loaded or not is_known):
+            seen = self.judged_under or "no wrappers"
+            self.judged_under = f"{seen}; if it was trained under others, give them as wrappers"
         return chained(wrapping.lenses)
 
     def ask(self, observation: Any, state: Any, starting: Any, masks: Any) -> tuple[Any, Any]:

@@ -1,6 +1,7 @@
 """The wrappers that an agent was trained under, read off an environment that has them."""
 
 import copy
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -8,9 +9,17 @@ from typing import Any
 
 import gymnasium
 
-from cachegym.agents.adapters.lenses import Lens, Normalised, Stacked, require_statistics
+from cachegym.agents.adapters.lenses import (
+    ByKey,
+    Lens,
+    Normalised,
+    Stacked,
+    normalising,
+    require_statistics,
+    stacking,
+)
 from cachegym.support.errors import InputError
-from cachegym.wrappers import is_passive
+from cachegym.wrappers import PASSIVE, is_passive
 
 Wrap = Callable[[Any], Any]
 _PASSIVE_VECTOR_WRAPPERS = {
@@ -31,11 +40,16 @@ class Wrapping:
         wrappers: each puts one of Gymnasium's around a single environment.
         lenses: the vector wrappers around those.
         spaces: the observation and action spaces inside them all, if they are known.
+        normalised_on: how many observations a vector wrapper has normalised in training; 0 if it
+            normalises only rewards, and None if there is no such wrapper.
+        is_whole: whether it was read all the way down to an environment, so that none is missing.
     """
 
     wrappers: list[Wrap] = field(default_factory=list)
     lenses: list[Lens] = field(default_factory=list)
     spaces: tuple[Any, Any] | None = None
+    normalised_on: float | None = None
+    is_whole: bool = False
 
     def __str__(self) -> str:
         parts = [*self.wrappers, *self.lenses]
@@ -72,19 +86,29 @@ def wrapped(env: gymnasium.Env[Any, Any], wrappers: Sequence[Wrap]) -> gymnasium
 
 def _read(env: Any) -> Wrapping:
     lenses: list[Lens] = []
+    count = None
     while env is not None and not isinstance(env, gymnasium.Env):
         attributes, kinds = vars(env), {kind.__name__ for kind in type(env).__mro__}
         if "VecNormalize" in kinds:
-            lenses += [Normalised(env)] if env.norm_obs else []
+            lenses += [normalising(env)] if env.norm_obs else []
+            count = _count(env) if env.norm_obs else count or 0
         elif "VecFrameStack" in kinds:
-            lenses.append(Stacked(env))
+            lenses.append(stacking(env))
         elif isinstance(env, gymnasium.wrappers.vector.NormalizeObservation):
-            lenses.append(Normalised(env))
+            lenses.append(normalising(env))
+            count = _count(env)
         elif "envs" in attributes:
             env = env.envs[0]
             continue
         elif not {"venv", "env"} & attributes.keys():
-            return Wrapping([], lenses[::-1], _spaces_of_vector(env))
+            if "engine" not in attributes:
+                _look_into_processes(env)
+            single = "single_" * isinstance(env, gymnasium.vector.VectorEnv)
+            inner = (
+                getattr(env, f"{single}observation_space"),
+                getattr(env, f"{single}action_space"),
+            )
+            return Wrapping([], lenses[::-1], inner, count, is_whole="engine" in attributes)
         elif type(env).__name__ not in _PASSIVE_VECTOR_WRAPPERS:
             warnings.warn(
                 f"the agent was trained under {type(env).__name__}, and is judged without it; if that "
@@ -97,27 +121,38 @@ def _read(env: Any) -> Wrapping:
         wrappers += [] if is_passive(env) else [_Copier(env)]
         env = env.env
     spaces = None if env is None else (env.observation_space, env.action_space)
-    return Wrapping(wrappers[::-1], lenses[::-1], spaces)
+    return Wrapping(wrappers[::-1], lenses[::-1], spaces, count, is_whole=env is not None)
 
 
-def _spaces_of_vector(env: Any) -> tuple[Any, Any] | None:
-    """None if the environments are in other processes, and so perhaps wrapped."""
-    if "engine" in vars(env):
-        return env.engine.observation_space, env.engine.action_space
+def _count(wrapper: Any) -> float:
+    statistics = wrapper.obs_rms
+    return (next(iter(statistics.values())) if isinstance(statistics, dict) else statistics).count
+
+
+def _look_into_processes(env: Any) -> None:
+    """Refuse, or warn of, wrappers that are in other processes and so cannot be copied."""
     kinds = (
         gymnasium.ObservationWrapper,
         gymnasium.ActionWrapper,
         gymnasium.wrappers.FrameStackObservation,
     )
-    for kind in (
-        kinds if hasattr(env, "env_is_wrapped") and not getattr(env, "closed", False) else ()
-    ):
+    if getattr(env, "closed", False):
+        return
+    for kind in kinds if hasattr(env, "env_is_wrapped") else ():
         if env.env_is_wrapped(kind, 0)[0]:
             raise InputError(
                 f"the agent was trained under a wrapper ({kind.__name__}) in another process, which "
                 f"cannot be copied from there; {ADVICE}"
             )
-    return None
+    # Only their names are asked for: a wrapper that cannot be pickled would end its process.
+    if ask := getattr(env, "env_method", None) or getattr(env, "call", None):
+        names = re.findall(r"<(\w+)", ask("__str__")[0].partition("<CollabCache")[0])
+        if unknown := [name for name in names if name not in PASSIVE]:
+            warnings.warn(
+                f"the agent was trained under {', '.join(unknown)} in another process, and is judged "
+                f"without; if that changes observations, actions or masks, or skips steps, {ADVICE}",
+                stacklevel=2,
+            )
 
 
 class _Inner:
@@ -142,4 +177,4 @@ class _Copier:
 
 
 def _named(part: Any) -> str:
-    return str(part) if isinstance(part, Normalised | Stacked) else type(part).__name__
+    return str(part) if isinstance(part, Normalised | Stacked | ByKey) else type(part).__name__
