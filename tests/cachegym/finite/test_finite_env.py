@@ -5,7 +5,6 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 import cachegym
 from cachegym import InputError
@@ -124,7 +123,9 @@ def test_rounding_neither_builds_up_nor_costs_a_copy(size, capacity, fit):
 @pytest.mark.parametrize("options", [{}, {"scenario": "paper", "capacity": "20%", "candidates": 2}])
 def test_both_checkers_pass(options):
     check_env(gym.make(FINITE, **options).unwrapped)
-    check_for_sb3(gym.make(FINITE, **options))
+    pytest.importorskip("stable_baselines3.common.env_checker").check_env(
+        gym.make(FINITE, **options)
+    )
 
 
 def test_copies_of_an_environment_go_on_alike():
