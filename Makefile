@@ -3,7 +3,7 @@ RUN := .venv
 DEV := .venv-dev
 LINKS := cachegym/agents cachegym/experiments
 
-.PHONY: compare test lint types
+.PHONY: compare test lint types compatibility
 
 compare: $(RUN)/installed | $(LINKS)
 	$(RUN)/bin/cachegym compare --seeds 100
@@ -17,6 +17,11 @@ lint: $(DEV)/installed
 
 types: $(DEV)/installed | $(LINKS)
 	$(DEV)/bin/mypy --package cachegym
+
+# The oldest gymnasium, numpy and numba that we allow, then the newest Python at hand, without torch.
+# NEWEST_PYTHON names another Python, ONLY is oldest or newest, and TESTS goes to pytest.
+compatibility: | $(LINKS)
+	$(PYTHON) tests/compatibility.py $(if $(NEWEST_PYTHON),--newest-python '$(NEWEST_PYTHON)') $(if $(ONLY),--only $(ONLY)) $(TESTS)
 
 # agents/ and experiments/ install inside cachegym. These links show editors and mypy the same.
 $(LINKS):

@@ -3,6 +3,36 @@ from pathlib import Path
 
 import pytest
 
+EXTRAS = {"torch", "stable_baselines3", "sb3_contrib", "tensorboard", "distributed", "moviepy"}
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--skip-missing-extras",
+        action="store_true",
+        help="skip a test, or a file, that imports an optional package which is not installed",
+    )
+
+
+def skip_if_an_extra_is_missing(node, error, report):
+    while error is not None and not isinstance(error, ModuleNotFoundError):
+        error = error.__cause__
+    if error is not None and error.name in EXTRAS and node.config.option.skip_missing_extras:
+        report.outcome, report.longrepr = "skipped", (str(node.path), 1, f"needs {error.name}")
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    report = yield
+    failure = report.failed and report.call.excinfo
+    return skip_if_an_extra_is_missing(collector, failure.value if failure else None, report)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    return skip_if_an_extra_is_missing(item, call.excinfo and call.excinfo.value, (yield))
+
 
 @pytest.fixture(scope="session")
 def data():
