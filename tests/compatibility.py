@@ -17,7 +17,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 BOUNDED = ("gymnasium", "numpy", "numba")
 EXTRAS = "multiagent,offline"  # those that depend on gymnasium, and not on torch
-TOOLS = ("pytest", "build", "setuptools>=77", "libcachesim")
+TOOLS = ("pytest", "build", "setuptools>=77", "libcachesim", "psutil")
 
 
 def oldest_versions():

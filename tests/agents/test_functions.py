@@ -3,7 +3,6 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-import torch
 
 import cachegym
 from cachegym import InputError
@@ -30,6 +29,8 @@ def test_a_function_is_a_policy_for_either_problem():
 
 
 def test_a_function_may_return_a_tensor_and_a_factory_may_return_a_function():
+    torch = pytest.importorskip("torch")
+
     def factory(station=10):
         return lambda observation: torch.tensor([station])
 
@@ -38,6 +39,7 @@ def test_a_function_may_return_a_tensor_and_a_factory_may_return_a_function():
 
 
 def test_a_torch_module_is_told_the_line_to_write():
+    torch = pytest.importorskip("torch")
     agent, instance = torch.nn.Linear(94, 11), cachegym.make_instance(requests=50)
     with pytest.raises(InputError, match="lambda o:") as error:
         cachegym.run(agent, instance)

@@ -3,19 +3,19 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv
 
 import cachegym
-from cachegym.agents.training import CacheVecEnv
+from cachegym.agents import training
 from cachegym.scenarios.drawing import InstanceFactory
 from support.playing import FINITE, FULL, PLACEMENT
 
 
 @pytest.mark.parametrize("env_id", [PLACEMENT, FINITE])
 def test_training_meets_no_evaluation_instance_whatever_the_seed(env_id, tmp_path, monkeypatch):
+    from stable_baselines3 import PPO
+
     options = {"requests": 20, "training": True}
-    envs = gym.make(env_id, **options), CacheVecEnv(env_id, 2, **options)
+    envs = gym.make(env_id, **options), training.CacheVecEnv(env_id, 2, **options)
     seeds, draw = [], InstanceFactory.draw
     monkeypatch.setattr(
         InstanceFactory, "draw", lambda self, seed: seeds.append(seed) or draw(self, seed)
@@ -50,7 +50,9 @@ def test_make_vec_takes_max_episode_steps_as_make_does(env_id, mode, limit):
 
 @pytest.mark.parametrize("env_id", [FULL, FINITE])
 def test_cache_vec_env_answers_for_each_environment_as_a_dummy_one_does(env_id):
-    ours = CacheVecEnv(env_id, 3, requests=5)
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    ours = training.CacheVecEnv(env_id, 3, requests=5)
     theirs = DummyVecEnv([lambda: gym.make(env_id, requests=5)] * 3)
     for env in (ours, theirs):
         env.seed(10), env.reset()

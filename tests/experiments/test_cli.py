@@ -152,6 +152,8 @@ def test_watch(tmp_path, capsys):
     ],
 )
 def test_bad_input_gets_one_clear_error(arguments, message, capsys, tmp_path, monkeypatch):
+    if arguments.startswith("train"):
+        pytest.importorskip("torch")
     monkeypatch.chdir(tmp_path)
     status, output, error = call(capsys, *arguments.split())
     assert (status, output, error.count("Error:")) == (2, "", 1)
