@@ -7,13 +7,23 @@ from torch import Tensor, nn
 from cachegym.agents.training.networks import FORBIDDEN, Scorer, value_network
 
 
-class StationSharedDQNPolicy(DQNPolicy):
-    """Q-values from one small network shared by all stations, for `CollabCachePlacement-v0`."""
+class SharedDQNPolicy(DQNPolicy):
+    """A DQN policy with a module of its own from observations to Q-values."""
+
+    def _q_values(self) -> nn.Module:
+        raise NotImplementedError
 
     def make_q_net(self) -> QNetwork:
         network = super().make_q_net()
-        network.q_net = _Dueling()  # type: ignore[assignment]
+        network.q_net = self._q_values()  # type: ignore[assignment]
         return network.to(self.device)
+
+
+class StationSharedDQNPolicy(SharedDQNPolicy):
+    """Q-values from one small network shared by all stations, for `CollabCachePlacement-v0`."""
+
+    def _q_values(self) -> nn.Module:
+        return _Dueling()
 
 
 class _Dueling(nn.Module):

@@ -15,7 +15,8 @@ from cachegym.support.errors import InputError
 from cachegym.support.randomness import uniform
 
 DEFAULT_CANDIDATES, MOST_CANDIDATES = 16, 4_096
-_FROM_THE_TAIL, _TRIES = 0.25, 6
+_FROM_THE_TAIL, _TRIES = 0.25, 6  # measured with `learned` on validation seeds
+_TRUTHS = (bool, np.bool_)
 
 
 class Victims(tuple[int, ...]):
@@ -93,7 +94,7 @@ def checked_action(action: Any, most: int) -> int:
     """One action as an int."""
     try:
         number = action if type(action) is int else operator.index(action)
-        if 0 <= number <= most and not isinstance(action, bool | np.bool_):
+        if 0 <= number <= most and type(action) not in _TRUTHS:
             return number
     except TypeError:
         pass

@@ -70,11 +70,20 @@ class FiniteEngine(Engine):
 
     def step(self, action: Any) -> Step:
         observation = np.empty(self._length, np.float32)
-        *outcome, over = batch.step(
-            self.arrays, self.records, 0, self._coded(0, action), observation
+        caching, attrition, total, source, tier, evicted, kept, repaired, over = batch.step(
+            self.arrays, self.histories.arrays, 0, self._coded(0, action), observation
         )
-        info = dict(zip(self.first_info, outcome, strict=False))
-        return observation, 0.0 - (outcome[0] + outcome[1]), False, over, info
+        info = {  # spelt out, since zipping with `first_info` slows a step by a sixth
+            "caching_cost": caching,
+            "attrition_cost": attrition,
+            "total_cost": total,
+            "source": source,
+            "served_by": tier,
+            "evicted": evicted,
+            "kept": kept,
+            "repaired": repaired,
+        }
+        return observation, 0.0 - (caching + attrition), False, over, info
 
     def step_all(self, actions: Any, out: Observation) -> tuple[Floats, Bools, Info]:
         count = self.count

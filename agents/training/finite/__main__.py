@@ -26,9 +26,9 @@ from cachegym.scenarios.presets import FINITE_SUITE
 from cachegym.seeds import FIRST_VALIDATION_SEED
 from cachegym.support.arrays import Floats
 
-_FITS = ((200, 2_000), (1_800, 30_000))  # worlds and steps
+_FITS = ((200, 2_000), (3_000, 60_000))  # worlds and steps
 _EXAMPLES_PER_WORLD, _SHORT, _LONG, _LONG_SHARE = 150, 12_000, 120_000, 0.06
-_GENERATIONS, _VALIDATE_EVERY = 160, 40
+_GENERATIONS, _VALIDATE_EVERY = 120, 40
 _VALIDATION_SEEDS, _VALIDATION_WORLDS = 4, 50
 
 

@@ -1,6 +1,6 @@
 """Finishes a fitted scorer by evolution strategies on the log of whole episodes' costs.
 
-Hindsight takes the other stations' copies as given, and says nothing of what a price should weigh.
+Hindsight takes the other stations' copies as given, and says little of what a price should weigh.
 Episodes are dear, so only a few hundred directions among the weights are searched.
 """
 
@@ -18,7 +18,7 @@ from cachegym.agents.training.finite.worlds import draw_world
 from cachegym.instance import Instance
 from cachegym.support.arrays import Floats
 
-_PAIRS, _LONGEST, _LEARNING_RATE = 40, 8_000, 0.15
+_PAIRS, _LONGEST, _LEARNING_RATE = 40, 8_000, 0.05
 _MOST_GAIN = 0.04  # one wild episode must not steer a whole generation
 _TERMS, _PRICE, _BY_CONTEXT, _BY_COPY = np.s_[N_HIDDEN:-1, -1, :N_CONTEXT, N_CONTEXT:]
 _SEARCHED = (  # a layer, a part of it, and the size of a trial change

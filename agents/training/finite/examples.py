@@ -8,7 +8,7 @@ import numpy as np
 from cachegym.agents.finite.learned import Learned
 from cachegym.agents.finite.replay import settle_on_curve
 from cachegym.agents.finite.scorer import Singles, choose
-from cachegym.agents.training.finite.hindsight import next_requests, worth_ahead
+from cachegym.agents.training.finite.hindsight import LASTING, SOON, next_requests, worth_ahead
 from cachegym.finite.actions import DEFAULT_CANDIDATES, as_decision
 from cachegym.finite.batch import arrive, history_of
 from cachegym.finite.caches import CAN_KEEP
@@ -27,6 +27,7 @@ class Examples(NamedTuple):
     observations: Observation
     worths: Singles  # (N, E + 1)
     exposures: Singles  # (N, E + 1)
+    lasting: Singles  # (N, 2): both of those for the requested content, further ahead
 
 
 def examples_of(agent: Learned, worlds: Iterable[Instance], each: int) -> Examples:
@@ -35,9 +36,10 @@ def examples_of(agent: Learned, worlds: Iterable[Instance], each: int) -> Exampl
     for key, world in enumerate(worlds):
         shown = np.empty((each, length), np.float32)
         ahead = np.zeros((2, each, DEFAULT_CANDIDATES + 1), np.float32)
-        agent.replay_by(_collect, world, key, next_requests(world.request_contents), shown, ahead)
+        lasting, later = np.zeros((each, 2), np.float32), next_requests(world.request_contents)
+        agent.replay_by(_collect, world, key, later, shown, ahead, lasting)
         found = ahead[1, :, -1] > 0
-        parts.append((shown[found], *ahead[:, found]))
+        parts.append((shown[found], *ahead[:, found], lasting[found]))
     return Examples(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -54,6 +56,7 @@ def _collect(
     later: Ids,
     shown: Observation,
     ahead: Singles,
+    lasting: Singles,
 ) -> None:
     caches, history, n = caches_of(arrays, 0), history_of(records, 0), len(later)
     for time in range(start, end):
@@ -71,6 +74,9 @@ def _collect(
                     if place >= 0:
                         content = natural(caches.copies[history.candidates[place]].content)
                     ahead[0, row, place], ahead[1, row, place] = worth_ahead(
-                        caches, history, later, content, True
+                        caches, history, later, content, SOON, True
                     )
+                lasting[row, 0], lasting[row, 1] = worth_ahead(
+                    caches, history, later, pending(caches)[1], LASTING, False
+                )
         settle_on_curve(caches, decision, curve)

@@ -10,7 +10,8 @@ from cachegym.ledger import HORIZON
 from cachegym.support.arrays import Ids
 from cachegym.support.compiling import kernel, natural
 
-_HALF_LIFE = 0.8  # in turnovers: the time in which a station gets a request for each of its copies
+SOON, LASTING = 0.8, 6.4
+"""Half-lives in turnovers: the time in which a station gets a request for each of its copies."""
 _REACH = 6  # half-lives
 
 
@@ -24,7 +25,7 @@ def next_requests(contents: Ids) -> Ids:
 
 @kernel
 def worth_ahead(
-    caches: Caches, history: History, later: Ids, content: int, until_asked: bool
+    caches: Caches, history: History, later: Ids, content: int, turnovers: float, until_asked: bool
 ) -> tuple[float, float]:
     """What the coming requests would lose, per fill, if the requester had no copy of a content.
 
@@ -35,7 +36,7 @@ def worth_ahead(
     ledger, losses, station = caches.ledger, history.by_station[SCRATCH], pending(caches)[0]
     fill_losses(caches, station, content, losses)
     between = ledger[RECEIVED] / history.by_station[LOAD, station]
-    half_life = _HALF_LIFE * max(caches.stations[station].count, 2) * between
+    half_life = turnovers * max(caches.stations[station].count, 2) * between
     now, worth = ledger[RECEIVED] - 1, 0.0
     end = min(now + _REACH * half_life, ledger[HORIZON] - 1)
     time = later[history.pasts[natural(history.slots[content] - 1)].last]

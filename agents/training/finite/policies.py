@@ -1,13 +1,10 @@
 """Stable-Baselines3 policies for `CollabCacheFinite-v0`, with one network for all candidates."""
 
-from typing import Any
-
 import torch
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
-from stable_baselines3.common.type_aliases import Schedule
-from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
+from cachegym.agents.training.actor_critic import Heads, SharedPolicy
+from cachegym.agents.training.dqn import SharedDQNPolicy
 from cachegym.agents.training.finite.network import N_SUMMARY, CandidateScorer
 from cachegym.agents.training.networks import FORBIDDEN, value_network
 
@@ -15,21 +12,16 @@ _SHARPNESS, _TINY = 4.0, 1e-20
 _Q_SCALE = 0.02  # an untrained scorer's values are 8, and rewards are a small part of 1
 
 
-class CandidateSharedPolicy(MaskableActorCriticPolicy):
+class CandidateSharedPolicy(SharedPolicy):
     """For MaskablePPO, PPO and A2C. It reads what is allowed from the observation."""
 
-    def __init__(self, *arguments: Any, use_sde: bool = False, **settings: Any) -> None:
-        super().__init__(*arguments, **settings)
-
-    def _build(self, lr_schedule: Schedule) -> None:
-        self.mlp_extractor = _Heads()  # type: ignore[assignment]
-        self.action_net, self.value_net = nn.Identity(), value_network(N_SUMMARY)  # type: ignore[assignment]
-        self.optimizer = self.optimizer_class(
-            self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs
-        )  # type: ignore[call-arg]
+    def _heads(self) -> Heads:
+        return _Heads()
 
 
-class _Heads(nn.Module):
+class _Heads(Heads):
+    critic_inputs = N_SUMMARY
+
     def __init__(self) -> None:
         super().__init__()
         self.scorer = CandidateScorer()
@@ -38,20 +30,12 @@ class _Heads(nn.Module):
         given_up, allowed, summary = self.scorer(observations)
         return torch.where(allowed, -_SHARPNESS * torch.log(given_up + _TINY), FORBIDDEN), summary
 
-    def forward_actor(self, observations: Tensor) -> Tensor:
-        return self(observations)[0]
 
-    def forward_critic(self, observations: Tensor) -> Tensor:
-        return self(observations)[1]
-
-
-class CandidateSharedDQNPolicy(DQNPolicy):
+class CandidateSharedDQNPolicy(SharedDQNPolicy):
     """For DQN."""
 
-    def make_q_net(self) -> QNetwork:
-        network = super().make_q_net()
-        network.q_net = _Dueling()  # type: ignore[assignment]
-        return network.to(self.device)
+    def _q_values(self) -> nn.Module:
+        return _Dueling()
 
 
 class _Dueling(nn.Module):

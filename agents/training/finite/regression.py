@@ -12,6 +12,7 @@ from cachegym.finite.observation import COPY_FEATURES
 from cachegym.support.arrays import Floats
 
 _BATCH, _LEARNING_RATE = 256, 0.004
+_LIFETIME = 3.7  # in fills, of a copy whose worth does not fade
 _FOCUS, _NEWCOMER, _LEVEL = 3.0, 3.0, 0.1
 
 
@@ -56,6 +57,7 @@ def gradient(weights: Floats, batch: Examples) -> Floats:
     slopes = np.zeros_like(units)
     slopes[:N_HIDDEN] = (hidden > 0) * (layers["correction_weight"][:, None, None] * errors)
     slopes[N_HIDDEN:-1] = terms * (errors / values)
+    slopes[-1, :, -1] = price_errors_of(values[:, -1], np.exp(units[-1, :, -1].clip(-9, 9)), batch)
     summed = (slopes @ np.ones(slopes.shape[2], np.float32)).T
     in_context = (summed @ by_context.T) * (context > 0)
     parts = (
@@ -84,3 +86,10 @@ def errors_of(values: Singles, batch: Examples) -> Singles:
     expected[:, -1] *= _NEWCOMER
     in_common = errors.sum(1, keepdims=True) / (expected.sum(1, keepdims=True) + 1e-9)
     return (errors - (1 - _LEVEL) * in_common * expected) / len(errors)
+
+
+def price_errors_of(values: Singles, weights: Singles, batch: Examples) -> Singles:
+    """The like for the log of a price's weight, which is to grow as fast as the newcomer will fade."""
+    worths, exposures = batch.lasting.T
+    errors = (worths - values * exposures / (weights * _LIFETIME)) / (values + 0.1)
+    return errors.clip(-20, 20) / len(errors)

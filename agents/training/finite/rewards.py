@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from cachegym.agents.training.finite.hindsight import next_requests, worth_ahead
+from cachegym.agents.training.finite.hindsight import SOON, next_requests, worth_ahead
 from cachegym.finite.actions import as_decision, checked_action
 from cachegym.finite.batch import history_of
 from cachegym.finite.caches import CAN_KEEP, Caches
@@ -77,11 +77,13 @@ def _dropped(caches: Caches, history: History, later: Ids, action: int) -> float
         return 0.0
     (station, j), decision = pending(caches), as_decision(caches, history.candidates, action)[0]
     if decision == DECLINE:
-        return worth_ahead(caches, history, later, j, False)[0]
+        return worth_ahead(caches, history, later, j, SOON, False)[0]
     worth = size = 0.0
     for copy in caches.victims[: settle_victims(caches, decision)]:
         content = natural(caches.copies[copy].content)
-        worth += caches.sizes[content] * worth_ahead(caches, history, later, content, False)[0]
+        worth += (
+            caches.sizes[content] * worth_ahead(caches, history, later, content, SOON, False)[0]
+        )
         size += caches.sizes[content]
     needed = shortfall(caches) / caches.stations[station].units / caches.sizes[j]
     paid = price(caches, station, j) * per_cost(caches.ledger) / _LIFETIME

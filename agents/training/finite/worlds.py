@@ -142,7 +142,7 @@ def _with_echoes(rng: Generator, drawn: Demand, fill: int) -> Demand:
     """A share of the requests repeat an earlier one, after lags of many scales, there or elsewhere."""
     times, longest = np.arange(len(drawn.contents)), 2 + fill * _between(rng, 0.03, 50)
     lags = longest * _between(rng, 1 / longest, 0.5) ** rng.random(len(times))
-    echoes = (rng.random(len(times)) < 0.6 * rng.random()) & (lags <= times)
+    echoes = (rng.random(len(times)) < 0.85 * rng.random()) & (lags <= times)
     at_home = echoes & (rng.random(len(times)) < 2 * rng.random())
     content_of, station_of = (
         np.where(each, times - lags.astype(np.int64), times) for each in (echoes, at_home)

@@ -147,9 +147,14 @@ def test_the_regressions_gradient_is_torchs():
     weights = np.random.default_rng(0).normal(0, 0.2, N_WEIGHTS)
     batch = examples_of(Learned(weights, ""), [cachegym.make_instance(**SIZED, capacity=900)], 40)
     network, (inputs, shared) = CandidateScorer(weights), map(torch.tensor, inputs_of(batch[0]))
-    values, _ = network.values(inputs.unflatten(0, (-1, 17)), shared)
+    values, weight = network.values(inputs.unflatten(0, (-1, 17)), shared)
     errors = regression.errors_of(values.detach().numpy(), batch)
-    (torch.tensor(errors) * values.log()).sum().backward()
+    of_prices = regression.price_errors_of(
+        values[:, -1].detach().numpy(), weight[:, 0].detach().numpy(), batch
+    )
+    (
+        (torch.tensor(errors) * values.log()).sum() + torch.tensor(of_prices) @ weight[:, 0].log()
+    ).backward()
     for name, slope in NETWORK.layers_of(regression.gradient(weights, batch)).items():
         assert slope.any()
         np.testing.assert_allclose(slope, network.layers[name].grad, rtol=1e-3, atol=1e-4)

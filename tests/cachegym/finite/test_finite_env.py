@@ -110,6 +110,20 @@ def test_the_sampled_candidates_follow_the_seed_and_reach_every_copy():
     assert set(np.ravel(seen)) == set(np.flatnonzero(env.placement))
 
 
+def test_the_sampled_candidates_favour_copies_that_make_room():
+    drawn = cachegym.make_instance(scenario="finite", stations=1, zipf=0.1, requests=1_500)
+    sizes = np.where(np.arange(drawn.n_contents) % 5, 1.0, 50.0)
+    env = gym.make(FINITE, instance=drawn.replace(sizes=sizes, capacity=2_000)).unwrapped
+    env.reset(seed=0)
+    shares = []
+    for content in drawn.request_contents[1:]:
+        shortfall = cachegym.features(env.step(0)[0])["shortfall"]
+        if shortfall * sizes[content] > 1.5:
+            shares.append(np.mean(sizes[env.engine.candidates(0)] > 1))
+    assert len(shares) > 50
+    assert np.mean(shares) > 0.5  # they are a fifth of the copies
+
+
 @pytest.mark.parametrize(
     ("size", "capacity", "fit"), [(0.1, 0.3, 3), (1e14 + 1, 3e14 + 2, 2), (1e-30, 7e-30, 7)]
 )
