@@ -13,6 +13,7 @@ from cachegym.options import check_time_limit
 from cachegym.support.arrays import Ids
 
 _ROUNDING = 1e-12
+_WIDE_GAP, _QUICK_RULES, _QUICK_REQUESTS = 1.1, ("lru", "lfu"), 10**6
 
 
 def solve(instance: Instance, time_limit: float | None, method: str) -> FiniteSolution:
@@ -20,6 +21,13 @@ def solve(instance: Instance, time_limit: float | None, method: str) -> FiniteSo
     planned, bound, optimal = plan(instance, time_limit, method)
     schedule = np.empty(instance.n_requests, np.int32)
     played = replay_rule(instance, NUMBERS[SCHEDULED.name], (), planned, schedule)
+    if played.total_cost > _WIDE_GAP * bound and not optimal:
+        # Time may have run out before the first real schedule, and a plain rule then does better.
+        for rule in _QUICK_RULES if instance.n_requests <= _QUICK_REQUESTS else ():
+            its_schedule = np.empty_like(schedule)
+            other = replay_rule(instance, NUMBERS[rule], schedule=its_schedule)
+            if other.total_cost < played.total_cost:
+                played, schedule = other, its_schedule
     cost = played.total_cost
     optimal = optimal or bound >= cost * (1 - _ROUNDING)
     return FiniteSolution(

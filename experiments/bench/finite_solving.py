@@ -13,7 +13,7 @@ from cachegym.agents.finite.oracle import plan
 from cachegym.agents.finite.oracle.ascent import Ascent
 from cachegym.agents.finite.oracle.deadline import Deadline
 from cachegym.agents.finite.oracle.demand import demand_of, survey
-from cachegym.experiments.bench.scale import _peak_memory
+from cachegym.experiments.bench.scale import peak_memory
 from cachegym.experiments.bench.timing import Row, duration, race, skipped
 from cachegym.finite.objective import objective
 from cachegym.instance import Instance
@@ -101,7 +101,7 @@ def _bound(instance: Instance) -> float:
 
 def _large_gap(requests: int, contents: int) -> tuple[float, float, int | None]:
     sizes: dict[str, Any] = {"requests": requests, "contents": contents, "capacity": 100}
-    return *_gap(make_instance(scenario="finite", stations=10, **sizes), 115), _peak_memory()
+    return *_gap(make_instance(scenario="finite", stations=10, **sizes), 115), peak_memory()
 
 
 def _gap(instance: Instance, time_limit: float) -> tuple[float, float]:

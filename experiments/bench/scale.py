@@ -87,10 +87,10 @@ def _apart(work: Callable[..., object], *arguments: Any) -> tuple[float, int | N
 
 
 def _measured(work: Callable[..., object], *arguments: Any) -> tuple[float, int | None]:
-    return seconds(lambda: work(*arguments)), _peak_memory()
+    return seconds(lambda: work(*arguments)), peak_memory()
 
 
-def _peak_memory() -> int | None:
+def peak_memory() -> int | None:
     """In bytes, where the system tells it."""
     try:
         import resource

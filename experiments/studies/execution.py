@@ -7,7 +7,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from cachegym.experiments.studies import workers
-from cachegym.experiments.studies.playing import Setting, is_batched
+from cachegym.experiments.studies.playing import Setting, is_batched, refuse_other_instances
 from cachegym.experiments.studies.results import Results
 from cachegym.experiments.studies.runs import Key, Run, point_key
 from cachegym.experiments.studies.store import RESULTS_FILE, claim, read_runs
@@ -59,6 +59,8 @@ def run_study(
             for point, factory in zip(study.points, study.factories, strict=True)
         ]
         tasks = _missing(study, results.runs, _CLUSTER_SHARES if scheduler else jobs)
+        for number in dict.fromkeys(task.setting for task in tasks):
+            refuse_other_instances(settings[number], results.at(study.points[number]), out)
         if scheduler and tasks:
             runs = workers.with_dask(settings, tasks, scheduler)
         elif jobs > 1 and len(tasks) > 1:

@@ -15,6 +15,7 @@ from cachegym.agents.toolkit import TOOLKITS
 from cachegym.experiments.studies.runs import RUN_FIELDS, Run
 from cachegym.instance import Instance, prefix
 from cachegym.scenarios.drawing import InstanceFactory
+from cachegym.support.errors import InputError
 from cachegym.support.interrupts import is_interrupt
 
 Outcome = dict[str, Any]
@@ -70,6 +71,29 @@ def run_seeds(setting: Setting, seeds: Sequence[int], names: list[str]) -> Itera
                 contents=instance.n_contents,
                 requests=instance.n_requests,
                 **outcome,
+            )
+
+
+def refuse_other_instances(setting: Setting, stored: Sequence[Run], folder: object) -> None:
+    """Before adding to stored runs, repeat one: a later release may read a file more rightly."""
+    done = [run for run in stored if run.error is None]
+    quick = [
+        run
+        for run in done
+        if isinstance(setting.policies[run.policy], BuiltIn) and run.knows == "online"
+    ]
+    for run in (quick or done)[:1]:
+        instance = setting.factory.draw(run.seed)
+        is_same = (run.stations, run.contents, run.requests) == (
+            instance.n_stations, instance.n_contents, instance.n_requests
+        )  # fmt: skip
+        if is_same and quick:
+            cost = play(setting.policies[run.policy], instance, run.seed).total_cost
+            is_same = math.isclose(cost, run.total_cost or 0)
+        if not is_same:
+            raise InputError(
+                f"{folder}: its run of {run.policy} on seed {run.seed} does not come out the same now, "
+                "so its input is read differently than it was; choose another folder"
             )
 
 

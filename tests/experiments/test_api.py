@@ -177,3 +177,14 @@ def test_a_policy_looks_the_same_whatever_its_company():
     assert (
         colour(["never", Stepped]).items() <= colour([Stepped, "oracle", "always", "never"]).items()
     )
+
+
+def test_runs_are_not_added_to_those_of_instances_that_have_changed(tmp_path):
+    cachegym.compare(["potential"], 1, requests=50, out=tmp_path)
+    assert len(cachegym.compare(["potential"], 2, requests=50, out=tmp_path).seeds) == 2
+    first, second = map(json.loads, (tmp_path / "runs.jsonl").read_text().splitlines())
+    first["total_cost"] += 1  # as if an earlier release had put the requests in another order
+    (tmp_path / "runs.jsonl").write_text(f"{json.dumps(first)}\n{json.dumps(second)}\n")
+    with pytest.raises(InputError, match="read differently"):
+        cachegym.compare(["potential"], 3, requests=50, out=tmp_path)
+    assert cachegym.report(tmp_path).exists()

@@ -245,3 +245,12 @@ def test_a_built_in_policy_of_the_other_problem_names_its_counterpart(name, scen
 def test_a_name_that_both_problems_know_follows_the_instance():
     result = cachegym.run(cachegym.make_policy("never"), cachegym.make_instance(scenario="finite"))
     assert (result.origin_share, result.total_cost) == (1, 20 * 8_000)
+
+
+def test_with_no_time_at_all_the_schedule_is_still_no_worse_than_lru():
+    instance = cachegym.make_instance(scenario="finite")
+    best = cachegym.solve(instance, time_limit=0)
+    assert best.lower_bound < best.cost <= cachegym.run("lru", instance).total_cost
+    assert not best.optimal and cachegym.objective(instance, best.schedule) == pytest.approx(
+        best.cost
+    )
