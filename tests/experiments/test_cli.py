@@ -161,6 +161,7 @@ def test_bad_input_gets_one_clear_error(arguments, message, capsys, tmp_path, mo
 
 
 def test_benchmark_rows_are_measured():
+    pytest.importorskip("stable_baselines3")
     rows = [
         simulation.single_steps(steps=50),
         simulation.finite_replay(2_000),
