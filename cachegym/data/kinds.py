@@ -36,6 +36,7 @@ def _may_be_links(start: bytes, path: Path) -> bool:
     """Three numbers to a row are `time id size` only if ids come again, and are unlike nodes."""
     lines = [line for line in start.splitlines()[:1_000] if line.strip() and line[:1] != b"#"]
     rows = [re.split(rb"[\s,;|]+", line.strip()) for line in lines[: max(len(lines) - 1, 50)]]
+    rows = rows[1:] if rows[1:] and len(rows[0]) < 3 else rows  # the numbers of nodes and links
     if ".tr" in path.suffixes or not all(row[0].isdigit() and len(row) == 3 for row in rows):
         return False
     firsts, seconds = {row[0] for row in rows}, {row[1] for row in rows}

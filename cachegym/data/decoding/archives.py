@@ -9,8 +9,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from cachegym.data.decoding.bytestream import (
+    ARCHIVE_MARK,
     HEAD_BYTES,
     Source,
     Stream,
@@ -21,13 +23,14 @@ from cachegym.data.decoding.notes import Notes
 from cachegym.data.paths import is_data, natural_order
 from cachegym.support.errors import InputError
 
-# MovieLens and RecBole ship larger files (tag genomes, item features) beside their requests.
-_REQUESTS = re.compile(r"(.*/)?(u\.data|ratings\.(dat|csv)|[^/]*\.inter)")
+# MovieLens, RecBole and KuaiRand ship larger files (tag genomes, item features) beside their requests.
+_REQUESTS = re.compile(r"(.*/)?(u\.data|ratings\.(dat|csv)|[^/]*\.inter|log_standard_\w+\.csv)")
+_SIP_BYTES = 64
 
 
 def is_archive(start: bytes) -> bool:
     """Whether these first bytes are those of a zip or tar archive, or of an xlsx workbook."""
-    return _is_zip(start) or start[257:265].startswith((b"ustar\0", b"ustar  \0"))
+    return re.match(ARCHIVE_MARK, start) is not None
 
 
 def sources_in(path: Path, member: str | None, notes: Notes) -> list[Source]:
@@ -118,7 +121,22 @@ def _zip_member(source: Source, name: str) -> Iterator[Stream]:
         if archive.getinfo(name).flag_bits & 1:
             raise InputError(f"{source}: {name} needs a password; unpack it yourself")
         with archive.open(name) as file:
-            yield Stream(file, source)
+            bounded = archive.getinfo(name).compress_type <= zipfile.ZIP_DEFLATED
+            yield Stream(file if bounded else _Sips(file), source)
+
+
+class _Sips:
+    """zipfile unpacks at once all the bzip2 or LZMA that it reads, so it is asked for little."""
+
+    def __init__(self, file: Any) -> None:
+        file.MIN_READ_SIZE = _SIP_BYTES
+        self._file = file
+
+    def read(self, size: int) -> bytes:
+        data = bytearray()
+        while sip := self._file.read(min(_SIP_BYTES, size - len(data))):
+            data += sip
+        return bytes(data)
 
 
 def _tar(stream: Stream) -> tarfile.TarFile:

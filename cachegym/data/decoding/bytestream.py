@@ -23,6 +23,7 @@ from cachegym.support.files import reading
 
 BLOCK_BYTES = 2**23
 HEAD_BYTES = 2**16
+ARCHIVE_MARK = rb"PK\x03\x04|PK\x05\x06|(?s:.{257})ustar(\0|  \0)"
 _ZSTD_INPUT_BYTES = 2**11  # zstd can expand 32,000-fold, so it is fed little at a time
 _DAMAGE = (
     *(EOFError, OSError, ValueError, OverflowError, RuntimeError, struct.error, zlib.error),

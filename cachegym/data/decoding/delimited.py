@@ -50,6 +50,9 @@ def open_delimited(file: TextFile, words: set[str], options: Options, notes: Not
             f"the rows above, such as {figures[0][:60]!r}, have another number of fields; give "
             "every row the same, or see the delimiter option"
         )
+    if layout.rival:
+        rival = DELIMITERS[layout.rival]
+        notes.doubt(f"read as {kind}; if it is {rival}-separated, set delimiter to {rival}")
     if titles:
         notes.add(
             f"passed over {len(titles)} line(s) of title or comment above line {layout.first_line}"

@@ -45,7 +45,7 @@ def _times_ids_sizes(rows: Sequence[Sequence[str]]) -> bool:
     ids = {row[1] for row in full}
     resized = len({(row[1], row[2]) for row in full}) - len(ids)
     # Rows of user, item and a rating or an epoch time, sorted by user, may pass both tests.
-    by_user = len(set(times)) < len(times) and (max(sizes) <= 10 or min(sizes) > 5e8)
+    by_user = len(set(times)) < 0.8 * len(times) and (max(sizes) <= 10 or min(sizes) > 5e8)
     return times == sorted(times) and resized <= (len(full) - len(ids)) / 4 and not by_user
 
 
@@ -54,12 +54,19 @@ def _has_fractions(rows: Sequence[Sequence[str]]) -> bool:
 
 
 # fmt: off
+# CloudFront's real-time logs have no header, and keep the chosen fields in a fixed order.
+_REAL_TIME = {"time-to-first-byte": _NUMBER, "sc-status": r"\d{1,3}", "sc-bytes": r"\d+",
+              "cs-method": "[A-Z]+", "cs-protocol": "https?|wss?|grpcs", "cs-host": _ANY,
+              "cs-uri-stem": _ANY, "cs-bytes": r"\d+", "x-edge-location": _ANY}
 TRACES = [
     Known("MovieLens ratings",
           {"user": r"\d+", "item": r"\d+", "rating": r"(\d|10)(\.\d)?", "timestamp": _EPOCH}),
     Known("a Squid log",
           {"time": _EPOCH, "elapsed": _WHOLE, "client": _ANY, "result": r"[A-Z_:]+/-?\d+",
            "bytes": _WHOLE, "method": _ANY, "url": _ANY}, more=_ANY),
+    *(Known("a CloudFront real-time log",
+            {"timestamp": _EPOCH, "c-ip": _ANY, **server, **_REAL_TIME}, more=_ANY)
+      for server in ({}, {"s-ip": _ANY})),
     Known("check-ins, as in Gowalla and Brightkite",
           {"user": _ANY, "time": _ISO, "latitude": _DEGREES, "longitude": _DEGREES,
            "location_id": _ANY}, test=_has_fractions),
@@ -78,18 +85,27 @@ TRACES = [
     Known("time id size, as in LRB and webcachesim",
           {"time": r"\d+(\.\d+)?", "object": r"\S+", "size": r"\d+"},
           more=_NUMBER, test=_times_ids_sizes),
+    Known("time id size under a header", marks="time id size", names={"content": "id"},
+          test=lambda rows: all(len(row) == 3 for row in rows)),
+    Known("one id to a line, as in libCacheSim", {"object": r"\d+"}),
+    Known("libCacheSim's block trace", marks="version op lbn", names={"content": "lbn"}),
+    Known("libCacheSim's printed trace", marks="object next_access_vtime"),
+    Known("libCacheSim's binary trace", marks="object next_access"),
+    Known("Cloudflare's CDN trace", marks="key zone expiry_time"),
     Known("RecBole's interactions", marks="user_id:token"),
     Known("Meta's key-value trace", marks="key op op_count",
           names={"time": "op_time"}, reads="op=GET|GET_LEASE"),
     Known("Meta's CDN trace", marks="cacheKey objectSize"),
-    Known("Wikipedia's upload trace", marks="hashed_path_query",
-          names={"content": "hashed_path_query", "time": "relative_unix"}),
-    Known("Wikipedia's text trace", marks="hashed_host_path_query",
-          names={"content": "hashed_host_path_query", "time": "relative_unix"}),
-    Known("Wikipedia's trace of 2016", marks="hashed_host_and_path",
-          names={"content": "hashed_host_and_path"}),
+    Known("Wikipedia's trace of 2019", marks="relative_unix response_size",
+          names={"time": "relative_unix"}),
+    Known("Wikipedia's trace of 2016", marks="uri_query response_size"),
+    Known("Wikipedia's upload trace",
+          {"time": r"\d+", "object": _WHOLE, "image_type": r"[a-z][\w.+-]*", "size": r"\d+",
+           "time_firstbyte": r"\d\.\d+([eE]-?\d+)?"}, delimiter="\t"),
     Known("a Caddy log", marks="request.uri ts",
           names={"station": "request.client_ip request.remote_ip", "content": "request.uri"}),
+    Known("a pino or Bunyan log", marks="req.url req.remoteAddress",
+          names={"station": "req.remoteAddress"}),
     Known("a Cloudflare log", marks="ClientIP EdgeStartTimestamp",
           names={"size": "EdgeResponseBytes", "time": "EdgeStartTimestamp"}),
     Known("a Traefik log", marks="ClientHost RequestPath",
@@ -98,6 +114,7 @@ TRACES = [
 NETWORKS = [
     Known("CAIDA's AS relationships",
           {"source": r"\d+", "target": r"\d+", "relationship": "-1|0"}, more=_ANY, delimiter="|"),
+    Known("WonderNetwork's pings", marks="source destination avg mdev", names={"length": "avg"}),
 ]
 # fmt: on
 
@@ -105,11 +122,8 @@ NETWORKS = [
 def recognise(table: Table, layouts: list[Known]) -> Known | None:
     """The first layout whose names the header has, or whose patterns all the first rows match."""
     for known in layouts:
-        if known.marks and table.has_header:
-            spelt = table.columns if ":" in known.marks else list(map(plain, table.columns))
-            if all(mark in spelt or plain(mark) in spelt for mark in known.marks.split()):
-                return known
-        elif known.fields and not table.has_header and _fits(table, known):
+        fits = _has_marks if table.has_header else _has_fields
+        if fits(table, known) and (known.test is None or known.test(table.sample)):
             return known
     return None
 
@@ -140,9 +154,16 @@ def _patterns(table: Table, known: Known) -> list[str]:
     return [*known.fields.values(), *[known.more or ""] * (len(table.columns) - len(known.fields))]
 
 
-def _fits(table: Table, known: Known) -> bool:
+def _has_marks(table: Table, known: Known) -> bool:
+    names = {*table.columns, *map(plain, table.columns)}
+    marks = [mark if ":" in mark else plain(mark) for mark in known.marks.split()]
+    return bool(marks) and names.issuperset(marks)
+
+
+def _has_fields(table: Table, known: Known) -> bool:
     return (
-        known.delimiter in (None, table.delimiter)
+        bool(known.fields)
+        and known.delimiter in (None, table.delimiter)
         and len(table.columns) == len(patterns := _patterns(table, known))
         and all(set(table.values(i)) - set(MISSING) for i in range(len(known.fields)))
         and all(
@@ -151,5 +172,4 @@ def _fits(table: Table, known: Known) -> bool:
             for value in table.values(i)
             if value not in MISSING
         )
-        and (known.test is None or known.test(table.sample))
     )

@@ -11,8 +11,9 @@ from cachegym.support.errors import InputError
 # In order of preference. :: is last for the sake of IPv6 addresses.
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space", "::": "::"}
 _LINES = 300
+_COMMENT = re.compile(r"#|%$")
 _CLOCK = re.compile(r"\[?[\w ,/+-]*\d:\d\d[\w :.+-]*\]?")
-_PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
+PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
 
 
 class Layout(NamedTuple):
@@ -22,6 +23,7 @@ class Layout(NamedTuple):
     header: list[str] | None
     first_line: int  # of the header, or without one of the data
     width: int
+    rival: str | None = None  # another delimiter that fits too
 
 
 class _Fit(NamedTuple):
@@ -29,7 +31,8 @@ class _Fit(NamedTuple):
 
     usual_names: int
     splits_most_rows: bool
-    splits_nearly_all: bool
+    splits_nearly_all: bool  # below any titles
+    needs_few_titles: bool
     leaves_values_whole: bool
 
 
@@ -43,9 +46,18 @@ def find_layout(
     candidates = [named_delimiter(delimiter)] if delimiter else DELIMITERS
     tried = [_under(each, numbered, words, header) for each in candidates]
     fit, layout = max(tried, key=lambda pair: pair[0])  # the first of equals
-    if not delimiter and not fit.usual_names and _only_numbers(numbered[-5:]):
+    if delimiter or fit.usual_names:
+        return layout
+    if _only_numbers(numbered[-5:]):
         by_blanks = next(other for _, other in tried if other.delimiter == " ")
         return by_blanks if by_blanks.width > layout.width else layout
+    # Two columns of text leave nothing to tell a separator from a mark inside a value.
+    if layout.delimiter == " " or (layout.width == 2 and layout.delimiter != "\t"):
+        for its_fit, other in tried:
+            is_mark = other.delimiter in ";|," and other.delimiter != layout.delimiter
+            decimal = other.delimiter == "," and _has_decimal_commas(numbered[-1][1])
+            if is_mark and other.width == 2 and its_fit.needs_few_titles and not decimal:
+                return layout._replace(rival=other.delimiter)
     return layout
 
 
@@ -73,7 +85,7 @@ def _under(
 ) -> tuple[_Fit, Layout]:
     every = [Row(number, split(line, delimiter)) for number, line in numbered]
     every = [row for row in every if any(row.fields)]
-    rows = [row for row in every if not row.fields[0].startswith("#")] or every or [Row(1, [""])]
+    rows = [row for row in every if not _COMMENT.match(row.fields[0])] or every or [Row(1, [""])]
     # Counted from the end, so that a tie between a title and one row goes to the row.
     width, alike = Counter(filled(row.fields) for row in reversed(rows)).most_common(1)[0]
     alike = max(alike, *Counter(len(row.fields) for row in rows).values())
@@ -89,6 +101,7 @@ def _under(
         usual_names * (width > 1),
         splits,
         splits and alike > 0.8 * sum(row.line >= start for row in rows),
+        splits and alike > 0.8 * len(rows),
         splits and any(_whole_values(line, delimiter) for line in last),
     )
     return fit, Layout(delimiter, names and names[:width], start, width)
@@ -96,20 +109,26 @@ def _under(
 
 def _whole_values(line: str, delimiter: str) -> bool:
     """Whether a line looks split between its values: some field is a number or a time."""
-    fields, words = split(line, delimiter), line.split()
+    fields = split(line, delimiter)
     if delimiter == "::" or (delimiter == " " and len(fields) < 3):  # it may be inside an id
         return False
-    decimal_commas = all(_PLAIN_NUMBER.fullmatch(word) for word in words if "," in word)
-    if delimiter == "," and len(words) > 2 and decimal_commas:
+    if delimiter == "," and _has_decimal_commas(line):
         return False
     return (
-        (delimiter == "\t" and len(fields) > 2)
+        delimiter == "\t"
         or {len(field.split()) for field in fields} == {2}  # as in Site 1,Site 2
         or any(NUMBER.fullmatch(field) or _CLOCK.fullmatch(field[:40]) for field in fields)
     )
 
 
+def _has_decimal_commas(line: str) -> bool:
+    """As in `a b 1,5`, but not in `7,5 Main St`."""
+    words = line.split()
+    numbers = all(PLAIN_NUMBER.fullmatch(word) for word in words if "," in word)
+    return numbers and len(words) > 2 and "," in "".join(words[1:])
+
+
 def _only_numbers(numbered: list[tuple[int, str]]) -> bool:
     """Whether blanks of any kind separate plain numbers, which may have decimal commas."""
     words = [word for _, line in numbered if line[0] != "#" for word in line.split()]
-    return all(map(_PLAIN_NUMBER.fullmatch, words))
+    return all(map(PLAIN_NUMBER.fullmatch, words))

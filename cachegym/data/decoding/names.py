@@ -17,7 +17,10 @@ def _names(text: str, units: str = "") -> list[str]:
 
 
 # New names go last, so that no file that was read before is read from other columns.
-_PLACE = {"latitude": _names("latitude lat"), "longitude": _names("longitude lon lng long")}
+_PLACE = {
+    "latitude": _names("latitude lat"),
+    "longitude": _names("longitude lon lng long"),
+}
 TRACE_NAMES: Usual = {
     # In a web server's log, host may be the site that was asked for, so addresses come first.
     "station": _names(
@@ -29,7 +32,8 @@ TRACE_NAMES: Usual = {
         "content contentid contentname object objectid objid url uri requesturi csuristem path item "
         "itemid video videoid movieid file fileid filename key resource cachekey csuri requesturl "
         "requestpath urloriginal urlpath photoid trackid songid artistid productid businessid "
-        "venueid poiid locationid clientrequesturi clientrequestpath"
+        "venueid poiid locationid clientrequesturi clientrequestpath hashedpathquery "
+        "hashedhostpathquery hashedhostpath hashedhostandpath"
     ),
     "size": _names(
         "size bytes contentsize objectsize objsize filesize contentlength bodybytessent bytessent "
@@ -52,7 +56,7 @@ MOMENT_NAMES = _names(
 """Further columns that give the time if they hold dates with clock times, or epoch numbers."""
 
 SITE_NAMES: Usual = {
-    **_PLACE,
+    **{axis: [*names, f"{axis}deg"] for axis, names in _PLACE.items()},
     "x": _names("x posx xpos xcoord xcoordinate", units="km"),
     "y": _names("y posy ypos ycoord ycoordinate", units="km"),
     "id": _names("siteid stationid cellid nodeid id cell"),

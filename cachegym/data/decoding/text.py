@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from cachegym.data.decoding.bytestream import Source
+from cachegym.data.decoding.bytestream import ARCHIVE_MARK, Source
 from cachegym.data.decoding.notes import Notes
 from cachegym.support import limits
 from cachegym.support.errors import InputError
@@ -18,7 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_KINDS = {
-    rb"PK\x03\x04|(?s:.{257})ustar(\0|  \0)": "an archive or a spreadsheet; unpack it, or save it as CSV",
+    ARCHIVE_MARK: "an archive or a spreadsheet; unpack it, or save it as CSV",
     rb"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as xlsx or CSV",
     rb"%PDF-\d": "a PDF document",
     rb"7z\xbc\xaf|Rar!\x1a|\x1f\x9d|\x04\x22\x4d\x18": "packed with 7z, rar, compress or lz4; unpack it",

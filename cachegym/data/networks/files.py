@@ -14,7 +14,7 @@ from cachegym.data.decoding.parquet import is_parquet, open_parquet
 from cachegym.data.decoding.table import Table
 from cachegym.data.decoding.text import TextFile
 from cachegym.data.networks.formats import parse_graph
-from cachegym.data.networks.geojson import is_geojson, open_geojson
+from cachegym.data.networks.geojson import is_json_sites, open_json_sites
 from cachegym.data.networks.graphs import graph_network
 from cachegym.data.networks.links import edge_list_network
 from cachegym.data.networks.matrices import is_named_matrix, matrix_network
@@ -38,8 +38,8 @@ def read_network(path: Path, chosen: Chosen, options: Options) -> tuple[Network,
     if is_parquet(source.head()):
         return _from_table(open_parquet(source), chosen, options, notes)
     file = TextFile(_without_stray_zero(source), options.encoding, whole=True, notes=notes)
-    if is_geojson(text := file.read()):
-        return _from_table(open_geojson(text, source), chosen, options, notes)
+    if is_json_sites(text := file.read()):
+        return _from_table(open_json_sites(text, source), chosen, options, notes)
     if parsed := parse_graph(text, source):
         notes.add(parsed[0])
         return graph_network(parsed[1], f"{source} ({parsed[0]})", chosen), notes, True
@@ -59,7 +59,7 @@ def _from_table(
 ) -> tuple[Network, Notes, bool]:
     if known := recognise(table, NETWORKS):
         table = under_layout(table, known, _ADVICE)
-        chosen = {"length": [], **chosen}
+        chosen = {"length": [*known.names.get("length", "").split()], **chosen}
     roles = find_columns(table, NETWORK_NAMES, chosen)
     axes = _axes(roles, chosen)
     nameless = all(re.fullmatch(r"(V?\d+)?", name) for name in table.columns)  # from pandas or R

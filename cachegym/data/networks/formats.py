@@ -22,6 +22,15 @@ _NOT_READ = {
     r"(?s:.{0,2000})<kml\b": "a KML file; save its places as GeoJSON or CSV",
     r"(strict +)?(di)?graph\b[^\n\[{]*\s*\{": f"a Graphviz file; {_AS_GRAPHML}",
     r"(?i:\*(network|vertices)\s)": f"a Pajek file; {_AS_GRAPHML}",
+    r"\d+ @\S+.*\(\d+\).*->": "a Rocketfuel router map, which has no lengths; use the same "
+    "network's latencies.intra or weights.intra",
+    r"(?s:.{0,2000})\nEDGE_WEIGHT_TYPE *:": "a TSPLIB file; keep the rows of its nodes, under the "
+    "header id x y",
+    r"(c( .*)?\n)*p (sp|edge) \d+ \d+": "a DIMACS graph; keep its links, without their first letter",
+    r"(node \d+.*\n)+\s*\d+,\d+ ": "p2psim's King latencies; keep the pairs, with a space for the "
+    "comma and without the negative ones",
+    r"(#.*\n)*([TM]\t.*\n)+[DI]\t\d": "CAIDA's AS links; keep columns 1 and 2 of the rows that begin "
+    "with D, or use a caida/ key of topohub",
     r"(#.*\n)*(node(\.\w+)? N|link L)\d+": "part of CAIDA's ITDK, whose millions of routers are too "
     "many; use a caida/ key of topohub, or cut out an edge list",
 }

@@ -1,4 +1,4 @@
-"""GeoJSON points, as a table of sites."""
+"""GeoJSON points or a JSON list of records, as a table of sites."""
 
 import json
 import re
@@ -13,20 +13,22 @@ from cachegym.data.networks.linking import check_stations
 from cachegym.support.errors import InputError
 
 
-def is_geojson(text: str) -> bool:
-    """Whether this is JSON with features."""
-    return bool(
-        re.match(r'\s*\{\s*"', text) and re.search(r'"type"\s*:\s*"FeatureCollection"', text)
-    )
+def is_json_sites(text: str) -> bool:
+    """Whether this is a list of objects, or an object with features."""
+    features = re.match(r'\s*\{\s*"', text) and re.search(r'"type"\s*:\s*"FeatureCollection"', text)
+    return bool(features or re.match(r'\s*\[\s*\{\s*"', text))
 
 
-def open_geojson(text: str, source: Source) -> Table:
-    """The columns are longitude, latitude and the features' properties."""
+def open_json_sites(text: str, source: Source) -> Table:
+    """The columns are longitude, latitude and the features' properties, or the records' keys."""
+    kind, unit = ("JSON", "record") if text.lstrip()[0] == "[" else ("GeoJSON", "feature")
     try:
-        features = json.loads(text, parse_int=str, parse_float=str)["features"]
-        rows = [_row(feature, number) for number, feature in enumerate(features, 1)]
+        records = json.loads(text, parse_int=str, parse_float=str)
+        if kind == "GeoJSON":
+            records = [_record(each, number) for number, each in enumerate(records["features"], 1)]
+        rows = [{name: _text(value) for name, value in record.items()} for record in records]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"{source}: not a whole GeoJSON file of points: {error}") from None
+        raise InputError(f"{source}: not a whole {kind} file of points: {error}") from None
     check_stations(source, len(rows))
     names = list(dict.fromkeys(name for row in rows for name in row))
     frame = pl.DataFrame(
@@ -39,10 +41,10 @@ def open_geojson(text: str, source: Source) -> Table:
     def read(wanted: list[int]) -> Iterator[pl.DataFrame]:
         yield frame.select(map(str, wanted)).with_row_index(LINE, 1)
 
-    return Table(source, "GeoJSON", names, sample_of(frame), read, delimiter=",", unit="feature")
+    return Table(source, kind, names, sample_of(frame), read, delimiter=",", unit=unit)
 
 
-def _row(feature: dict[str, Any], number: int) -> dict[str, str | None]:
+def _record(feature: dict[str, Any], number: int) -> dict[str, Any]:
     geometry = feature["geometry"] or {"type": "Point", "coordinates": [None, None]}
     place: Any = geometry.get("coordinates")
     if geometry["type"] == "MultiPoint" and len(place) == 1:  # as GIS programs often save a point
@@ -51,10 +53,9 @@ def _row(feature: dict[str, Any], number: int) -> dict[str, str | None]:
         raise ValueError(f"feature {number} is a {geometry['type']}; keep the points alone")
     position = {"longitude": place[0], "latitude": place[1]}
     own_id = {"id": feature["id"]} if "id" in feature else {}
-    values = {**position, **own_id, **(feature.get("properties") or {}), **position}
-    return {
-        name: (value.encode(errors="replace").decode().strip() or None)
-        if isinstance(value, str)
-        else None
-        for name, value in values.items()
-    }
+    return {**position, **own_id, **(feature.get("properties") or {}), **position}
+
+
+def _text(value: object) -> str | None:
+    text = value if isinstance(value, str) else ""
+    return text.encode(errors="replace").decode().strip() or None

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from cachegym.data.decoding.columns import Chosen, Roles
+from cachegym.data.decoding.layout import PLAIN_NUMBER
 from cachegym.data.decoding.notes import Notes
 from cachegym.data.decoding.table import Table
 from cachegym.data.networks.cells import Cells
@@ -36,7 +37,7 @@ def edge_list_network(
     ends = np.array([number[name] for name in pairs], np.int32).reshape(-1, 2)
     lengths, attribute = np.full(len(ends), np.nan), ""
     unused = [
-        name
+        i
         for i, name in enumerate(table.columns)
         if name and table.values(i) and [i] not in roles.values()
     ]
@@ -49,8 +50,11 @@ def edge_list_network(
         )
         lengths = given.to_numpy()
     elif unused and "length" not in chosen:
+        name = table.columns[
+            min(unused, key=lambda i: not PLAIN_NUMBER.fullmatch(table.values(i)[0]))
+        ]
         notes.doubt(
-            f"every link is 1 km long; if {unused[0]!r} holds lengths, give length={unused[0]} in columns"
+            f"every link is 1 km long; if {name!r} holds lengths, give length={name} in columns"
         )
     lengths, note = fill_lengths(lengths, ends, np.full((len(names), 2), np.nan), attribute)
     network = connect(names, ends, lengths)

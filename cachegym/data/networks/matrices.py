@@ -14,7 +14,7 @@ from cachegym.options import Options
 from cachegym.scenarios.parts import Network
 from cachegym.support.arrays import Floats
 
-_ENTRY = re.compile(r"[-+]?([\d.,][\d., ]*([eE][-+]?\d+)?|(?i:inf(inity)?))|")
+_ENTRY = re.compile(r"[-+]?([\d.,][\d., ]*([eE][-+]?\d+)?(ms)?|(?i:inf(inity)?))|")
 
 
 class _Frame(NamedTuple):
@@ -26,22 +26,20 @@ class _Frame(NamedTuple):
 
 def is_named_matrix(table: Table) -> bool:
     """Whether the first column repeats the header, whatever roles its names suggest."""
-    return len(table.columns) > 2 and set() < {*_keys(table.values(0))} <= {
-        *_keys(table.columns[1:])
-    }
+    top, side = {*_keys(table.columns[1:])}, {*_keys(table.values(0))}
+    return len(top) > 1 and 4 * len(top & side) >= 3 * len(side) > 0
 
 
 def matrix_network(table: Table, options: Options, notes: Notes) -> Network | None:
     """None if the table is no matrix."""
     width = len(table.columns)
     entries = (value for row in table.sample[1:4] for value in row[1:])
-    if len(table.sample) > width + 1 or not (
+    if len(table.sample) > 2 * width or not (
         is_named_matrix(table) or all(map(_is_entry, entries))
     ):
         return None
-    if not (pieces := list(table.read(list(range(width))))):
-        return None
-    if not len(rows := pl.concat(pieces)):
+    pieces = list(table.read(list(range(width))))
+    if not pieces or not len(rows := pl.concat(pieces)):
         return None
     lines = [table.first_line] * table.has_header + rows[LINE].to_list()
     columns = [
@@ -54,17 +52,38 @@ def matrix_network(table: Table, options: Options, notes: Notes) -> Network | No
     if not (frame := _find_frame(columns)):
         return None
     body = [column[bool(frame.top) :] for column in columns[bool(frame.side) :]]
-    check_stations(table.source, k := len(body))
-    numbers, cells = Numbers("length", options.decimal), pl.concat(body, rechunk=True)
-    numbers.add(cells.replace("", None), pl.Series(np.tile(lines[-k:], k)), table)
-    matrix = numbers.finish().to_numpy().reshape(k, k).T.copy()
-    named = bool(frame.top and frame.side and not all(map(_is_entry, frame.side)))
+    check_stations(table.source, len(body))
+    cells = pl.concat(body, rechunk=True).str.strip_suffix("ms").str.strip_chars_end()
+    numbers, its_lines = Numbers("length", options.decimal), lines[bool(frame.top) :]
+    numbers.add(cells.replace("", None), pl.Series(np.tile(its_lines, len(body))), table)
+    matrix = numbers.finish().to_numpy().reshape(len(body), -1).T.copy()
+    names = frame.side or frame.top or [str(number) for number in range(len(body))]
     if frame.top and frame.side:
-        matrix = matrix[:, list(map(_keys(frame.top).index, _keys(frame.side)))]
+        names, matrix = _squared(matrix, frame.top, frame.side, notes)
+        check_stations(table.source, len(names))
+    named = bool(frame.top and frame.side and not all(map(_is_entry, frame.side)))
     if not (named or _has_diagonal(matrix, notes)):
         return None
-    names = frame.side or frame.top or [str(number) for number in range(k)]
     return _network(names, _links(matrix, notes), notes)
+
+
+def _squared(
+    matrix: Floats, top: list[str], side: list[str], notes: Notes
+) -> tuple[list[str], Floats]:
+    """The columns in the order of the rows. A name that only one of them has is mirrored."""
+    across, down = _keys(top), _keys(side)
+    names = dict(zip(across, top, strict=True)) | dict(zip(down, side, strict=True))
+    number = {key: i for i, key in enumerate(dict.fromkeys(down + across))}
+    square = np.full((len(number), len(number)), np.nan)
+    square[: len(down), [number[key] for key in across]] = matrix
+    if lone := sorted({*across} ^ {*down}):
+        at = np.isin(list(number), lone)
+        square = np.where(np.isnan(square) & (at | at[:, None]), square.T, square)
+        notes.doubt(
+            f"{len(lone):,} station(s), such as {names[lone[0]]}, have only a row or only a column, "
+            "so their links are taken as two-way"
+        )
+    return [names[key] for key in number], square
 
 
 def _keys(names: list[str]) -> list[str]:
@@ -85,25 +104,30 @@ def _are_names(values: list[str]) -> bool:
 
 def _find_frame(columns: list[pl.Series]) -> _Frame | None:
     top, side = [column[0] for column in columns], columns[0].to_list()
+    if min(len(top), len(side)) < 2:
+        return None
+    # Published tables may lack a few rows or columns, so it is enough that most names repeat.
+    across, down = _keys(top[1:]), _keys(side[1:])
+    shared = len({*across} & {*down})
+    distinct = len({*across}) == len(across) and len({*down}) == len(down)
+    repeated = distinct and 4 * shared >= 3 * max(len(across), len(down), 2)
+    # A symmetric matrix also repeats its first row in its first column, but has a diagonal's corner.
+    corner = not _is_entry(top[0]) or (not top[0] and (columns[1][1] or _are_names(side[1:])))
+    if repeated and corner and (shared == len(across) == len(down) or _are_names(side[1:])):
+        return _Frame(top[1:], side[1:])
     if len(side) == len(top) + 1:
         return _Frame(top, None) if len(top) > 2 and _are_names(top) else None
     if len(top) == len(side) + 1:
         return _Frame(None, side) if len(side) > 2 and _are_names(side) else None
-    if len(top) != len(side) or len(top) < 2:
-        return None
-    # A symmetric matrix also repeats its first row in its first column, but has a diagonal's corner.
-    repeated = sorted(_keys(top[1:])) == sorted(set(_keys(side[1:]))) and len(top) > 2
-    corner = not _is_entry(top[0]) or (not top[0] and (columns[1][1] or _are_names(side[1:])))
-    if repeated and corner:
-        return _Frame(top[1:], side[1:])
-    return _Frame(None, None) if all(map(_is_entry, top + side)) else None
+    is_bare = len(top) == len(side) and all(map(_is_entry, top + side))
+    return _Frame(None, None) if is_bare else None
 
 
 def _has_diagonal(matrix: Floats, notes: Notes) -> bool:
-    """Whether every station is nearest to itself. Two or three columns may be links instead."""
+    """Whether nearly all stations are nearest to themselves. Two or three columns may be links instead."""
     own = np.nan_to_num(np.diag(matrix))
     if len(matrix) > 3:
-        return bool((own <= np.where(matrix > 0, matrix, np.inf).min(axis=1)).all())
+        return bool((own <= np.where(matrix > 0, matrix, np.inf).min(axis=1)).mean() >= 0.8)
     if own.any():
         return False
     if np.array_equal(matrix, matrix.T, equal_nan=True):

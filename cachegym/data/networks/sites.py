@@ -27,6 +27,11 @@ def site_network(table: Table, roles: Roles, options: Options, notes: Notes) -> 
     else:
         positions, how = _in_plane(cells, notes), "distances in a plane, with x and y taken as km"
         lengths = np.hypot(*(axis[:, None] - axis for axis in positions.T))
+    if 4 * (places := len(np.unique(positions, axis=0))) < 3 * len(cells):
+        notes.doubt(
+            f"each of the {len(cells):,} rows is a site, but they have only {places:,} place(s); if "
+            "the rows are visits, keep one for each place"
+        )
     ends, rule = _links(lengths, options)
     numbers = pl.Series(range(len(cells))).cast(pl.String)
     ids = cells.text("id").fill_null(numbers) if "id" in roles else numbers

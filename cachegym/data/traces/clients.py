@@ -41,7 +41,8 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
         if clients[left].min() < 0:
             raise InputError(
                 f"{trace.notes.name}: some requests have no station, and cannot be placed by coordinates; "
-                "that needs their latitude and longitude, and a topology that has both"
+                "that needs their latitude and longitude, and a topology that has both; "
+                "or name the station in columns"
             )
         others = np.flatnonzero(np.bincount(clients[left]))
         unclaimed_first = np.argsort(np.isin(np.arange(k), named), kind="stable")

@@ -25,8 +25,9 @@ JOINT = "\x1f"  # between the parts of an id from several columns, so that a+bc 
 class Gathering:
     """Takes one file after another, and keeps the rows that have a content and a place."""
 
-    def __init__(self, first: Requests, where: tuple[Condition, ...], options: Options) -> None:
-        self._first, self._where = first, where
+    def __init__(self, first: Requests, options: Options) -> None:
+        self._first = first
+        self._where: tuple[Condition, ...] = options.where
         self._readers = {role: _reader(role, options) for role in first.roles}
         self._lines: list[tuple[Table, pl.Series]] = []
         self._kept = self._unwanted = self._skipped = 0

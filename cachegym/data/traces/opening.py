@@ -55,7 +55,7 @@ def open_requests(source: Source, chosen: Chosen, options: Options, notes: Notes
     for role, (names, purpose) in _OFFERS.items():
         for position in columns_named(table, names)[: role not in chosen]:
             notes.add(f"give {role}={table.columns[position]} in columns {purpose}")
-    if known and known.reads and options.where is None:
+    if known and known.reads and not options.where:
         notes.doubt(
             f"any writes count as requests too; set where to {known.reads!r} for reads alone"
         )
@@ -100,7 +100,6 @@ def _roles(table: Table, chosen: Chosen, known: Known | None) -> tuple[Table, Ro
     advice = "set columns to station=NAME,content=NAME" if table.has_header else _BY_POSITION
     if "content" not in roles:
         raise table.misfit(f"no column for the content, and no known layout fits; {advice}")
-    explained = known or table.kind == "oracleGeneral" or "station" in chosen
-    if not (roles.keys() & {"station", "latitude"} or explained):
+    if not (known or "station" in chosen or roles.keys() & {"station", "latitude"}):
         raise table.misfit(f"no column for the station; {advice}, or give station=none")
     return table, roles

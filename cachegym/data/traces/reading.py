@@ -14,7 +14,7 @@ from cachegym.data.traces.arranging import Trace, arrange
 from cachegym.data.traces.clocks import is_coarse
 from cachegym.data.traces.gathering import Gathering
 from cachegym.data.traces.opening import Requests, open_requests
-from cachegym.data.traces.where import Condition, parse_where
+from cachegym.data.traces.where import parse_where
 from cachegym.options import Options
 from cachegym.support.errors import InputError
 from cachegym.support.files import file_digest
@@ -27,17 +27,18 @@ _in_use: weakref.WeakValueDictionary[object, Trace] = weakref.WeakValueDictionar
 
 def read_trace(options: Options, chosen: Chosen) -> Trace:
     """The trace that `options.trace` names, with the `chosen` columns."""
-    files, where = trace_files(options.trace), parse_where(options.where)
-    how = Options(**{name: getattr(options, name) for name in _HOW}, where=where or None)
+    files = trace_files(options.trace)
+    how = Options(
+        **{name: getattr(options, name) for name in _HOW}, where=parse_where(options.where)
+    )
     key = tuple((file, file_digest(file)) for file in files), repr(chosen), how
-    trace = _in_use[key] = _in_use.get(key) or with_polars(_read, files, chosen, where, how)
+    trace = _in_use[key] = _in_use.get(key) or with_polars(_read, files, chosen, how)
     trace.notes.warn()
     return trace
 
 
-def _read(
-    files: list[Path], chosen: Chosen, where: tuple[Condition, ...], options: Options
-) -> Trace:
+def _read(files: list[Path], chosen: Chosen, options: Options) -> Trace:
+    """`options.where` holds the parsed conditions."""
     notes = Notes(files[0].name + f" and {len(files) - 1:,} more" * (len(files) > 1))
     if len(files) > 1:
         names = [file.name for file in files]
@@ -46,7 +47,7 @@ def _read(
     opened = _open_each(files, chosen, options, notes)
     if (first := next(opened, None)) is None:
         raise InputError(f"{notes.name}: every file is empty")
-    gathering = Gathering(first, where, options)
+    gathering = Gathering(first, options)
     gathering.add(first)
     for file in opened:
         gathering.add(file)
