@@ -49,7 +49,7 @@ def test_learned_needs_no_torch():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "upgrade"),
+        ({"format": 99}, "upgrade"),
         ({"kind": "x"}, "not a cachegym agent"),
         ({"weights": {"hidden_weight": [1]}}, "hidden_weight"),
     ],
