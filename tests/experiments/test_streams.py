@@ -54,6 +54,7 @@ for name in ("SIGALRM", "SIGHUP", "SIGUSR1", "SIGPIPE", "setitimer", "alarm", "p
     vars(signal).pop(name, None)
 for name in ("fork", "killpg", "sched_getaffinity", "getloadavg"):
     vars(os).pop(name, None)
+os.process_cpu_count = os.cpu_count  # as Python 3.13 defines it without sched_getaffinity
 warnings.filterwarnings("error", category=EncodingWarning, module="cachegym")
 from cachegym.experiments.bench import scale, table, timing
 from cachegym.experiments.cli import main

@@ -47,6 +47,11 @@ def test_line_9_is_strict_and_decided_in_float64():
     assert cachegym.run("potential", tie.replace(origin_cost=10 + 1e-12)).placement[0, 0]
 
 
+def in_order(costs):
+    """Added as the engine adds them; from Python 3.12, sum() compensates for rounding."""
+    return np.cumsum(list(costs))[-1]
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_replay_stepping_and_objective_agree_and_never_beat_the_optimum(name):
     instances = [awkward_instance(seed) for seed in range(30)]
@@ -57,9 +62,9 @@ def test_replay_stepping_and_objective_agree_and_never_beat_the_optimum(name):
     for seed, instance in enumerate(instances):
         steps, placement = play(name, instance, seed)
         result = cachegym.run(name, instance, seed)
-        assert result.total_cost == -sum(step.reward for step in steps)
-        assert result.caching_cost == sum(step.info["caching_cost"] for step in steps)
-        assert result.attrition_cost == sum(step.info["attrition_cost"] for step in steps)
+        assert result.total_cost == -in_order(step.reward for step in steps)
+        assert result.caching_cost == in_order(step.info["caching_cost"] for step in steps)
+        assert result.attrition_cost == in_order(step.info["attrition_cost"] for step in steps)
         np.testing.assert_array_equal(result.placement, placement)
         sources = [step.info["source"] for step in steps]
         assert result.total_cost == pytest.approx(
