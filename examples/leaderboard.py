@@ -20,7 +20,7 @@ ENV_IDS = {
     "paper": {PPO: "CollabCache-v0", DQN: "CollabCachePlacement-v0"},
     "finite": dict.fromkeys((PPO, DQN), "CollabCacheFinite-v0"),
 }
-SEEDS, STEPS = {"paper": 100, "finite": 10}, {"paper": 300_000, "finite": 100_000}
+SEEDS, STEPS = {"paper": 100, "finite": 10}, {"paper": 300_000, "finite": 90_000}
 TRACES = {
     "NASA": ("nasa_19950701.tsv", "station=host,content=url,size=bytes"),
     "YouTube": ("youtube_umass.dat", "time=0,station=2,content=4"),
