@@ -43,7 +43,7 @@ def test_study_format_1(tmp_path, capsys):
 def test_finite_agent_and_checkpoint_format_2(tmp_path, capsys):
     folder = shutil.copytree(FORMATS / "training-2", tmp_path / "run")
     instance = cachegym.make_instance(0, scenario="finite-drift", requests=1_000)
-    assert cachegym.run(folder, instance).total_cost == pytest.approx(27556.478765282176)
+    assert cachegym.run(folder, instance).total_cost == pytest.approx(27095.464697021973)
     pytest.importorskip("torch")
     status, output, _ = call(capsys, "train", "--resume", "--out", folder, "--steps", 8_192)
     assert (status, "After 8,192 steps" in output) == (0, True)

@@ -33,18 +33,19 @@ LOAD, STREAK, SCRATCH = range(3)
     FILL,
     ORIGIN_SUM,  # over the requests
     NOVELTY,  # these are recent averages
-    SECONDS,
+    COLDS,  # requests that are first, or follow a long gap
+    REBOUNDS,  # and those that soon follow one such
     REGULARITY,
     SAME_STATION,
     RETURNS,
     LOCAL_HITS,
     NEIGHBOUR_HITS,
-) = range(CACHES_END, CACHES_END + 13)
-WEIGHT = CACHES_END + 13  # for each half-life, the decayed count of all requests
+) = range(CACHES_END, CACHES_END + 14)
+WEIGHT = CACHES_END + 14  # for each half-life, the decayed count of all requests
 FIT = WEIGHT + SPANS  # and how well its counts have foretold them
 LEDGER_ENTRIES = FIT + SPANS
 
-_LEAST_MEMORY, _MEMORY_FILLS, _STREAK_MEMORY = 512, 4, 8
+_LEAST_MEMORY, _MEMORY_FILLS, _STREAK_MEMORY, _COLD_FILLS = 512, 4, 8, 4
 _NEGLIGIBLE = 1e-12  # counts that fade on would become subnormal, and slow
 
 
@@ -116,11 +117,12 @@ def receive(caches: Caches, history: History) -> None:
     slot = natural(history.slots[j] - 1)
     past, counts, by_station = history.pasts[slot], history.counts[slot], history.by_station
     weight = 1 / min(time + 1, max(_LEAST_MEMORY, _MEMORY_FILLS * ledger[FILL]))
-    gap = time - past.last
+    gap, cold = time - past.last, _COLD_FILLS * ledger[FILL]
     _count(ledger, counts, station, gap, weight)
     for entry, happened in (
         (NOVELTY, is_new),
-        (SECONDS, past.requests == 1),
+        (COLDS, is_new or gap > cold),
+        (REBOUNDS, not is_new and gap <= ledger[FILL] and (past.requests == 1 or past.gap > cold)),
         (REGULARITY, past.requests > 1 and 8 * abs(gap - past.gap) < gap),
         (RETURNS, past.station == station),
         (LOCAL_HITS, served_by(caches) == LOCAL),

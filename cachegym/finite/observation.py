@@ -8,6 +8,7 @@ from cachegym.finite.caches import CAN_KEEP, FETCH, NONE, Caches
 from cachegym.finite.dynamics import pending, price, shortfall
 from cachegym.finite.history import (
     CANDIDATES,
+    COLDS,
     FILL,
     FIT,
     LOAD,
@@ -15,12 +16,12 @@ from cachegym.finite.history import (
     NEIGHBOUR_HITS,
     NOVELTY,
     ORIGIN_SUM,
+    REBOUNDS,
     RECEIVED,
     REGULARITY,
     RETURNS,
     SAME_STATION,
     SCRATCH,
-    SECONDS,
     SEEN,
     SEEN_SIZE,
     SPANS,
@@ -41,12 +42,12 @@ COPY_FEATURES = (
 GLOBAL_FEATURES = (
     "elapsed", "fill", "stations", "held", "load", "fetch",
     "can_keep", "shortfall", "streak", "locality",
-    "novelty", "seconds", "regularity", "returns", "local_hits", "neighbour_hits",
+    "rebound", "novelty", "regularity", "returns", "local_hits", "neighbour_hits",
     *(f"fit_{span}" for span in range(SPANS)),
 )  # fmt: skip
 PER_COPY, N_GLOBAL = len(COPY_FEATURES), len(GLOBAL_FEATURES)
 _SPREAD, _GLOBAL_LOGS = COPY_FEATURES.index("spread_worth"), GLOBAL_FEATURES.index("can_keep")
-_SHARES = (NOVELTY, SECONDS, REGULARITY, RETURNS, LOCAL_HITS, NEIGHBOUR_HITS)
+_SHARES = (NOVELTY, REGULARITY, RETURNS, LOCAL_HITS, NEIGHBOUR_HITS)
 
 OCTAVES, LEAST_OCTAVE = 32, -12
 """A log of x is (log₂(x + 2⁻¹²) + 12) / 32, and at most 1."""
@@ -98,8 +99,9 @@ def observe(caches: Caches, history: History, out: Observation) -> None:
     tail[7] = min(needed / caches.sizes[j], 1.0)
     tail[8] = history.by_station[STREAK, station]
     tail[9] = min(max((k * ledger[SAME_STATION] - 1) / (k - 1), 0.0), 1.0) if k > 1 else 0.0
+    tail[10] = min(ledger[REBOUNDS] / (ledger[COLDS] + 1e-3), 1.0)
     for place, entry in enumerate(_SHARES):
-        tail[10 + place] = ledger[entry]
+        tail[11 + place] = ledger[entry]
     for span in range(SPANS):
         tail[16 + span] = min(ledger[FIT + span] / 8, 1.0)
 

@@ -16,7 +16,7 @@ from cachegym.scenarios.drawing import make_instance
 from cachegym.scenarios.presets import FINITE_SUITE
 from cachegym.support.randomness import draw_seed
 
-_SUITE_SHARE = 0.3
+_SUITE_SHARE = 0.35
 
 
 def draw_world(rng: Generator, longest: int) -> Instance:
@@ -47,8 +47,9 @@ def _shaken_preset(rng: Generator, longest: int) -> dict[str, Any]:
 
 
 def _anything(rng: Generator, longest: int) -> Instance:
-    stations = 1 if rng.random() < 0.2 else round(_between(rng, 2, 32))
-    items = round(_between(rng, 2, max(longest / 10 / stations, 3)))
+    stations = 1 if rng.random() < 0.3 else round(_between(rng, 2, 32))
+    most = max(longest / 10 / stations, 3)
+    items = round(_between(rng, max(most / 200, 2), most))
     fill = stations * items
     requests = round(min(max(fill * _between(rng, 4, 1_000), 400), longest))
     drawn = make_instance(
@@ -78,6 +79,8 @@ def _anything(rng: Generator, longest: int) -> Instance:
 def _any_demand(fill: int, rng: Generator, network: Network, options: Options) -> Demand:
     """One or two kinds of popularity, with some of the habits of real logs."""
     drawn, k = _popularity(rng, network, options), len(network.distances)
+    if rng.random() < 0.2:
+        drawn = _in_clumps(rng, drawn, 3 + 12 * rng.random())
     if rng.random() < 0.35:
         drawn = _mixed(rng, drawn, _popularity(rng, network, options), rng.random())
     if rng.random() < 0.25:
@@ -118,6 +121,15 @@ def _mixed(rng: Generator, first: Demand, second: Demand, share: float) -> Deman
         np.where(taken, second.contents + len(first.sizes), first.contents),
         np.concatenate([first.sizes, second.sizes]),
     )
+
+
+def _in_clumps(rng: Generator, drawn: Demand, spread: float) -> Demand:
+    """Each content keeps its requests, but the gaps between them range over a factor of e**spread."""
+    order = np.argsort(drawn.contents, kind="stable")
+    contents, gaps = drawn.contents[order], np.exp(-spread * rng.random(len(order)))
+    turns = np.cumsum(gaps / np.bincount(contents, gaps)[contents])  # a whole turn for each content
+    order = order[np.argsort((turns + rng.random(len(drawn.sizes))[contents]) % 1)]
+    return drawn._replace(stations=drawn.stations[order], contents=drawn.contents[order])
 
 
 def _with_runs(rng: Generator, drawn: Demand, length: float) -> Demand:

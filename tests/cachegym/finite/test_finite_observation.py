@@ -53,7 +53,9 @@ class Literal(Network):
         self.all_requests += 1
         self.streaks[i] += ((len(times) == 1) - self.streaks[i]) / 8
         self.average("novelty", len(times) == 1)
-        self.average("seconds", len(times) == 2)
+        cold = [True, *(gaps > 4 * self.fill)]
+        self.average("colds", cold[-1])
+        self.average("rebounds", len(gaps) > 0 and gaps[-1] <= self.fill and cold[-2])
         self.average("regularity", len(gaps) > 1 and abs(gaps[-1] - gaps[-2]) < gaps[-1] / 8)
         self.average("returns", len(gaps) > 0 and self.stations[times[-2]] == i)
         self.average("local_hits", self.source == i)
@@ -91,6 +93,7 @@ class Literal(Network):
         blocks += [dict.fromkeys(newcomer, 0)] * (most - len(blocks)) + [newcomer]
         averages = dict(self.averages)
         same = averages.pop("same", 0)
+        averages["rebound"] = min(averages.pop("rebounds") / (averages.pop("colds") + 1e-3), 1)
         return {
             **{name: [block[name] for block in blocks] for name in newcomer},
             "elapsed": logged((self.time + 1) / self.fill),
