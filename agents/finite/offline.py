@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from cachegym.agents.finite.all_rules import NUMBERS
+from cachegym.agents.finite.baselines.scheduled import SCHEDULED
 from cachegym.agents.finite.oracle import plan
 from cachegym.agents.finite.replay import replay_rule
 from cachegym.agents.finite.result import FiniteResult, FiniteSolution
-from cachegym.agents.finite.rules.scheduled import SCHEDULED
-from cachegym.agents.finite.ruling import NUMBERS
 from cachegym.agents.finite.stepping import RulePolicy
 from cachegym.instance import Instance
 from cachegym.options import check_time_limit

@@ -2,10 +2,10 @@
 
 from functools import partial
 
+from cachegym.agents.finite.all_rules import RULES
 from cachegym.agents.finite.learned import NETWORK, SHIPPED_AGENT
 from cachegym.agents.finite.offline import Oracle
 from cachegym.agents.finite.random import RandomPolicy
-from cachegym.agents.finite.ruling import RULES
 from cachegym.agents.finite.stepping import RulePolicy
 from cachegym.agents.policy import Entry
 from cachegym.agents.saved import load_agent

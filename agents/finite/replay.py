@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cachegym.agents.finite.all_rules import RULES, blank_memory, decide
 from cachegym.agents.finite.result import FiniteResult
 from cachegym.agents.finite.rule import Memory
-from cachegym.agents.finite.ruling import RULES, blank_memory, decide
 from cachegym.agents.result import CURVE_PARTS, curve_point, curves
 from cachegym.finite.caches import (
     ATTRITION_PAID,

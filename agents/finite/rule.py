@@ -1,4 +1,4 @@
-"""What a replacement rule is. To add one, write its file in `rules/` and list it in `ruling.py`."""
+"""What a replacement rule is. To add one, write its file in `baselines/` and list it in `all_rules.py`."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

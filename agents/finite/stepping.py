@@ -4,10 +4,10 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from cachegym.agents.finite.all_rules import NUMBERS, RULES, blank_memory, decide
 from cachegym.agents.finite.replay import replay_rule
 from cachegym.agents.finite.result import FiniteResult
 from cachegym.agents.finite.rule import Memory, Order, Rule
-from cachegym.agents.finite.ruling import NUMBERS, RULES, blank_memory, decide
 from cachegym.agents.policy import BuiltIn
 from cachegym.finite.actions import Victims
 from cachegym.finite.dynamics import DECLINE

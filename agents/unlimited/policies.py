@@ -4,10 +4,10 @@ from functools import partial
 
 from cachegym.agents.policy import Entry
 from cachegym.agents.saved import load_agent
+from cachegym.agents.unlimited.all_rules import RULES
 from cachegym.agents.unlimited.guard import Guarded
 from cachegym.agents.unlimited.learned import ANYTIME_AGENT, NETWORK, SHIPPED_AGENT
 from cachegym.agents.unlimited.offline import Misestimated, Misranked, Offline
-from cachegym.agents.unlimited.rules import RULES
 from cachegym.agents.unlimited.stepping import RulePolicy
 
 # fmt: off

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegym.agents.result import CURVE_PARTS, Result, curve_point, curves
+from cachegym.agents.unlimited.all_rules import NUMBERS, RULES, decide
 from cachegym.agents.unlimited.allowance import within_allowance
 from cachegym.agents.unlimited.counts import group_by_content
-from cachegym.agents.unlimited.rules import NUMBERS, RULES, decide
 from cachegym.agents.unlimited.scorer import WORKSPACE
 from cachegym.instance import Instance
 from cachegym.ledger import HORIZON, KEY

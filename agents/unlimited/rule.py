@@ -1,4 +1,4 @@
-"""What a compiled rule is. To add one, write its file and list it in `rules.py`."""
+"""What a compiled rule is. To add one, write its file and list it in `all_rules.py`."""
 
 from collections.abc import Callable
 from typing import NamedTuple

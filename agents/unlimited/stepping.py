@@ -6,9 +6,9 @@ import numpy as np
 
 from cachegym.agents.policy import Stateless
 from cachegym.agents.result import Result
+from cachegym.agents.unlimited.all_rules import NUMBERS, RULES, decide
 from cachegym.agents.unlimited.replay import NO_PARAMETERS, replay_rule
 from cachegym.agents.unlimited.rule import Rule
-from cachegym.agents.unlimited.rules import NUMBERS, RULES, decide
 from cachegym.agents.unlimited.scorer import WORKSPACE
 from cachegym.instance import Instance
 from cachegym.ledger import STATION, TIME, is_over

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from cachegym.agents.finite.baselines.belady import BELADY
+from cachegym.agents.finite.baselines.gdsf import GDSF
+from cachegym.agents.finite.baselines.lfu import LFU
+from cachegym.agents.finite.baselines.marginal import MARGINAL
+from cachegym.agents.finite.baselines.s3fifo import S3FIFO
+from cachegym.agents.finite.baselines.scheduled import SCHEDULED
+from cachegym.agents.finite.baselines.sieve import SIEVE
+from cachegym.agents.finite.baselines.simple import FIFO, LAZY, LRU, NEVER
 from cachegym.agents.finite.rule import DESK, NOTE, Memory, Rule
-from cachegym.agents.finite.rules.belady import BELADY
-from cachegym.agents.finite.rules.gdsf import GDSF
-from cachegym.agents.finite.rules.lfu import LFU
-from cachegym.agents.finite.rules.marginal import MARGINAL
-from cachegym.agents.finite.rules.s3fifo import S3FIFO
-from cachegym.agents.finite.rules.scheduled import SCHEDULED
-from cachegym.agents.finite.rules.sieve import SIEVE
-from cachegym.agents.finite.rules.simple import FIFO, LAZY, LRU, NEVER
 from cachegym.finite.caches import CAN_KEEP, LAST_EVICTED, LAST_MADE, NONE, SERVING_COPY, Caches
 from cachegym.finite.dynamics import DECLINE, pending, shortfall
 from cachegym.finite.storage import Storage
