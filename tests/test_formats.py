@@ -22,6 +22,11 @@ def test_instance_format_1():
     )
 
 
+def test_instance_format_2():
+    expected = worked_example().replace(capacity=[2, 0, float("inf")])
+    assert cachegym.Instance.load(FORMATS / "instance-2.npz") == expected
+
+
 def test_agent_and_checkpoint_format_1(tmp_path, capsys):
     folder = shutil.copytree(FORMATS / "training-1", tmp_path / "run")
     assert cachegym.run(folder, cachegym.make_instance(0)).total_cost == pytest.approx(
@@ -32,12 +37,13 @@ def test_agent_and_checkpoint_format_1(tmp_path, capsys):
     assert (status, "After 24,576 steps" in output) == (0, True)
 
 
-def test_study_format_1(tmp_path, capsys):
-    folder = shutil.copytree(FORMATS / "study-1", tmp_path / "study")
+@pytest.mark.parametrize("study", ["study-1", "study-2"])
+def test_study_formats(tmp_path, capsys, study):
+    folder = shutil.copytree(FORMATS / study, tmp_path / "study")
     assert call(capsys, "report", folder)[0] == 0
-    assert call(capsys, "sweep", FORMATS / "study-1.toml", "--out", folder)[0] == 0
+    assert call(capsys, "sweep", FORMATS / f"{study}.toml", "--out", folder)[0] == 0
     for name in ("runs.jsonl", "results.csv"):
-        assert (folder / name).read_text() == (FORMATS / "study-1" / name).read_text()
+        assert (folder / name).read_text() == (FORMATS / study / name).read_text()
 
 
 def test_finite_agent_and_checkpoint_format_2(tmp_path, capsys):

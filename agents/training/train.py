@@ -1,10 +1,6 @@
 """`cachegym train`: a run that validates, checkpoints, and can be stopped and resumed."""
 
-import contextlib
 import math
-import signal
-import threading
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +17,7 @@ from cachegym.agents.toolkit import TOOLKITS
 from cachegym.agents.training.checkpoints import read_checkpoint, restore, save_checkpoint
 from cachegym.agents.training.networks import agent_of
 from cachegym.agents.training.recipes import Recipe, recipe_for
+from cachegym.agents.training.stopping import StopRequest
 from cachegym.problem import UNLIMITED
 from cachegym.scenarios.drawing import InstanceFactory
 from cachegym.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
@@ -78,7 +75,7 @@ def train(out: Path, resume: bool = False, **asked: Any) -> Outcome:
         model.env.seed(FIRST_TRAINING_SEED * (1 + int(entropy[0])))
         watcher = _Watcher(model, out, settings, recipe, source)
         watcher.go_on_from(about)
-        with _stop_on_signal() as watcher.stop, watcher.progress:
+        with StopRequest() as watcher.stop, watcher.progress:
             watcher.record()
             if (steps_left := settings["steps"] - model.num_timesteps) > 0:
                 model.learn(steps_left, callback=watcher, reset_num_timesteps=False)
@@ -89,7 +86,7 @@ def train(out: Path, resume: bool = False, **asked: Any) -> Outcome:
         watcher.best_ratio,
         watcher.baseline,
         watcher.baseline_ratio,
-        watcher.stop.is_set(),
+        watcher.stop.is_set,
         settings,
     )
 
@@ -97,7 +94,7 @@ def train(out: Path, resume: bool = False, **asked: Any) -> Outcome:
 class _Watcher(BaseCallback):
     """Validates and checkpoints at intervals, and keeps the best agent so far."""
 
-    stop: threading.Event
+    stop: StopRequest
     best_ratio = math.inf
 
     def __init__(
@@ -136,24 +133,32 @@ class _Watcher(BaseCallback):
         self.best_ratio = about.get("best_ratio", math.inf) * moved
 
     def record(self) -> None:
-        """Validate the present weights, and write the curves, the agent and the checkpoint."""
+        """Validate the present weights, unless the run is stopping, and write the checkpoint."""
+        ratio = self._validate()
+        progress = {"settings": self._settings, "best_ratio": self.best_ratio}
+        if self._recipe.name:
+            progress |= {"recipe": self._recipe.name, "baseline_ratio": self.baseline_ratio}
+        save_checkpoint(self.model, progress, self._out / CHECKPOINT_FILE)
+        self._recorded_at = self.model.num_timesteps
+        ratios = {"ratio": ratio, "best": self.best_ratio, self.baseline: self.baseline_ratio}
+        self.progress.set_postfix(
+            {name: f"{each:.3f}" for name, each in ratios.items()}, refresh=False
+        )
+
+    def _validate(self) -> float:
+        """The present ratio, which goes to the curves; the agent is written if it is the best."""
         (network, weights), steps = agent_of(self.model), self.model.num_timesteps
-        ratio = self._ratio(network.policy(weights, ""))
+        if (
+            ratio := self.stop.unless_set(lambda: self._ratio(network.policy(weights, "")))
+        ) is None:
+            return math.nan
         self._curves["agent"].add_scalar(_TAG, ratio, steps)
         self._curves[self.baseline].add_scalar(_TAG, self.baseline_ratio, steps)
         if ratio < self.best_ratio:
             self.best_ratio = ratio
             settings = {**self._settings, "saved_at_step": steps, "validation_ratio": ratio}
             write_agent(network, weights, self._out / AGENT_FILE, settings)
-        progress = {"settings": self._settings, "best_ratio": self.best_ratio}
-        if self._recipe.name:
-            progress |= {"recipe": self._recipe.name, "baseline_ratio": self.baseline_ratio}
-        save_checkpoint(self.model, progress, self._out / CHECKPOINT_FILE)
-        self._recorded_at = steps
-        ratios = {"ratio": ratio, "best": self.best_ratio, self.baseline: self.baseline_ratio}
-        self.progress.set_postfix(
-            {name: f"{each:.3f}" for name, each in ratios.items()}, refresh=False
-        )
+        return ratio
 
     def close(self) -> None:
         """Flush the curves."""
@@ -165,19 +170,4 @@ class _Watcher(BaseCallback):
         self.progress.update(min(self.num_timesteps, self.progress.total) - self.progress.n)
         if self.num_timesteps - self._recorded_at >= _VALIDATE_EVERY:
             self.record()
-        return not self.stop.is_set()
-
-
-@contextlib.contextmanager
-def _stop_on_signal() -> Iterator[threading.Event]:
-    """Turn Ctrl-C or SIGTERM into a request to stop between two updates."""
-    stop = threading.Event()
-    previous = {
-        number: signal.signal(number, lambda *_: stop.set())
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield stop
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+        return not self.stop.is_set

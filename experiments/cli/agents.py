@@ -1,5 +1,6 @@
 """train and watch."""
 
+import math
 import shlex
 from pathlib import Path
 from typing import Any
@@ -77,6 +78,11 @@ def train(
     used = outcome.settings["options"]
     judged_on = {**used, **({"split": "test"} if "split" in used else {})}
     flags = as_flags(judged_on) + (["--anytime"] if outcome.settings.get("anytime") else [])
+    if outcome.interrupted and outcome.ratio == math.inf:
+        click.echo(
+            f"Stopped before the first validation. Go on:  cachegym train --resume --out {out}"
+        )
+        return 130
     click.echo(
         f"After {outcome.steps_done:,} steps the best validation ratio is {outcome.ratio:.3f}; "
         f"{outcome.baseline}'s is {outcome.baseline_ratio:.3f}.\n"

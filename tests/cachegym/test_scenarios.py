@@ -18,6 +18,12 @@ FROZEN = {
     "bursty": (12, 200, 3000, "fa8614d641dd"),
     "geant": (37, 200, 10000, "9a9ddb652869"),
     "adversary": (31, 1, 341, "0401e538ab8e"),
+    "finite": (10, 1000, 8000, "569d3c216a0f"),
+    "finite-local": (5, 500, 5000, "f1714233ffd1"),
+    "finite-regional": (14, 500, 8000, "cdf343bee5fe"),
+    "finite-bursty": (8, 1000, 8000, "9f4bd9b17f54"),
+    "finite-drift": (6, 2000, 10000, "8b8d3afe5e6e"),
+    "finite-geant": (37, 3000, 20000, "33c77056da3b"),
 }
 
 
@@ -31,7 +37,7 @@ def fingerprint(instance):
     return hashlib.sha256(b"".join(array.tobytes() for array in numbers)).hexdigest()[:12]
 
 
-@pytest.mark.parametrize("name", [*SUITE, "adversary"])
+@pytest.mark.parametrize("name", SCENARIOS)
 def test_presets_are_frozen_and_metric(name):
     instance = make_instance(7, scenario=name)
     assert (

@@ -11,6 +11,7 @@ import cachegym
 from cachegym.agents.training import save_agent
 from cachegym.agents.training.checkpoints import read_checkpoint, restore, save_checkpoint
 from cachegym.agents.training.models import make_model
+from cachegym.agents.training.stopping import StopRequest
 from cachegym.instance import prefix
 from cachegym.scenarios.drawing import InstanceFactory
 from support.playing import COMMAND, call, play, python
@@ -118,3 +119,15 @@ with contextlib.suppress(SystemExit), contextlib.redirect_stderr(sys.stdout):
     main(["train"])
 """
     assert "pip install '.[train]'" in python(code)
+
+
+def test_a_request_to_stop_abandons_a_validation_but_nothing_else():
+    steps = []
+    with StopRequest() as stop:
+        assert stop.unless_set(lambda: 1.5) == 1.5
+        assert (
+            stop.unless_set(lambda: (signal.raise_signal(signal.SIGINT), steps.append(1))) is None
+        )
+        signal.raise_signal(signal.SIGTERM)
+        assert stop.unless_set(lambda: steps.append(2)) is None
+    assert (stop.is_set, steps) == (True, [])

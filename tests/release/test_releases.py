@@ -1,4 +1,4 @@
-"""What release 1.0.0 offered is all still there, with the same numbers."""
+"""What each release offered is all still there, with the same numbers."""
 
 import json
 import pickle
@@ -12,7 +12,9 @@ from gymnasium.envs.registration import EnvSpec
 import cachegym
 
 HERE, FORMATS = Path(__file__).parent, Path(__file__).parents[1] / "formats"
-SEEN = json.loads((HERE / "seen-1.0.0.json").read_text())
+SEEN = {
+    release: json.loads((HERE / f"seen-{release}.0.json").read_text()) for release in ("1.0", "1.1")
+}
 
 
 def differences(then, now, where=""):
@@ -30,28 +32,30 @@ def differences(then, now, where=""):
         yield f"{where} was {then!r}, and is {now!r}"
 
 
-@pytest.mark.parametrize("part", SEEN)
-def test_its_program_sees_the_same(part):
-    now = json.loads(json.dumps(runpy.run_path(str(HERE / "program_1_0.py"))[part]()))
-    assert list(differences(SEEN[part], now)) == []
+@pytest.mark.parametrize(
+    ("release", "part"), [(each, part) for each in SEEN for part in SEEN[each]]
+)
+def test_its_program_sees_the_same(release, part):
+    program = runpy.run_path(str(HERE / f"program_{release.replace('.', '_')}.py"))
+    assert list(differences(SEEN[release][part], json.loads(json.dumps(program[part]())))) == []
 
 
 @pytest.mark.parametrize(
     ("name", "cost"), [("ppo", 120250.65359268703), ("dqn", 120841.42998326781)]
 )
-def test_its_models_load(name, cost):
+def test_1_0_models_load(name, cost):
     policy = cachegym.make_policy(FORMATS / f"{name}-1.0.0.zip", allow_pickle=True)
     instance = cachegym.make_instance(0, stations=3)
     assert cachegym.run(policy, instance).total_cost == pytest.approx(cost, rel=1e-12)
 
 
-def test_its_pickled_instance_loads():
+def test_1_0_pickled_instance_loads():
     instance = pickle.loads((FORMATS / "instance-1.0.0.pickle").read_bytes())
     assert instance == cachegym.Instance.load(FORMATS / "instance-1.npz")
     assert cachegym.run("potential", instance.replace(notes=[])).total_cost == 132
 
 
-def test_its_spec_makes_the_environments():
+def test_1_0_spec_makes_the_environments():
     spec = EnvSpec.from_json((FORMATS / "spec-1.0.0.json").read_text())
     env, envs = gym.make(spec), gym.make_vec(spec, 2)
     env.reset(seed=0), envs.reset(seed=0)
