@@ -9,8 +9,11 @@ from pathlib import Path
 import pytest
 
 from cachegym.agents import registry
+from cachegym.agents.toolkit import TOOLKITS
+from cachegym.finite.observation import COPY_FEATURES
+from cachegym.finite.observation import GLOBAL_FEATURES as FINITE_FEATURES
 from cachegym.options import Options
-from cachegym.scenarios import SCENARIOS
+from cachegym.scenarios import SCENARIOS, SUITE
 from cachegym.unlimited.observation import GLOBAL_FEATURES, STATION_FEATURES
 from support.playing import call
 
@@ -30,8 +33,13 @@ def test_pages_run_and_their_links_lead_somewhere(page):
     text, names = page.read_text(), {"__name__": "example"}
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(compile(block, page.name, "exec"), names)
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists()
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", text):
+        file = page.parent / target if target else page
+        assert file.exists()
+        headings = re.findall(r"(?m)^#+ (.*)", file.read_text()) if anchor else [""]
+        assert anchor in [
+            re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
+        ]
 
 
 @pytest.mark.parametrize(
@@ -52,8 +60,13 @@ def test_example_study(capsys, tmp_path):
     ("page", "names"),
     [
         ("environment.md", [*STATION_FEATURES, *GLOBAL_FEATURES]),
-        ("policies.md", sorted(registry.BUILT_IN)),
-        ("scenarios.md", [*SCENARIOS, *(field.name for field in dataclasses.fields(Options))]),
+        ("policies.md", sorted(TOOLKITS["unlimited"].policies)),
+        (
+            "scenarios.md",
+            [*SUITE, "adversary", *(each.name for each in dataclasses.fields(Options))],
+        ),
+        ("finite.md", [*TOOLKITS["finite"].policies, *(SCENARIOS.keys() - {*SUITE, "adversary"})]),
+        ("finite.md", [re.sub(r"_\d", "_0", name) for name in COPY_FEATURES + FINITE_FEATURES]),
     ],
 )
 def test_everything_is_documented(page, names):

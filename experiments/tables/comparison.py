@@ -41,7 +41,8 @@ class Comparison(Table):
         optima: each seed's optimum, or its lower bound where that is not proven.
         optimal: whether all of them are proven.
         anytime: whether each `ratio` is the geometric mean of its `stop_ratios`.
-        gap: how far the best solutions found are above `optima`, as a share of them.
+        gap: how far the best solutions found are above `optima`, as a share of them. It is 0
+            for runs that release 1.0.0 stored.
         instance: the numbers of stations, contents and requests; their means if they vary.
         notes: how the input was understood, and what qualifies the numbers.
     """
@@ -123,7 +124,7 @@ class Comparison(Table):
             "seeds": len(self.seeds),
             "optimal": self.optimal,
             **({"anytime": True} if self.anytime else {}),
-            **({} if self.optimal else {"gap": for_json(self.gap)}),
+            **({"gap": for_json(self.gap)} if self.gap else {}),
             "instance": dict(self.instance),
             "policies": [
                 {key: for_json(value) for key, value in flattened(each).items()}

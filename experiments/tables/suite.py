@@ -52,7 +52,14 @@ class SuiteTable(Table):
         ]
         headers = ["policy", "knows", *self.scenarios, MEAN] + ["at the end"] * self._first.anytime
         if not self.optimal:
-            gaps = ["gap to the bound", "", *(f"{table.gap:.2%}" for table in self._tables)]
+            gaps = [
+                "gap to the bound",
+                "",
+                *(
+                    f"{table.gap:.2%}" if table.gap or table.optimal else ""
+                    for table in self._tables
+                ),
+            ]
             rows.append(gaps + [""] * (len(headers) - len(gaps)))
         return Sheet(headers, rows)
 

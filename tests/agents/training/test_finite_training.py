@@ -174,7 +174,9 @@ runpy.run_module("cachegym.agents.training.finite", run_name="__main__")
 
 def curve(folder, name):
     events = EventAccumulator(str(folder / "tensorboard" / name)).Reload()
-    return [event.value for event in events.Scalars("validation/competitive_ratio")]
+    # By step, since two files of one second are read in the order of their names.
+    points = sorted(events.Scalars("validation/competitive_ratio"), key=lambda event: event.step)
+    return [event.value for event in points]
 
 
 @pytest.mark.parametrize("algorithm", ["maskable-ppo", "ppo", "dqn"])
