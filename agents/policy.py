@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -49,6 +49,13 @@ class BuiltIn(Policy):
     time_limit: float | None = None
     is_optimum = False
     """Whether it plays what `solve` returns."""
+
+    @property
+    def predict(self) -> NoReturn:
+        """Only to say where it is."""
+        raise AttributeError(
+            f"to step {self.name!r}, give it an environment: make_policy({self.name!r}, env)"
+        )
 
     def replay(self, instance: Instance, key: int) -> Result | None:
         """What stepping would give, if there is a quicker way to it."""

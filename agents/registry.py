@@ -150,8 +150,9 @@ def is_users_own(name: str) -> bool:
 def _other_problem(name: str, own: str, posed: str, nearest: str) -> InputError:
     return InputError(
         f"policy {name!r} is for {TOOLKITS[own].problem.title}, and this is "
-        f"{TOOLKITS[posed].problem.title}, where the nearest to it is {nearest!r}; the two differ "
-        "in whether there is a capacity"
+        f"{TOOLKITS[posed].problem.title}, where the nearest to it is {nearest!r}. To run it, choose "
+        f"a scenario such as --scenario {TOOLKITS[own].problem.scenario}; any --capacity makes the "
+        "caches finite"
     )
 
 
@@ -189,11 +190,13 @@ def _look_up(name: str) -> Any:
         return load_agent(path, [each for kit in TOOLKITS.values() for each in kit.networks])
     if ":" in name:
         return import_attribute(name)
+    if os.path.isfile(f"{name}.zip"):
+        raise InputError(f"unknown policy {name!r}; for the saved model, write {name}.zip")
     raise unknown("policy", name, BUILT_IN | POLICIES.keys())
 
 
 def _call(factory: Callable[..., Any], name: str, settings: dict[str, Any]) -> Any:
-    signature = inspect.signature(factory)
+    signature = inspect.signature(factory).replace(return_annotation=inspect.Signature.empty)
     try:
         signature.bind(**settings)
     except TypeError as error:

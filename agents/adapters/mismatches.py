@@ -39,8 +39,8 @@ def check_shape(name: str, model: Any, shape: tuple[int, ...] | None, problem: s
     if shape and length > math.prod(shape) and not length % math.prod(shape):
         causes.append(f"it was trained on {length // math.prod(shape)} stacked frames, so {ADVICE}")
     elif expected and len(expected) == 1 and knowing and PROBLEMS[problem] not in knowing:
-        causes.append(
-            f"it was trained on {knowing[0].title}, and this is {PROBLEMS[problem].title}"
+        raise InputError(
+            f"policy {name!r} was trained on {knowing[0].title}, and this is {PROBLEMS[problem].title}"
         )
     if expected and len(expected) == 1 and PROBLEMS[problem] in knowing:
         causes.append("compare it on as many stations, or candidates, as it was trained on")

@@ -13,7 +13,9 @@ from cachegym.options import check_time_limit
 from cachegym.support.arrays import Ids
 
 _ROUNDING = 1e-12
-_WIDE_GAP, _QUICK_RULES, _QUICK_REQUESTS = 1.1, ("lru", "lfu"), 10**6
+_WIDE_GAP = 1.1
+# Each with the most requests × stations that it replays in about a tenth of a second.
+_QUICK_RULES = {"lru": 10**7, "lfu": 10**7, "belady": 10**6, "marginal": 10**6}
 
 
 def solve(instance: Instance, time_limit: float | None, method: str) -> FiniteSolution:
@@ -22,8 +24,9 @@ def solve(instance: Instance, time_limit: float | None, method: str) -> FiniteSo
     schedule = np.empty(instance.n_requests, np.int32)
     played = replay_rule(instance, NUMBERS[SCHEDULED.name], (), planned, schedule)
     if played.total_cost > _WIDE_GAP * bound and not optimal:
-        # Time may have run out before the first real schedule, and a plain rule then does better.
-        for rule in _QUICK_RULES if instance.n_requests <= _QUICK_REQUESTS else ():
+        # A plain rule may do better, as when time ran out before the first real schedule.
+        cells = instance.n_requests * max(instance.n_stations, 10)
+        for rule in (rule for rule, most in _QUICK_RULES.items() if cells <= most):
             its_schedule = np.empty_like(schedule)
             other = replay_rule(instance, NUMBERS[rule], schedule=its_schedule)
             if other.total_cost < played.total_cost:

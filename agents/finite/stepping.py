@@ -9,7 +9,7 @@ from cachegym.agents.finite.replay import replay_rule
 from cachegym.agents.finite.result import FiniteResult
 from cachegym.agents.finite.rule import Memory, Order, Rule
 from cachegym.agents.policy import BuiltIn
-from cachegym.finite.actions import Victims
+from cachegym.finite.actions import Decision, Victims
 from cachegym.finite.dynamics import DECLINE
 from cachegym.finite.storage import caches_of
 from cachegym.finite.view import FiniteView
@@ -53,7 +53,7 @@ class RulePolicy(BuiltIn):
             self.by_request(instance),
         )
         self._time = -1
-        self._decision: Victims | None = None
+        self._decision: Decision = False
 
     def act(self, view: FiniteView) -> Any:
         episode, time = episode_of(view), view.time
@@ -68,7 +68,7 @@ class RulePolicy(BuiltIn):
             victims = episode.engine.storage.copies["content"][episode.index, copies]
             self._time, self._decision = (
                 time,
-                None if count == DECLINE else Victims(victims.tolist()),
+                False if count == DECLINE else Victims(victims.tolist()),
             )
         return self._decision
 

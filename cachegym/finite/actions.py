@@ -1,7 +1,7 @@
 """The candidates that an action chooses among, and the checks on actions."""
 
 import operator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -23,6 +23,9 @@ class Victims(tuple[int, ...]):
     """Contents to evict, in order. `predict` returns these where no action would evict just them."""
 
     __slots__ = ()
+
+
+Decision = Victims | Literal[False]
 
 
 @inline
@@ -104,10 +107,10 @@ def checked_action(action: Any, most: int) -> int:
     )
 
 
-def checked_victims(decision: Any) -> Victims | None:
-    """What a `Policy`'s `act` returned: None not to keep, or else the victims, each once."""
-    if decision is None or isinstance(decision, bool | np.bool_):
-        return Victims() if decision else None
+def checked_victims(decision: Any) -> Decision:
+    """What a `Policy`'s `act` returned: False not to keep, or else the victims, each once."""
+    if isinstance(decision, bool | np.bool_):
+        return Victims() if decision else False
     try:
         contents = [operator.index(each) for each in decision]
         if not any(isinstance(each, bool | np.bool_) for each in decision):
@@ -115,7 +118,7 @@ def checked_victims(decision: Any) -> Victims | None:
     except TypeError:
         pass
     raise InputError(
-        f"act returned {decision!r:.80}, as a policy for the paper's problem might. With finite "
+        f"act returned {decision!r:.80}. Unlike in the paper's problem, with finite "
         "caches it returns False not to keep the content, True to keep it and evict the least "
         "recently used, or a list of contents from view.copies to evict first"
     )

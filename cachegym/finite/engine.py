@@ -12,6 +12,7 @@ from cachegym.finite import batch, caches, history
 from cachegym.finite.actions import (
     DEFAULT_CANDIDATES,
     MOST_CANDIDATES,
+    Decision,
     Victims,
     checked_action,
     checked_victims,
@@ -28,9 +29,9 @@ from cachegym.support.errors import InputError
 
 
 class FiniteEngine(Engine):
-    """Episodes with finite caches. A decision is None not to keep, or else the `Victims`."""
+    """Episodes with finite caches. A decision is False not to keep, or else the `Victims`."""
 
-    problem, truncates, idle_decision = "finite", True, None
+    problem, truncates, idle_decision = "finite", True, False
 
     def __init__(
         self, factory: InstanceFactory, count: int, candidates: int = DEFAULT_CANDIDATES
@@ -126,18 +127,18 @@ class FiniteEngine(Engine):
         size = entries[history.SEEN_SIZE] / entries[history.SEEN]
         return size * np.where(origin > 0, origin, 1)
 
-    def checked_decision(self, episode: int, decision: Any) -> Victims | None:
+    def checked_decision(self, episode: int, decision: Any) -> Decision:
         victims = checked_victims(decision)
         if victims:
             self.evictions(episode, victims)
-        return victims if self.can_keep(episode) else None
+        return victims if self.can_keep(episode) else False
 
-    def decision_of(self, episode: int, action: Any) -> Victims | None:
+    def decision_of(self, episode: int, action: Any) -> Decision:
         if isinstance(action, Victims):
             return action
         number = checked_action(action, self.most)
         return (
-            None
+            False
             if number == self.most
             else Victims(self.candidates(episode)[number : number + 1].tolist())
         )
@@ -175,9 +176,9 @@ class FiniteEngine(Engine):
             return checked_action(action, self.most)
         return -len(self.evictions(episode, checked_victims(action) or ()))
 
-    def _action_for(self, episode: int, victims: Victims | None) -> int | Victims:
+    def _action_for(self, episode: int, victims: Decision) -> int | Victims:
         if not victims:
-            return self.most if victims is None else 0
+            return self.most if victims is False else 0
         wanted, candidates = (
             set(self.evictions(episode, victims)),
             self.candidates(episode).tolist(),

@@ -48,8 +48,9 @@ def doubt_about(capacity: Floats, sizes: Floats, contents: Any) -> str | None:
     too_large = np.mean(sizes[contents] > capacity.max())
     if not capacity.any() or too_large <= 0.5:
         return None
+    counts_items = sizes.min() == sizes.max() == 1
+    advice = 'for a share, write "10%"' if counts_items else 'to count items, set sizes to "equal"'
     return (
         f"{too_large:.0%} of the requests are for contents larger than any cache: capacity "
-        f"{capacity.max():g} is in the units of the sizes, whose median is {np.median(sizes):g}; "
-        'to count items, set sizes to "equal"'
+        f"{capacity.max():g} is in the units of the sizes, whose median is {np.median(sizes):g}; {advice}"
     )

@@ -114,7 +114,11 @@ class InstanceFactory:
             network = network._replace(distances=validation.checked_distances(network.distances))
         demand = scenario.demand(restarted(rng, seed, "demand"), network, options)
         if options.sizes:
-            demand = demand._replace(sizes=np.ones(len(demand.sizes)))
+            notes = demand.notes and (
+                *demand.notes,
+                "sizes is equal, so every size is then set to 1",
+            )
+            demand = demand._replace(sizes=np.ones(len(demand.sizes)), notes=notes)
         prices = scenario.prices(restarted(rng, seed, "prices"), network, demand, options)
         fields: dict[str, Any] = {
             "retrieval_cost": prices.retrieval_cost,

@@ -16,6 +16,7 @@ from cachegym.experiments.cli.shared import (
     as_flags,
     given,
     pickle_flag,
+    say,
     scenario_flags,
     seed_flag,
 )
@@ -74,6 +75,10 @@ def train(
             "options": absolute_options(options) or None,
         }
     )
+    if options["trace"] and not options["split"]:
+        say(
+            "Warning: training and compare will play the same requests; hold some out with --split train"
+        )
     outcome = training.train(out, resume, **asked)
     used = outcome.settings["options"]
     judged_on = {**used, **({"split": "test"} if "split" in used else {})}

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from cachegym.agents.adapters.predictor import Predictor
 from cachegym.agents.adapters.side_by_side import play_side_by_side
 from cachegym.agents.policy import BuiltIn, Policy, renewed
+from cachegym.agents.registry import BUILT_IN
 from cachegym.agents.result import STOPS, Result, Solution
 from cachegym.agents.running import play, solve
 from cachegym.agents.toolkit import TOOLKITS
@@ -141,6 +142,8 @@ def _outcome(setting: Setting, name: str, policy: Policy, result: Result) -> Out
         notes.append(
             f"{name} is listed as horizon, since its observations show the episode's length."
         )
+    if name in BUILT_IN and not isinstance(policy, BuiltIn):
+        notes.append(f"{name} is your own policy, not the built-in one of that name.")
     if isinstance(policy, Predictor) and (wrappers := policy.judged_under):
         notes.append(f"{name} is judged under {wrappers}.")
     measures = TOOLKITS[setting.factory.problem].measures

@@ -106,7 +106,7 @@ def _difference(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
     """What keeps `new` from being the stored study, or that study with more policies, seeds or values."""
     for key in ("options", "time_limit", "anytime"):
         if stored.get(key, False) != new.get(key, False):
-            return f"{key} ({stored.get(key, False)})"
+            return f"{key} (it has {stored.get(key, False)}, and this {new.get(key, False)})"
     for key in ("policies", "seeds"):
         if not set(stored[key]) <= set(new[key]):
             return f"{key} (a study can gain some, but not lose any)"

@@ -29,6 +29,7 @@ FITTED = (
     "The paper scenario's radius, link and origin costs, price spread and length are fitted to the "
     "paper's reported savings."
 )
+_WIDE_GAP = 0.1
 
 
 class Comparison(Table):
@@ -197,6 +198,17 @@ class Comparison(Table):
                 "may be too high"
                 + f"; the gap to the best solution found is {self.gap:.2%}" * bool(self.gap)
                 + "."
+            )
+        if self.gap > _WIDE_GAP:
+            caveats.append(
+                f"That gap is wide: the true ratios may be as low as these over {1 + self.gap:.2f}. It "
+                "comes of a short time limit, or of contents that each take much of a cache; "
+                'for a capacity in items, set sizes to "equal".'
+            )
+        if len(self.seeds) > 1 and len(set(self.optima)) == 1:
+            caveats.append(
+                "Every seed has the same optimum, as when all play one instance; the intervals then "
+                "cover only the policies' own random choices."
             )
         if left_out := len({run.seed for run in runs}) - len(self.seeds):
             caveats.append(

@@ -44,8 +44,8 @@ class SuiteTable(Table):
             [
                 name,
                 self._knows(name),
-                *(table[name].estimate.text() for table in self._tables),
-                self.means[name].text(),
+                *(self._cell(table[name].estimate) for table in self._tables),
+                self._cell(self.means[name]),
                 *([Formatted(self._at_the_end(name), ".3f")] if self._first.anytime else []),
             ]
             for name in self._ranked
@@ -79,7 +79,8 @@ class SuiteTable(Table):
     def parts(self) -> list[Sheet | str]:
         divisor = "proven optimum" if self.optimal else "lower bound (some optima are not proven)"
         notes = [
-            f"Total cost over total {divisor} on {len(self._first.seeds)} seeds; ± covers the 95% "
+            f"Total cost over total {divisor} on {len(self._first.seeds)} seed{'s' * (len(self._first.seeds) > 1)}; "
+            "± covers the 95% "
             "bootstrap interval.",
             ANYTIME * self._first.anytime,
             self._first.toolkit.legend,
@@ -127,6 +128,10 @@ class SuiteTable(Table):
                 for name, (ratio, low, high) in self.means.items()
             ],
         }
+
+    def _cell(self, estimate: Estimate) -> str:
+        """One seed gives no interval."""
+        return estimate.text() if len(self._first.seeds) > 1 else f"{estimate.value:.3f}"
 
     def _knows(self, name: str) -> str:
         return max((table[name].knows for table in self._tables), key=KNOWLEDGE.index)

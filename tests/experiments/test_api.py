@@ -188,3 +188,11 @@ def test_runs_are_not_added_to_those_of_instances_that_have_changed(tmp_path):
     with pytest.raises(InputError, match="read differently"):
         cachegym.compare(["potential"], 3, requests=50, out=tmp_path)
     assert cachegym.report(tmp_path).exists()
+
+
+def test_a_table_says_what_could_mislead():
+    instance = cachegym.make_instance(scenario="finite")
+    table = cachegym.compare({"lru": lambda shown: 16}, 2, instance=instance, time_limit=0)
+    for words in ("your own policy", "That gap is wide", "Every seed has the same optimum"):
+        assert any(words in note for note in table.notes)
+    assert len(cachegym.compare(["lru"], 2, **FINITE).notes) <= 1

@@ -215,7 +215,8 @@ def test_a_users_policy_sees_every_copy_and_names_any_victims():
 @pytest.mark.parametrize(
     ("act", "scenario", "message"),
     [
-        (lambda view: view.n_stations, "finite", "as a policy for the paper's problem might"),
+        (lambda view: view.n_stations, "finite", "Unlike in the paper's problem"),
+        (lambda view: None, "finite", "act returned None"),
         (lambda view: (view.station, 11), "finite", "has no copy of content"),
         (lambda view: [-1], "finite", "has no copy of content -1"),
         (lambda view: [10**12], "finite", "has no copy of content"),

@@ -59,9 +59,16 @@ def test_bad_capacities_are_named(given):
         worked_example().replace(capacity=given)
 
 
-def test_a_capacity_that_nothing_fits_is_doubted():
-    with pytest.warns(UserWarning, match='set sizes to "equal"'):
-        make_instance(capacity=5)
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"capacity": 5}, "larger than any cache.*equal"),
+        ({"capacity": 0.1, "sizes": "equal"}, "10%"),
+    ],
+)
+def test_a_capacity_that_little_fits_is_doubted(options, advice):
+    with pytest.warns(UserWarning, match=advice):
+        make_instance(**options)
 
 
 def test_only_an_instance_with_a_capacity_gets_the_new_format(tmp_path):
