@@ -78,9 +78,9 @@ class SuiteTable(Table):
 
     def parts(self) -> list[Sheet | str]:
         divisor = "proven optimum" if self.optimal else "lower bound (some optima are not proven)"
+        count = len(self._first.seeds)
         notes = [
-            f"Total cost over total {divisor} on {len(self._first.seeds)} seed{'s' * (len(self._first.seeds) > 1)}; "
-            "± covers the 95% "
+            f"Total cost over total {divisor} on {count} seed{'s' * (count > 1)}; ± covers the 95% "
             "bootstrap interval.",
             ANYTIME * self._first.anytime,
             self._first.toolkit.legend,
