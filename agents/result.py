@@ -1,5 +1,6 @@
 """What a policy, or the solver, achieved on one instance."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -67,6 +68,11 @@ class Measure(NamedTuple):
     """The heading of the one column that a terminal gives to several."""
     is_hit: bool = False
     """Whether it counts towards its group's hit share."""
+
+
+def stops_of(requests: int) -> list[int]:
+    """The lengths of the five prefixes that the anytime ratio is taken over."""
+    return [math.ceil(requests / part) for part in STOPS]
 
 
 def curves(parts: Floats) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cachegym.agents.training.validation import stops_of
+from cachegym.agents.result import stops_of
 from cachegym.agents.unlimited.all_rules import NUMBERS, decide
 from cachegym.agents.unlimited.learned import NETWORK
 from cachegym.agents.unlimited.replay import shadow_of

@@ -5,14 +5,9 @@ from collections.abc import Callable, Iterable
 from statistics import geometric_mean
 
 from cachegym.agents.policy import Policy
-from cachegym.agents.result import STOPS
+from cachegym.agents.result import stops_of
 from cachegym.agents.running import play, solve
 from cachegym.instance import Instance, prefix
-
-
-def stops_of(requests: int) -> list[int]:
-    """The lengths of the five prefixes that the anytime ratio is taken over."""
-    return [math.ceil(requests / part) for part in STOPS]
 
 
 def anytime_validator(

@@ -14,7 +14,7 @@ from cachegym.agents.finite.oracle.ascent import Ascent
 from cachegym.agents.finite.oracle.deadline import Deadline
 from cachegym.agents.finite.oracle.demand import demand_of, survey
 from cachegym.experiments.bench.scale import peak_memory
-from cachegym.experiments.bench.timing import Row, duration, race, skipped
+from cachegym.experiments.bench.timing import Row, duration, growth, race, skipped
 from cachegym.finite.objective import objective
 from cachegym.instance import Instance
 from cachegym.scenarios.drawing import make_instance
@@ -89,8 +89,7 @@ def _growth(name: str, sizes: dict[str, Any]) -> Row:
     small = make_instance(scenario="finite", **sizes)
     large = make_instance(scenario="finite", **sizes | {name: 10 * sizes[name]})
     ours, theirs = race(lambda: _bound(large), lambda: _bound(small), rounds=3)
-    work, ratio = f"the bound on {10 * sizes[name]:,} for {name}", ours / theirs
-    return Row(work, duration(ours), "a tenth", duration(theirs), ratio, "time ≤ 12×", ratio <= 12)
+    return growth(f"the bound on {10 * sizes[name]:,} for {name}", name, ours, theirs)
 
 
 def _bound(instance: Instance) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from cachegym.agents.running import run, solve
-from cachegym.experiments.bench.timing import Row, at_least, duration, seconds
+from cachegym.experiments.bench.timing import Row, at_least, duration, growth, seconds
 from cachegym.experiments.studies.execution import run_study
 from cachegym.experiments.studies.study import Study
 from cachegym.scenarios.drawing import make_instance
@@ -29,18 +29,7 @@ def large_instance(requests: int = 10**7, contents: int = 10**6) -> list[Row]:
         ("contents", (requests, contents // 10)),
     ):
         smaller, _ = _apart(_draw_run_and_solve, *sizes)
-        ratio = time / smaller
-        rows.append(
-            Row(
-                "the same",
-                duration(time),
-                f"a tenth of the {name}",
-                duration(smaller),
-                ratio,
-                "time ≤ 12×",
-                ratio <= 12,
-            )
-        )
+        rows.append(growth("the same", name, time, smaller))
     return rows
 
 

@@ -10,7 +10,7 @@ from cachegym.agents.adapters.predictor import Predictor
 from cachegym.agents.adapters.side_by_side import play_side_by_side
 from cachegym.agents.policy import BuiltIn, Policy, renewed
 from cachegym.agents.registry import BUILT_IN
-from cachegym.agents.result import STOPS, Result, Solution
+from cachegym.agents.result import Result, Solution, stops_of
 from cachegym.agents.running import play, solve
 from cachegym.agents.toolkit import TOOLKITS
 from cachegym.experiments.studies.runs import RUN_FIELDS, Run
@@ -100,9 +100,7 @@ def refuse_other_instances(setting: Setting, stored: Sequence[Run], folder: obje
 
 def _solve_stops(instance: Instance, time_limit: float | None, anytime: bool) -> list[Solution]:
     """The optimum of each prefix that is measured, the whole instance last."""
-    early = [
-        prefix(instance, math.ceil(instance.n_requests / stop)) for stop in STOPS[:-1] if anytime
-    ]
+    early = [prefix(instance, stop) for stop in stops_of(instance.n_requests)[:-1] if anytime]
     return [solve(each, time_limit) for each in (*early, instance)]
 
 

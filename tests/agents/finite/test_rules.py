@@ -190,6 +190,8 @@ def test_lru_on_zipf_demand_matches_ches_approximation(zipf, capacity):
 
 class LeastUsed(cachegym.Policy):
     def act(self, view):
+        costs = [*view.retrieval_cost[view.station], view.origin_cost[view.station]]
+        assert view.fetch_cost == costs[view.source]
         assert view.free == view.capacity - view.copy_sizes.sum() >= 0
         assert (
             view.holders[view.station]
