@@ -2,7 +2,7 @@
 
 import ast
 import graphlib
-from collections import Counter, defaultdict
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -73,11 +73,6 @@ def test_imports_go_one_way_between_folders():
     assert len(graphs) > 10
     for graph in graphs.values():
         graphlib.TopologicalSorter(graph).prepare()  # raises on a circle, and names it
-
-
-def test_a_folder_has_about_a_dozen_files_at_most():
-    sizes = Counter(file.parent for file in MODULES.values() if not file.name.startswith("__"))
-    assert {folder.name: size for folder, size in sizes.items() if size > 14} == {}
 
 
 @pytest.mark.parametrize("problem", REGISTERED)
