@@ -230,6 +230,12 @@ class Options:
         "of the id.",
         _share,
     )
+    repeats: str = _files(
+        str,
+        "How to play a row that has a count: mixed with the other rows, or consecutive.",
+        one_of("mixed", "consecutive"),
+    )
+    times: bool = _files(bool, "Keep the trace's times, in seconds, for policies to read.", flag)
     split: str = _files(
         str, "The trace's earlier (train) or later (test) part.", one_of("train", "test")
     )

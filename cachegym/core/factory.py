@@ -22,7 +22,9 @@ from cachegym.support.errors import unknown
 from cachegym.support.importing import import_attribute
 from cachegym.support.randomness import check_seed, restarted
 
-_TRACE_OPTIONS = {"where", "head", "sample", "split", "train_share", "time_format"}
+_TRACE_OPTIONS = {
+    "where", "head", "sample", "repeats", "times", "split", "train_share", "time_format",
+}  # fmt: skip
 _FILE_OPTIONS = {"member", "decimal", "encoding", "header", "delimiter"}
 
 

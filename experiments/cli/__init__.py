@@ -15,6 +15,7 @@ from cachegym.experiments.cli import (
     inspecting,
     instances,
     recording,
+    searching,
     studies,
 )
 from cachegym.experiments.cli.compiling import announcing_compiles
@@ -54,7 +55,7 @@ def _keeping_stdout_clean(run: Callable[..., Any]) -> Callable[..., Any]:
 
 
 # Each command imports its heavy libraries only when it runs.
-for _module in (agents, bench, compiling, inspecting, instances, recording, studies):
+for _module in (agents, bench, compiling, inspecting, instances, recording, searching, studies):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command) and _command.callback:
             _command.callback = _keeping_stdout_clean(_command.callback)

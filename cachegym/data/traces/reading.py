@@ -36,7 +36,7 @@ def read_trace(files: list[Path], options: Options, chosen: ChosenColumns) -> Tr
         where=parse_where(options.where),
         sizes="equal" if options.slot else options.sizes,
     )
-    timed = isinstance(options.slot, str)
+    timed = isinstance(options.slot, str) or bool(options.times)
     key = tuple((file, _version(file, how)) for file in files), repr(chosen), how, timed
     trace = _in_use[key] = _in_use.get(key) or with_polars(_read, files, chosen, how, timed)
     trace.notes.warn()
