@@ -215,6 +215,12 @@ class Options:
         "The most new copies for a station in a slot; no limit by default.",
         partial(whole, least=0),
     )
+    catalogue: str = _slots(
+        str,
+        "What a cache may take: only contents that were requested in an earlier slot (seen, the "
+        "default), or any content from the first slot on (known).",
+        one_of("seen", "known"),
+    )
     topology: Any = _files(str, "A topohub key such as topozoo/Geant2012, or a file.")
     neighbors: int = _files(int, "Link each site of a table to this many nearest ones.", whole)
     trace: Any = _files(
