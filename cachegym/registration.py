@@ -51,6 +51,10 @@ PROBLEM_OF_ID = {env_id: name for name, each in REGISTERED.items() for env_id in
 _FOR_TRAINING = {"reward": "hindsight", "training": True}
 PRESET_IDS: dict[str, tuple[str, dict[str, Any]]] = {
     "CollabCacheTrain-v0": ("CollabCachePlacement-v0", {**_FOR_TRAINING, "candidates": 1}),
+    "CollabCacheTrain-v1": (
+        "CollabCachePlacement-v0",
+        {**_FOR_TRAINING, "candidates": 1, "reward": "clipped-hindsight"},
+    ),
     "CollabCacheFiniteTrain-v0": (
         "CollabCacheFinite-v0",
         {**_FOR_TRAINING, "candidates": 4, "relative": True},

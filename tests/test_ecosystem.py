@@ -79,7 +79,7 @@ def test_rl_zoo_finds_the_ids_after_an_import_and_makes_them_from_their_specs():
         "specs = [gym.spec(name) for name in gym.registry if name.startswith('CollabCache')];"
         "print([each.make(render_mode='rgb_array', training=True).action_space.shape for each in specs])"
     )
-    assert python(code).strip() == "[(2,), (), (), (480,), (), ()]"
+    assert python(code).strip() == "[(2,), (), (), (480,), (), (), ()]"
 
 
 def stand_in(module, name, *bases, **attributes):

@@ -28,7 +28,7 @@ from cachegym.unlimited import batch
 from cachegym.unlimited.actions import action_space, as_pair, as_rows
 from cachegym.unlimited.candidates import MOST_CANDIDATES, candidate_space
 from cachegym.unlimited.dynamics import COUNT, DISTANCE, POTENTIAL, STATE_ROWS, holders
-from cachegym.unlimited.hindsight import link_requests
+from cachegym.unlimited.hindsight import CLIP, link_requests
 from cachegym.unlimited.history import CONTENT_ENTRIES, MEAN_PRICE
 from cachegym.unlimited.observation import (
     GLOBAL_FEATURES,
@@ -79,6 +79,7 @@ class UnlimitedEngine(Engine):
     """
 
     problem, truncates = "unlimited", False
+    _clips = False  # for an engine that an earlier release pickled
 
     def __init__(
         self,
@@ -92,7 +93,8 @@ class UnlimitedEngine(Engine):
     ) -> None:
         self.with_retrieval, self.one_content = with_retrieval, flag("one_content", one_content)
         self.shows_horizon = not flag("anytime", anytime)
-        in_hindsight = one_of("cost", "hindsight")("reward", reward) == "hindsight"
+        in_hindsight = one_of("cost", "hindsight", "clipped-hindsight")("reward", reward) != "cost"
+        self._clips = reward == "clipped-hindsight"
         if with_retrieval and candidates is not None:
             raise InputError(
                 "candidates belongs to CollabCacheFinite-v0 and CollabCachePlacement-v0; the actions "
@@ -153,6 +155,8 @@ class UnlimitedEngine(Engine):
         )
         if full:
             self._double_states()
+        if self._clips:
+            reward = min(max(reward, -CLIP), CLIP)
         info = {
             "caching_cost": caching,
             "attrition_cost": attrition,
@@ -172,7 +176,7 @@ class UnlimitedEngine(Engine):
         ):
             self._double_states()
         infos = dict(zip(self.first_info, (*costs[:3], *stations, flags[0]), strict=True))
-        return costs[3], flags[1], infos
+        return costs[3].clip(-CLIP, CLIP) if self._clips else costs[3], flags[1], infos
 
     def observation(self, episode: int) -> Observation:
         return self._shown.observation(episode)

@@ -9,12 +9,19 @@ which is what its copy saves on this request and the later ones, less the copy's
 the retrieval costs above the cheapest. Φ starts at minus the cost of `never` and ends at 0, so an
 episode's rewards add up to its saving over `never`. Each content's part is divided by that
 content's unit, which leaves the best policy as it is, because contents do not interact.
+
+`reward="clipped-hindsight"` clips this reward to [−1, 1]. The first copy of a popular content can earn
+tens of units while most steps earn nothing, and such rare large rewards make PPO unstable. The clipped
+reward is not exact: its sum is not the saving, and the policy that earns most need not be the cheapest.
 """
 
 from cachegym.support.arrays import Ids
 from cachegym.support.compiling import inline, kernel, unsigned
 from cachegym.unlimited.dynamics import DISTANCE, Content
 from cachegym.unlimited.history import MEAN_PRICE
+
+CLIP = 1.0
+"""The bound of the clipped reward. A copy of mean price that saves nothing earns exactly −1."""
 
 
 @kernel

@@ -138,7 +138,7 @@ def test_a_function_of_a_graph_may_call_its_argument_observation():
         (FINITE, {"candidates": 8}, None),
         (FINITE, {}, lambda env: gym.wrappers.FrameStackObservation(env, 2)),
         (PLACEMENT, {"anytime": True}, None),
-        ("CollabCacheTrain-v0", {}, None),
+        ("CollabCacheTrain-v1", {}, None),
         ("CollabCacheSlots-v0", {"action": "swap", "candidates": 20, "stations": 1}, None),
     ],
 )

@@ -68,7 +68,7 @@ def test_live_and_saved_models(env_id, posed, arguments, tmp_path):
         cachegym.compare([model], 1, **posed | {"stations": 5})
 
 
-TRAIN, FINITE_TRAIN = "CollabCacheTrain-v0", "CollabCacheFiniteTrain-v0"
+TRAIN, FINITE_TRAIN = "CollabCacheTrain-v1", "CollabCacheFiniteTrain-v0"
 IN_CACHES = {"scenario": "finite", "capacity": 3}
 
 

@@ -15,7 +15,7 @@ from support.instances import awkward_instance, full_costs, worked_example
 from support.playing import FINITE, FULL, PLACEMENT
 
 TRAIN, FINITE_TRAIN = TRAIN_IDS = (
-    "cachegym:CollabCacheTrain-v0",
+    "cachegym:CollabCacheTrain-v1",
     "cachegym:CollabCacheFiniteTrain-v0",
 )
 

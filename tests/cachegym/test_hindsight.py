@@ -10,7 +10,7 @@ from support.finite_reference import awkward_finite
 from support.instances import awkward_instance, full_costs, worked_example
 from support.playing import FINITE, FULL, IDS, PLACEMENT
 
-TRAIN_IDS = ("cachegym:CollabCacheTrain-v0", "cachegym:CollabCacheFiniteTrain-v0")
+TRAIN_IDS = ("cachegym:CollabCacheTrain-v1", "cachegym:CollabCacheFiniteTrain-v0")
 SMALL = {"stations": 3, "contents": 12, "requests": 40}
 
 
@@ -60,6 +60,20 @@ def test_a_copy_earns_its_whole_saving_at_once_and_a_dear_retrieval_loses_the_di
     rewards = [env.step(action)[1] for action in ([1, 4], [3, 4], [3, 3], [2, 4], [2, 2])]
     # Station 1 saves 8 on three requests and 7 on seven. Station 2 then saves 3 on six.
     assert rewards == pytest.approx(np.array([73 - 14, 0, -8, 18 - 20, 0]) / 18)
+
+
+@pytest.mark.filterwarnings("ignore:.*out of date")
+def test_version_1_is_version_0_with_its_reward_clipped():
+    old, new = (gym.make(f"CollabCacheTrain-v{version}") for version in (0, 1))
+    assert old.observation_space == new.observation_space and old.action_space == new.action_space
+    np.testing.assert_equal(old.reset(seed=0), new.reset(seed=0))
+    rewards = []
+    for action in (np.random.default_rng(0).random(1000) > 0.1).astype(int):
+        (seen, exact, *rest), (same, clipped, *true) = old.step(action), new.step(action)
+        assert rest == true and np.array_equal(seen, same)
+        assert type(clipped) is float and clipped == np.clip(exact, -1, 1)
+        rewards.append(exact)
+    assert min(rewards) < -1 and max(rewards) > 10 and any(0 < abs(each) < 1 for each in rewards)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from stable_baselines3.common.env_checker import check_env
 from cachegym.agents.training import CacheVecEnv
 
 TRAIN, FINITE_TRAIN = TRAIN_IDS = (
-    "cachegym:CollabCacheTrain-v0",
+    "cachegym:CollabCacheTrain-v1",
     "cachegym:CollabCacheFiniteTrain-v0",
 )
 

@@ -193,7 +193,7 @@ def test_every_key_and_feature_is_documented(env_id):
 
 def test_refusals():
     with pytest.raises(InputError, match="candidates=None"):
-        gym.make("cachegym:CollabCacheTrain-v0", observation="graph")
+        gym.make("cachegym:CollabCacheTrain-v1", observation="graph")
     for make in (lambda **o: gym.make(FINITE, **o), lambda **o: make_policy(lambda _: 0, **o)):
         with pytest.raises(InputError, match="graph"):
             make(observation="grap")
