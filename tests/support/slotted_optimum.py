@@ -50,8 +50,11 @@ def tiny_cases(seeds, wide=False):
         yield instance, int(ends[seed // 8 % len(ends)]) if seed // 4 % 2 else 0
 
 
-def exhaustive_optimum(instance, warmup=0):
-    """A shortest path through the slots, whose nodes are all the placements that fit."""
+def exhaustive_optimum(instance, warmup=0, lasting=False):
+    """A shortest path through the slots, whose nodes are all the placements that fit.
+
+    With `lasting`, no step may drop a copy.
+    """
     m, k = instance.n_contents, instance.n_stations
     subsets = list(itertools.product((False, True), repeat=m))
     fitting = [[each for each in subsets if sum(each) <= most] for most in instance.capacity]
@@ -60,6 +63,8 @@ def exhaustive_optimum(instance, warmup=0):
     prices = np.where(new, np.broadcast_to(instance.caching_cost, (m, k)).T, 0).sum(axis=(2, 3))
     if instance.swaps is not None:
         prices[new.sum(axis=3).max(axis=2) > instance.swaps] = np.inf
+    if lasting:
+        prices[new.any(axis=(2, 3)).T] = np.inf
     retrieval = np.broadcast_to(instance.retrieval_cost, (m, k, k))
     origin = np.broadcast_to(instance.origin_cost, (m, k))
     best, seen = np.where(held.any(axis=(1, 2)), np.inf, 0), np.zeros(m, bool)

@@ -63,13 +63,13 @@ class Network:
         into = gates[-1] + 1 + np.arange(count)
         out, limited = into + count, line[: len(line) * (wait > 1)]
         self.arcs = [
-            _arcs(into, out, 1, -gains),
-            _arcs(gates[entries], into[new], 1, prices),
-            _arcs(np.zeros_like(old), into[old], 1, 0.0),
-            _arcs(out[kept - 1], into[kept], 1, 0.0),
-            _arcs(out, ends, 1, 0.0),
-            _arcs(limited, gates[limited], reduced.swaps, 0.0),
-            _arcs(line[:-1], line[1:], capacity, 0.0),
+            arcs_between(into, out, 1, -gains),
+            arcs_between(gates[entries], into[new], 1, prices),
+            arcs_between(np.zeros_like(old), into[old], 1, 0.0),
+            arcs_between(out[kept - 1], into[kept], 1, 0.0),
+            arcs_between(out, ends, 1, 0.0),
+            arcs_between(limited, gates[limited], reduced.swaps, 0.0),
+            arcs_between(line[:-1], line[1:], capacity, 0.0),
         ]
         self.supplies = np.zeros(out[-1] + 1, np.int64)
         self.supplies[[0, line[-1]]] = capacity, -capacity
@@ -102,5 +102,8 @@ def _starts(low: Longs, high: Longs, most: int | None) -> Arrays:
     return owners, high[owners] - np.maximum(steps * strides[owners] - phases[owners], 0)
 
 
-def _arcs(tails: Longs, heads: Longs, capacity: int, costs: Floats | float) -> Arrays:
-    return tails, heads, np.full(len(tails), capacity), np.broadcast_to(costs, len(tails))
+def arcs_between(
+    tails: Longs | int, heads: Longs | int, capacity: int, costs: Floats | float
+) -> Arrays:
+    """A group of arcs for `min_cost_flow`. A single number applies to all of them."""
+    return tuple(np.broadcast_arrays(tails, heads, capacity, costs))

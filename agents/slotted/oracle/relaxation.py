@@ -14,6 +14,9 @@ In a warm-up all slots are as good for a copy, so with a μ for each, all copies
 cheapest and the ascent would stall. There a copy counts as made in its earliest slot, and Hall's
 conditions take the limit's place: those from slot r on number at most swaps × (warm − r). Their
 multipliers add up to a μ that rises through the warm-up.
+
+If no copy may be dropped, the capacity limits the number of copies that a cache ever makes. Each
+cache then has one λ, and a copy pays it once, when it is made.
 """
 
 from typing import NamedTuple
@@ -62,10 +65,13 @@ def _moving_mean(table: Floats, reach: int) -> Floats:
 
 
 class SlotRelaxation:
-    """It fills `held` (2, E, K): whether each cache holds each event's content, and by a new copy."""
+    """It fills `held` (2, E, K): whether each cache holds each event's content, and by a new copy.
 
-    def __init__(self, reduced: Reduced, deadline: Deadline) -> None:
-        self._reduced, self._timer = reduced, deadline.timer
+    With `lasting`, it bounds only the schedules that never drop a copy.
+    """
+
+    def __init__(self, reduced: Reduced, deadline: Deadline, lasting: bool = False) -> None:
+        self._reduced, self._timer, self._lasting = reduced, deadline.timer, lasting
         self._shape = slots, k = reduced.n_slots, len(reduced.capacity)
         self.held = np.zeros((2, len(reduced.slots), k), np.uint8)
         counts = np.diff(reduced.demands[reduced.events])
@@ -78,7 +84,11 @@ class SlotRelaxation:
         saving = reduced.weights * (reduced.origin - reduced.floor)
         guess = np.full(k, saving.sum() / (slots - reduced.warm) / capacity.sum() / 8)
         self.service = ServiceMultipliers(reduced.floor, reduced.origin)
-        self.capacity = CapacityMultipliers(caches, capacity, guess)
+        self.capacity = (
+            CapacityMultipliers(caches[:k], capacity, guess * (slots - reduced.warm))
+            if lasting
+            else CapacityMultipliers(caches, capacity, guess)
+        )
         self._opening, swaps = (
             min(reduced.earliest.min(), reduced.warm),
             np.full(k, reduced.swaps * 1.0),
@@ -103,23 +113,28 @@ class SlotRelaxation:
         """The bound at the present multipliers."""
         reduced, service, (slots, k) = self._reduced, self.service, self._shape
         total, swap_duals = np.zeros((slots + 1, k)), self.swap_duals()
-        np.cumsum(self.capacity.values.reshape(slots, k), axis=0, out=total[1:])
-        charges = _Charges(total, swap_duals - total[:-1], np.empty((slots, k), np.int64))
+        if self._lasting:
+            per_place, entry = self.capacity.values, swap_duals + self.capacity.values
+        else:
+            np.cumsum(self.capacity.values.reshape(slots, k), axis=0, out=total[1:])
+            per_place, entry = total[-1], swap_duals - total[:-1]
+        charges = _Charges(total, entry, np.empty((slots, k), np.int64))
         changes, made = np.zeros((slots + 1, k)), np.zeros((slots, k))
         _link_cheaper(charges, self._timer)
         work = np.zeros(k), self._timer
         profit = _backward(reduced, service.values, charges, self.held, *work)
         _forward(reduced, service.values, charges, self.held, service.usage, changes, made, work[1])
-        np.cumsum(changes[:-1], axis=0, out=self.capacity.usage.reshape(slots, k))
+        usage = made.sum(axis=0) if self._lasting else np.cumsum(changes[:-1], axis=0)
+        self.capacity.usage[:] = usage.ravel()
         late = np.cumsum(made[self._opening : reduced.warm][::-1], axis=0)
         self.free_swaps.usage[:] = (late / np.arange(1, len(late) + 1)[:, None])[::-1].ravel()
         self.swaps.usage[:] = made[reduced.warm :].ravel()
         service_term = reduced.fixed + dot(reduced.weights, service.values)
-        limit_term = np.sum(reduced.capacity * total[-1]) + reduced.swaps * swap_duals.sum()
+        limit_term = np.sum(reduced.capacity * per_place) + reduced.swaps * swap_duals.sum()
         # A step for one copy rounds under sixteen times, on numbers no larger than its content's u
         # and its cache's λ and μ together; and a sum of n terms rounds n times.
         n = len(service.values)
-        steps = k * dot(self._repeats, service.values) + n * (total[-1].sum() + swap_duals.sum())
+        steps = k * dot(self._repeats, service.values) + n * (per_place.sum() + swap_duals.sum())
         terms = n + slots + k + 64
         error = 2.0**-49 * (steps + terms * (service_term + limit_term + profit))
         return float(service_term - limit_term - profit - error)

@@ -37,11 +37,14 @@ _DEAR = 16  # times the highest other cost
 class Search:
     """Offers each cache's copies, and bounds, to an incumbent until they meet or the stages end."""
 
+    lasting = False
+    """Whether only schedules that never drop a copy count, as in static.py."""
+
     def __init__(
         self, reduced: Reduced, incumbent: Incumbent[list[Longs]], deadline: Deadline
     ) -> None:
         self._reduced, self._incumbent, self._deadline = reduced, incumbent, deadline
-        self._relaxation = SlotRelaxation(reduced, deadline)
+        self._relaxation = SlotRelaxation(reduced, deadline, self.lasting)
         self._primal = PrimalSolution(reduced, deadline)
         costs = reduced.origin, reduced.prices, reduced.retrieval
         incumbent.set_grain(reduced.fixed, common_divisor(costs, deadline))
@@ -93,7 +96,9 @@ class Search:
             others = reduced.origin[~unused], reduced.floor, reduced.prices
             dear = _DEAR * max(each[each <= incumbent.cost].max(initial=0) for each in others)
             origin = np.minimum(reduced.origin, reduced.floor + dear)
-            self._relaxation = SlotRelaxation(reduced._replace(origin=origin), self._deadline)
+            self._relaxation = SlotRelaxation(
+                reduced._replace(origin=origin), self._deadline, self.lasting
+            )
 
     def _ascend(self, fewest: int, most: int, first_step: float = 1.0) -> Bytes:
         """Returns the averaged relaxed solution, and makes that the chances of the next responses."""
@@ -110,5 +115,8 @@ class Search:
             if incumbent.gap <= (_NARROW if turn else 0):
                 return
             for cache in range(len(primal.copies)):
-                primal.take(cache, best_response(primal, cache, average, turn), weight)
+                primal.take(cache, self._response(cache, average, turn), weight)
             incumbent.offer(*primal.priced())
+
+    def _response(self, cache: int, average: Bytes | None, turn: int) -> Longs:
+        return best_response(self._primal, cache, average, turn)

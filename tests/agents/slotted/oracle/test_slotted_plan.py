@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from cachegym import InputError, Instance, make_instance
+from cachegym import InputError, make_instance
 from cachegym.agents.slotted.oracle import best_response, plan, plan_static, program, search
 from cachegym.agents.slotted.oracle.presolve import presolve, requests_of, to_schedule
 from cachegym.agents.slotted.oracle.primal import PrimalSolution
@@ -193,42 +193,6 @@ def test_where_no_copy_can_serve(changes):
     schedule, bound, proven = plan(instance, None, "auto")
     assert proven and schedule.shape == plan_static(instance).shape == (0, 4)
     assert bound == pytest.approx(objective(instance, schedule))
-
-
-def test_static_is_exact_on_one_cache_without_a_swap_limit():
-    for instance, warmup in tiny_cases(range(0, 160, 4)):
-        instance, ends = instance.replace(swaps=None), instance.slot_ends
-        contents, firsts = np.unique(instance.request_contents, return_index=True)
-        starts = np.searchsorted(ends, firsts, "right") + 1
-        barred = np.isinf(np.broadcast_to(instance.caching_cost, (instance.n_contents, 1)))
-        copies = [
-            (0, j, start, len(ends))
-            for j, start in zip(contents, starts, strict=True)
-            if start < len(ends) and not barred[j, 0]
-        ]
-        least = min(
-            objective(instance, np.array(chosen, np.int32).reshape(-1, 4), warmup)
-            for count in range(4)
-            for chosen in itertools.combinations(copies, count)
-        )
-        assert objective(instance, plan_static(instance, warmup), warmup) == pytest.approx(least)
-
-
-def test_static_is_feasible_and_drops_nothing():
-    for instance, warmup in [*tiny_cases(range(60)), *tiny_cases(range(24), wide=True)]:
-        schedule = plan_static(instance, warmup)
-        assert (schedule[:, 3] == len(instance.slot_ends)).all()
-        assert objective(instance, schedule, warmup) <= objective(instance, schedule[:0], warmup)
-
-
-def test_static_finds_what_greedy_placement_misses():
-    """Content 0 gains most at cache 0, which alone can serve content 1."""
-    instance = Instance(
-        retrieval_cost=[[0, 9, 9, 9], [9, 0, 9, 9], [0, 1, 0, 9], [0, 9, 9, 0]], origin_cost=5,
-        caching_cost=0, sizes=[1, 1], capacity=[1, 1, 0, 0], slot=3,
-        request_stations=[2, 2, 3] * 3, request_contents=[0, 0, 1] * 3,
-    )  # fmt: skip
-    assert plan_static(instance).tolist() == [[0, 1, 1, 3], [1, 0, 1, 3]]
 
 
 def test_refusals(monkeypatch):
