@@ -2,8 +2,10 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
+from cachegym.agents.policy import Policy
 from cachegym.agents.result import Result, Solution
 from cachegym.agents.slotted.baselines.bandits import EpsilonGreedy, Thompson
 from cachegym.agents.slotted.baselines.counting import Ftpl, Lfu, Lru
@@ -26,7 +28,16 @@ from cachegym.support.arrays import Ids
 from cachegym.support.compiling.stopping import now
 from cachegym.support.errors import InputError
 
-_RIVALS = (Greedy, Lfu, Lru, Oga, Ftpl, Thompson, EpsilonGreedy)
+_RIVALS: tuple[Callable[[], Policy], ...] = (
+    Greedy,
+    Lfu,
+    Lru,
+    Oga,
+    Ftpl,
+    Thompson,
+    EpsilonGreedy,
+    partial(Oga, rounding="priority"),
+)
 # All set by hand. The last two estimate a policy's time: for a slot, and for a cell of its tables.
 _TINY_GAP, _GRACE_SECONDS = 0.005, 0.5
 _SLOT_SECONDS, _CELL_SECONDS = 3e-4, 2e-8

@@ -29,6 +29,7 @@ POLICIES = {
     "random": Entry(Random, "A random action"),
     "never": Entry(Never, "The origin serves everything"),
 }
+_PRIORITY_OGA = "oga@rounding=priority"
 _NEXT_TO_NOTHING = 0.1  # set by hand
 
 
@@ -73,7 +74,7 @@ def _free_copies(instance: Instance, best: Solution, protocol: Protocol) -> str 
 
 TOOLKIT = Toolkit(
     policies=POLICIES,
-    compared=tuple(POLICIES),
+    compared=(*POLICIES, _PRIORITY_OGA),
     baseline="lfu",
     counterparts={
         **dict.fromkeys(("potential", "marginal", "forecast", "learned"), "greedy"),

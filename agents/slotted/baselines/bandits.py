@@ -10,6 +10,7 @@ from cachegym.options import amount
 from cachegym.slotted.dynamics import NONE
 from cachegym.slotted.served import Slot
 from cachegym.support.arrays import Floats
+from cachegym.support.errors import InputError
 
 
 class _Bandit(SlotPolicy):
@@ -24,14 +25,27 @@ class _Bandit(SlotPolicy):
 
 
 class Thompson(_Bandit):
-    """Thompson sampling: hold the contents whose rates, drawn from Gamma(1 + hits, 1 + pulls), are highest.
+    """Thompson sampling: draw a rate of hits for each content, and hold those with the highest rates.
 
-    That is the posterior of Poisson hits under an exponential prior of one hit a slot.
+        rate[j] ~ Gamma(shape = 1 + hits[j], rate = 1 / prior + pulls[j])
+
+    This is the posterior of Poisson hits under an exponential prior. The default prior expects one
+    hit a slot from every content. In a large catalogue most contents get far fewer, so the highest
+    draws come from untried contents. The cache then replaces most of its copies in every slot, and
+    pays for each. A lower `prior` explores less.
+
+    Args:
+        prior: the hits per slot that a cache expects from a content that it has never held.
     """
+
+    def __init__(self, prior: float = 1.0) -> None:
+        self.prior = amount("prior", prior)
+        if not self.prior:
+            raise InputError("prior must be above 0: it is the expected number of hits per slot")
 
     def scores(self) -> Floats:
         hits, pulls = self.hits[:, : self.n_seen], self.pulls[:, : self.n_seen]
-        return self.rng.standard_gamma(1 + hits) / (1 + pulls)
+        return self.rng.standard_gamma(1 + hits) / (1 / self.prior + pulls)
 
 
 class EpsilonGreedy(_Bandit):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cachegym.agents.slotted.policy import SlotPolicy
-from cachegym.options import amount
+from cachegym.options import amount, one_of
 from cachegym.slotted.served import Slot
 from cachegym.support.arrays import Bools, Floats
 from cachegym.support.compiling import jit
@@ -18,22 +18,31 @@ class Oga(SlotPolicy):
     costs λ, it adds max(λ − the cache's cost, 0) to each cache's g[j]. Π projects on 0 ≤ y ≤ 1 with
     Σ y ≤ capacity. The regret is O(√T).
 
-    The copies are a systematic sample of y with one random offset for the whole run, which keeps
-    changes few (Si Salem, Neglia and Ioannidis, "No-Regret Caching via Online Mirror Descent").
+    A cache holds whole contents, so y must be rounded. There are two ways:
+
+    - `systematic`: a systematic sample of y, with one random offset for the whole run (Si Salem,
+      Neglia and Ioannidis, "No-Regret Caching via Online Mirror Descent"). Each content is held
+      with probability y[j], so the regret bound holds where copies are free. But a change to one
+      fraction shifts the sample for all later contents, which makes many new copies.
+    - `priority`: the contents with the highest y[j] / u[j], where each cache draws a uniform u[j]
+      once for each content. This makes far fewer copies. The probability of holding a content is
+      only close to y[j], so the regret bound is not proven for it.
 
     Args:
         rate: scales the step. The default is the one that the regret bound gives.
+        rounding: `systematic` or `priority`.
     """
 
-    def __init__(self, rate: float = 1.0) -> None:
+    def __init__(self, rate: float = 1.0, rounding: str = "systematic") -> None:
         self.rate = amount("rate", rate)
+        self.rounding = one_of("systematic", "priority")("rounding", rounding)
 
     def start(self) -> None:
         self._fractions = self.table()
-        self._norms, self._offsets = (
-            np.zeros(len(self._fractions)),
-            self.rng.random((len(self._fractions), 1)),
-        )
+        count, contents = self._fractions.shape
+        self._norms = np.zeros(count)
+        # Drawn content by content, so that a content's numbers do not depend on how many follow.
+        self._uniforms = self.rng.random((contents if self.rounding == "priority" else 1, count)).T
 
     def learn(self, slot: Slot) -> None:
         caches = self.caches
@@ -56,7 +65,9 @@ class Oga(SlotPolicy):
     def scores(self) -> Floats:
         """A copy that is not in the sample stays until its place is needed, which costs nothing."""
         fractions = self._fractions[:, : self.n_seen]
-        return fractions + np.where(systematic_sample(fractions, self._offsets), 1.0, -1.0)
+        if self.rounding == "priority":
+            return fractions / (1 - self._uniforms[:, : self.n_seen])
+        return fractions + np.where(systematic_sample(fractions, self._uniforms), 1.0, -1.0)
 
 
 def supergradients(fractions: Floats, costs: Floats, origin: Floats) -> Floats:

@@ -56,3 +56,13 @@ def test_a_content_that_cannot_be_cached_takes_no_capacity():
         slot=10, request_stations=[0] * 100, request_contents=([0] * 9 + [1]) * 10,
     )  # fmt: skip
     assert cachegym.run("oga", instance, warmup=10).hit_ratio == 0.1
+
+
+def test_priority_rounding_makes_far_fewer_copies_and_hits_as_often():
+    instance = cachegym.make_instance(1_000_000, scenario="slots", requests=4_000)
+    default, priority = (cachegym.run(name, instance) for name in ("oga", "oga@rounding=priority"))
+    assert priority.copies_made < default.copies_made / 2
+    assert priority.hit_ratio == pytest.approx(default.hit_ratio, abs=0.03)
+    assert (
+        "oga@rounding=priority" in cachegym.compare(seeds=1, scenario="slots", requests=200).costs
+    )

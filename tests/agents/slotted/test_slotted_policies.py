@@ -14,7 +14,7 @@ from cachegym.scenarios.prices import isolated
 from support.playing import SLOTS, play
 from support.slotted_reference import Network, awkward_slots
 
-POLICIES = list(TOOLKITS["slotted"].policies)
+POLICIES = list(TOOLKITS["slotted"].compared)
 ONLINE = [name for name in POLICIES if name not in ("oracle", "static")]
 SMALL = {
     "scenario": "slots",
@@ -190,6 +190,15 @@ def test_bandits_learn_from_their_hits_alone(name):
     assert run(0).station_hit_ratios[0] > 0.85
 
 
+def test_thompson_pays_for_exploring_and_a_lower_prior_explores_less():
+    instance = cachegym.make_instance(1_000_000, scenario="slots-local", requests=3_000)
+    default, careful = (cachegym.run(name, instance) for name in ("thompson", "thompson@0.03"))
+    places = 5 * 16 * 29
+    assert default.copies_made > 0.85 * places and careful.total_cost < 0.85 * default.total_cost
+    with pytest.raises(InputError, match="prior must be above 0"):
+        cachegym.run("thompson@prior=0", instance)
+
+
 def mean_regret(name, slots, caches=150):
     """Two contents take turns, a slot of two requests each, so the last slot's leader never returns.
 
@@ -211,7 +220,7 @@ def test_regret_is_linear_for_those_that_follow_the_leader(name):
     assert mean_regret(name, 256, caches=2) == 254
 
 
-@pytest.mark.parametrize("name", ["oga", "ftpl"])
+@pytest.mark.parametrize("name", ["oga", "oga@rounding=priority", "ftpl"])
 def test_regret_grows_like_the_root_of_time_where_lru_and_lfu_fail(name):
     """Over seeds, the exponent at these short lengths is 0.6 ± 0.05. Linear regret would give 1."""
     short, long = mean_regret(name, 16), mean_regret(name, 256)

@@ -2,11 +2,11 @@ import pytest
 
 import cachegym
 from cachegym.agents.slotted import offline
-from cachegym.agents.slotted.toolkit import POLICIES
+from cachegym.agents.slotted.toolkit import TOOLKIT
 from cachegym.slotted.objective import objective
 from support.slotted_optimum import exhaustive_optimum, tiny_cases
 
-RIVALS = sorted(POLICIES.keys() - {"oracle"})
+RIVALS = sorted(set(TOOLKIT.compared) - {"oracle"})
 
 
 def costs_of(instance, warmup):
