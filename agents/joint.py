@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
+from cachegym.agents.adapters.meanings import conditions_in_training
 from cachegym.agents.adapters.predictor import Predictor
 from cachegym.agents.adapters.stations import ParallelPlayer, StationEngine, StationPlayer
 from cachegym.agents.players import Player
@@ -158,10 +159,14 @@ class StationPolicies:
                 f"policy {policy.name!r} reads the full observation by itself, so it cannot be "
                 'limited to observation="local"'
             )
-        parallel = policy.wrapping().parallel if isinstance(policy, Predictor) else None
-        if parallel and parallel.observation not in (None, self.observation):
+        if not isinstance(policy, Predictor):
+            return
+        parallel = policy.wrapping().parallel
+        trained = conditions_in_training(policy.model).get("observation")
+        trained = (parallel and parallel.observation) or trained
+        if trained not in (None, self.observation):
             raise InputError(
-                f'policy {policy.name!r} was trained with observation="{parallel.observation}"; '
+                f'policy {policy.name!r} was trained with observation="{trained}"; '
                 "give joint_policy the same"
             )
 

@@ -32,12 +32,15 @@ def play_batched(
         episodes = _InOneEngine(
             make_engine(env_id, len(seeds), arguments, factory), seeds, protocol
         )
+    (engine, actions), *others = episodes.engines
     inference = policy.start(
-        episodes.engine, wrapping, episodes.observations[0], episodes.engine.shown_space
+        engine, wrapping, episodes.observations[0], engine.shown_space, actions
     )
+    for other, actions in others:  # each seed may draw another capacity
+        policy.check_meanings(other, wrapping, other.shown_space, actions)
     while not all(tally.is_complete for tally in episodes.tallies):
         episodes.step(inference.actions(episodes.observations, episodes.masks))
-    saw_horizon = episodes.engine.shows_horizon
+    saw_horizon = engine.shows_horizon
     return [result for tally in episodes.tallies for result in tally.results(saw_horizon)]
 
 
@@ -53,6 +56,7 @@ def _in_own_space(engine: Engine, actions: Any) -> Any:
 class _InOneEngine:
     def __init__(self, engine: Engine, seeds: Sequence[int], protocol: Protocol) -> None:
         self.engine, self.masks = engine, engine.masks
+        self.engines: list[tuple[Engine, Any]] = [(engine, None)]
         self._buffer = engine.blank_observations(len(seeds))
         engine.judge()
         for index, seed in enumerate(seeds):
@@ -79,7 +83,9 @@ class _UnderWrappers:
         ]
         self._envs = [wrapped(core, wrappers) for core in cores]
         self._shown = [env.reset(seed=seed)[0] for env, seed in zip(self._envs, seeds, strict=True)]
-        self.engine, self.tallies = cores[0].engine, [core.tally for core in cores]
+        self.tallies = [core.tally for core in cores]
+        self.engines = [(env.unwrapped.engine, env.action_space) for env in self._envs]  # type: ignore[attr-defined]
+        """Each episode's engine, and the action space outside its wrappers."""
 
     @property
     def observations(self) -> Any:

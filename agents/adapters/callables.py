@@ -28,8 +28,11 @@ _LINES = {
     "[1]['net_output'].argmax()",
     "ray": "lambda o: agent.forward_inference({'obs': torch.as_tensor(o)[None]})"
     "['action_dist_inputs'].argmax()  # untried; of an algorithm, agent.get_module()",
-    "keras": "lambda o: agent.predict_on_batch(o[None]).argmax()",
-    "torch": "lambda o: agent(torch.as_tensor(o)).argmax()",
+    # A bare network returns either a score for each action or the action itself, whose argmax is 0.
+    "keras": "lambda o: y.argmax() if (y := agent.predict_on_batch(o[None])).size > 1 "
+    "and y.dtype.kind == 'f' else y",
+    "torch": "lambda o: y.argmax() if (y := agent(torch.as_tensor(o))).numel() > 1 "
+    "and y.is_floating_point() else y",
 }
 
 

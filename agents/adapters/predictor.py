@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from gymnasium import spaces
 
-from cachegym.agents.adapters import mismatches
+from cachegym.agents.adapters import meanings, mismatches
 from cachegym.agents.adapters.callables import OFFERED, offered_to
 from cachegym.agents.adapters.transforms import Transform, chained
 from cachegym.agents.adapters.wrapping import Wrapping, wrapping_of
@@ -33,6 +33,7 @@ class Predictor(Policy):
     judged_under = ""
     """The wrappers that it last played under, in words."""
     _made_for: Description | None = None
+    _made_for_sizes: meanings.Sizes | None = None
 
     def __init__(
         self,
@@ -86,6 +87,7 @@ class Predictor(Policy):
     def follow(self, engine: Engine, wrapped: Any) -> None:
         """From now on, play anywhere as in this engine's environment, which is `wrapped` unless bare."""
         self._made_for = description_of(engine.action_space)
+        self._made_for_sizes = meanings.sizes_of(engine.shown_space, engine.action_space)
         if self._wrappers is None and getattr(self.model, "env", None) is None:
             self._wrappers = wrapped
 
@@ -99,8 +101,7 @@ class Predictor(Policy):
     def environment(self, problem_name: str, wrapping: Wrapping) -> Description:
         """The environment that it is for: by its settings, or else by what its spaces say or show."""
         problem = PROBLEMS[problem_name]
-        own = [getattr(self.model, f"{part}_space", None) for part in ("observation", "action")]
-        observations, actions = wrapping.spaces or own
+        observations, actions = wrapping.spaces or meanings.own_spaces(self.model)
         env_id, arguments = problem.guess_environment(observations, actions)
         if (made_for := self._made_for) and made_for.env_id in problem.engines:
             env_id = made_for.env_id if actions is None else env_id
@@ -125,25 +126,39 @@ class Predictor(Policy):
         return Description(env_id, arguments)
 
     def start(
-        self, engine: Engine, wrapping: Wrapping, sample: Any, space: Any = None
+        self, engine: Engine, wrapping: Wrapping, sample: Any, space: Any, actions: Any = None
     ) -> "Inference":
-        """Begin on new episodes, once it is known to fit them.
+        """Check that the model fits new episodes, and begin on them.
 
-        `sample` is a first observation, and `space` the environment's; by default the flat one.
+        `sample` is a first observation. `space` is the observation space inside the wrappers, and
+        `actions` is the action space outside them, if there are any.
         """
-        self._check(engine, wrapping, sample, space or engine.observation_space)
-        return Inference(self, chained(wrapping.transforms))
-
-    def _check(self, engine: Engine, wrapping: Wrapping, sample: Any, space: Any) -> None:
         name, model, self.judged_under = self.name, self.model, str(wrapping)
         batch = sample[None] if isinstance(sample, np.ndarray) else [sample]
         shown = chained(wrapping.transforms)(batch)[0]
         mismatches.check_shape(name, model, shown, engine.problem)
-        is_given = self._wrappers is not None
+        self.check_meanings(engine, wrapping, space, actions)
+        keeps_shape = mismatches.shape_of(shown) == mismatches.shape_of(sample)
+        self._check_wrappers(engine, wrapping, space, keeps_shape)
+        return Inference(self, chained(wrapping.transforms))
+
+    def check_meanings(self, engine: Engine, wrapping: Wrapping, space: Any, actions: Any) -> None:
+        """Refuse an engine whose observations or actions mean something else than in training."""
+        meanings.check_settings(self.name, self.model, engine, space)
+        meanings.check_actions(self.name, self.model, engine, actions)
+        sizes = meanings.sizes_of(*wrapping.spaces) if wrapping.spaces else self._made_for_sizes
+        if sizes:
+            meanings.check_sizes(self.name, sizes, engine, space)
+
+    def _check_wrappers(
+        self, engine: Engine, wrapping: Wrapping, space: Any, keeps_shape: bool
+    ) -> None:
+        """Look for signs that an SB3 model was trained under wrappers that are now missing."""
+        name, model, is_given = self.name, self.model, self._wrappers is not None
         if not mismatches.is_sb3(model) or (is_given and wrapping == Wrapping()):
             return
         is_known = wrapping.is_whole or wrapping.wrappers
-        if not is_known and mismatches.shape_of(shown) == mismatches.shape_of(sample):
+        if not is_known and keeps_shape:
             mismatches.check_unwrapped(name, model, space, engine.action_spaces())
         mismatches.check_normalisation(name, model, wrapping, is_given)
         was_loaded = vars(model).get("_last_obs") is None and vars(model).get("num_timesteps")
@@ -166,6 +181,12 @@ class Predictor(Policy):
         self._is_wrapped = given is not None and not are_equal(given, episode.observation)
         if self._is_wrapped:  # by the caller
             mismatches.check_shape(self.name, self.model, given, engine.problem)
+            if self._engine is not engine:
+                raise InputError(
+                    f"policy {self.name!r} is for {arguments}, but the wrapped environment has "
+                    f"{engine.presentation}; make the environment with the policy's settings"
+                )
+            self.check_meanings(engine, wrapping, engine.shown_space, None)
             self._inference = Inference(self, chained([]))
         elif wrapping.wrappers:
             raise InputError(
@@ -173,7 +194,9 @@ class Predictor(Policy):
                 "model by itself; elsewhere, step it on an environment that has those wrappers"
             )
         else:
-            space = self._engine.graph_space if self._takes_graph else None
+            space = (
+                self._engine.graph_space if self._takes_graph else self._engine.observation_space
+            )
             self._inference = self.start(
                 self._engine, wrapping, self._observe(episode.index), space
             )

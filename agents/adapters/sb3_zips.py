@@ -70,12 +70,23 @@ def load_model(path: Path, allow_pickle: bool) -> Any:
         if issubclass(policy_class, RecurrentActorCriticPolicy):
             name = "RecurrentPPO"
         algorithm = getattr(stable_baselines3, name, None) or getattr(sb3_contrib, name)
-        return algorithm.load(path, device="cpu")
+        return algorithm.load(path, device="cpu", custom_objects=_without_buffers())
     except (ImportError, KeyError, AttributeError) as error:
         raise InputError(
             f"{path}: names code that cannot be imported ({error!r}); run from the folder of the "
             "module that defines its policy class, or add that to PYTHONPATH"
         ) from None
+
+
+def _without_buffers() -> dict[str, Any]:
+    """Settings that shrink a model's replay or rollout buffer to one step. Only training needs it."""
+    return {
+        "buffer_size": 1,
+        "n_steps": 1,
+        "optimize_memory_usage": False,
+        "replay_buffer_class": None,
+        "replay_buffer_kwargs": {},
+    }
 
 
 def saved_statistics(path: Path, model: Any) -> Any:

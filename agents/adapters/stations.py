@@ -43,6 +43,10 @@ class StationEngine:
             )
         return self._stations.observation(self._agent)
 
+    @property
+    def observation_kind(self) -> str:
+        return self._stations.observation_kind
+
     def graph(self, episode: int) -> Any:
         return self._stations.observation(self._agent)
 
@@ -127,6 +131,8 @@ class _WrappedPlayer:
     """Asks a model about the observations that its wrappers return, as `Player` asks a policy."""
 
     _stand_in: _StandIn | _ParallelStandIn
+    _actions: Any = None
+    """The action space outside Gymnasium's wrappers."""
 
     def __init__(self, policy: Predictor, wrapping: Wrapping, stations: Stations) -> None:
         self.policy, self._wrapping, self._stations = policy, wrapping, stations
@@ -151,7 +157,11 @@ class _WrappedPlayer:
             raise self._refusal("gives NaN, as a wrapper does that shows rewards")
         if self._answers is None:
             self._inference = self.policy.start(
-                self._engine, self._wrapping, observations[0], self._engine.observation_space
+                self._engine,
+                self._wrapping,
+                observations[0],
+                self._engine.observation_space,
+                self._actions,
             )
         shown = np.stack(observations) if is_array else observations
         self._answers = self._inference.actions(shown, masks)
@@ -175,6 +185,7 @@ class StationPlayer(_WrappedPlayer):
         super().__init__(policy, policy.wrapping(), stations)
         self._stand_in, self._station = _StandIn(stations, station), station
         self._env, self._played = wrapped(self._stand_in, self._wrapping.wrappers), None
+        self._actions = self._env.action_space
 
     def decide(self) -> Any:
         """The checked decision for the step in which the station is to act."""

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 from gymnasium import spaces
 
+from cachegym.core.conditions import note_conditions
 from cachegym.core.engine import Engine, Episode, Info
 from cachegym.core.factory import InstanceFactory
 from cachegym.env import CacheEnv
@@ -141,4 +142,6 @@ def make_stations(reward: str = "team", observation: str = "full", **arguments: 
         )
     if factory.fixed is not None:
         arguments["instance"] = factory.fixed
-    return _STATIONS[factory.problem](reward, observation, arguments)
+    stations = _STATIONS[factory.problem](reward, observation, arguments)
+    note_conditions((stations.observation_space, stations.action_space), observation=observation)
+    return stations

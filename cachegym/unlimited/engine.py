@@ -301,6 +301,7 @@ class _Presented:
     def __init__(self, engine: UnlimitedEngine, shows_horizon: bool, most: int | None) -> None:
         self._engine, self.shows_horizon = engine, shows_horizon
         self.most = None if most is None else whole("candidates", most)
+        self.presentation = {"anytime": not shows_horizon, "candidates": self.most}
         self.choices = self.most or engine.n_stations
         self.candidates: Ids | None = None
         if self.most is None:

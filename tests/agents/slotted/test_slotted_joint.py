@@ -159,7 +159,7 @@ def test_mistakes_are_named():
         (act, {"observation": "local"}, 'no observation="local"'),
         (act, {"actions": "swap"}, "argument of joint_policy"),
         (model, {}, "candidates=6; give joint_policy that"),
-        (model, {"candidates": 6, "observation": "graph"}, "takes flat observations"),
+        (model, {"candidates": 6, "observation": "graph"}, 'with observation="full"'),
         (
             cachegym.make_policy(Model(act), observation="graph"),
             {},
