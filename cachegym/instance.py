@@ -44,6 +44,11 @@ class Instance:
         slot: the requests in a time slot, or each slot's end index. With one, stations choose their
             copies before each slot. It needs a capacity, and sizes of 1.
         swaps: the most new copies for a station in a slot; no limit by default.
+        catalogue: what a cache may take in time slots. With `seen`, it may take only contents that
+            were requested in an earlier slot. With `known`, it may take any content from the first
+            slot on. Policies see the contents' ids, so do not number the contents by popularity.
+        request_times: (n,), when each request arrives, in seconds and in order. Costs do not depend
+            on them. A policy reads the current time as `view.seconds`.
         names: K names of stations.
         content_names: M names of contents.
         positions: (K, 2), x and y of each station, for drawing.
@@ -61,6 +66,8 @@ class Instance:
     capacity: Floats | None
     slot: int | Longs | None
     swaps: int | None
+    catalogue: str
+    request_times: Floats | None
     names: tuple[str, ...] | None
     content_names: tuple[str, ...] | None
     positions: Floats | None
@@ -83,6 +90,8 @@ class Instance:
         capacity: ArrayLike | None = None,
         slot: ArrayLike | None = None,
         swaps: int | None = None,
+        catalogue: str = "seen",
+        request_times: ArrayLike | None = None,
         names: Sequence[str] | None = None,
         content_names: Sequence[str] | None = None,
         positions: ArrayLike | None = None,
@@ -157,8 +166,18 @@ class Instance:
         return np.append(np.arange(slot or 1, n, slot or 1), n)
 
     def replace(self, **changes: Any) -> "Instance":
-        """A copy with some of the constructor's arguments changed."""
-        return Instance(**{**self._fields, **changes})
+        """A copy with some of the constructor's arguments changed.
+
+        If the number of requests changes, the old `request_times` no longer fit. The copy then has
+        no times, unless you give new ones.
+        """
+        fields = {**self._fields, **changes}
+        if self._fields["request_times"] is None or "request_times" in changes:
+            return Instance(**fields)
+        changed = Instance(**fields | {"request_times": None})
+        if changed.n_requests != self.n_requests:
+            return changed
+        return Instance.unchecked(changed._fields | {"request_times": fields["request_times"]})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the instance to one file, in a versioned format that holds no pickle."""
@@ -172,6 +191,8 @@ class Instance:
             return Instance(**fields)
         except (InputError, TypeError) as error:
             raise InputError(f"{file}: {error}") from None
+        except MemoryError:
+            raise InputError(f"{file}: there is not enough memory for this instance") from None
 
     @classmethod
     def unchecked(cls, fields: dict[str, Any]) -> Self:
@@ -197,10 +218,11 @@ def prefix(instance: Instance, requests: int) -> Instance:
     """The instance with only its first requests."""
     if requests == instance.n_requests:
         return instance
-    slot = instance.slot
+    slot, times = instance.slot, instance.request_times
     return instance.replace(
         request_stations=instance.request_stations[:requests],
         request_contents=instance.request_contents[:requests],
+        request_times=None if times is None else times[:requests],
         slot=np.append(slot[slot < requests], requests) if isinstance(slot, np.ndarray) else slot,
     )
 
@@ -221,14 +243,14 @@ def _same(mine: object, theirs: object) -> bool:
 
 def _unpickle(fields: dict[str, Any]) -> Instance:
     """Users' pickles name this function."""
+    # Pickles from earlier releases lack the newer fields.
+    fields = dict.fromkeys(FIELDS) | {"catalogue": "seen"} | fields
     # Some transports hand back read-only buffers, for which numba would compile everything again.
     return Instance.unchecked(
         {
             name: np.require(value, requirements=["C", "A", "W"])
             if isinstance(value, np.ndarray)
             else value
-            for name, value in (
-                dict.fromkeys(FIELDS) | fields
-            ).items()  # earlier releases had fewer
+            for name, value in fields.items()
         }
     )

@@ -87,6 +87,9 @@ def one_of(*choices: str) -> Check:
     return check
 
 
+check_catalogue = one_of("seen", "known")
+
+
 def _share(name: str, value: Any) -> float:
     """A number above 0 and up to 1, which may be written as a percentage."""
     share = value
@@ -219,7 +222,7 @@ class Options:
         str,
         "What a cache may take: only contents that were requested in an earlier slot (seen, the "
         "default), or any content from the first slot on (known).",
-        one_of("seen", "known"),
+        check_catalogue,
     )
     topology: Any = _files(str, "A topohub key such as topozoo/Geant2012, or a file.")
     neighbors: int = _files(int, "Link each site of a table to this many nearest ones.", whole)

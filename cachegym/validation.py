@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cachegym.options import check_catalogue
 from cachegym.support import limits
 from cachegym.support.errors import InputError
 
@@ -19,6 +20,8 @@ FIELDS = (
     "capacity",
     "slot",
     "swaps",
+    "catalogue",
+    "request_times",
     "names",
     "content_names",
     "positions",
@@ -28,7 +31,9 @@ FIELDS = (
 
 
 NO_CAPACITY = "slot needs a capacity: the number of items that a station holds"
-_OPTIONAL = ("capacity", "slot", "swaps", "positions", "links")
+_OPTIONAL = ("capacity", "slot", "swaps", "request_times", "positions", "links")
+TEXTS = ("catalogue", "names", "content_names", "notes")
+"""The fields that hold text. All other fields hold numbers."""
 
 
 def checked(given: dict[str, Any], *, copy: bool = True) -> dict[str, Any]:
@@ -36,10 +41,9 @@ def checked(given: dict[str, Any], *, copy: bool = True) -> dict[str, Any]:
     arrays = {
         name: _numbers(name, value)
         for name, value in given.items()
-        if name not in ("names", "content_names", "notes")
-        and not (value is None and name in _OPTIONAL)
+        if name not in TEXTS and not (value is None and name in _OPTIONAL)
     }
-    k, m = _check_shapes(arrays)
+    k, m = check_shapes(arrays)
     fields: dict[str, Any] = dict.fromkeys(_OPTIONAL)
     fields |= _checked_slots(arrays)
     for name, array in arrays.items():
@@ -51,6 +55,7 @@ def checked(given: dict[str, Any], *, copy: bool = True) -> dict[str, Any]:
         dtype = np.float64 if bound is None else np.int32
         fields[name] = np.array(array, dtype=dtype, order="C", copy=copy or None)
     _check_values(fields)
+    fields["catalogue"] = _checked_catalogue(given["catalogue"], fields["slot"])
     fields["names"] = _texts("names", given["names"], k)
     fields["content_names"] = _texts("content_names", given["content_names"], m)
     fields["notes"] = _texts("notes", given["notes"], None) or ()
@@ -85,6 +90,26 @@ def _checked_slots(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
     }
 
 
+def _checked_catalogue(value: object, slot: object) -> str:
+    catalogue = "seen" if value is None else str(check_catalogue("catalogue", value))
+    if catalogue == "known" and slot is None:
+        raise InputError('catalogue="known" is a rule for time slots, so it needs slot')
+    return catalogue
+
+
+def checked_times(name: str, times: object, requests: int) -> NDArray[np.float64]:
+    """The requests' times as float64. There must be a finite time for each request, in order."""
+    seconds = np.asarray(_numbers(name, times), np.float64)
+    if seconds.shape != (requests,):
+        raise InputError(
+            f"{name} has shape {seconds.shape}; it must have one time for each of the {requests} requests"
+        )
+    _require(name, seconds, np.isfinite(seconds), "times must be finite numbers of seconds")
+    in_order = np.append(True, seconds[1:] >= seconds[:-1])
+    _require(name, seconds, in_order, "times must be in order, and the one before it is later")
+    return seconds
+
+
 def _numbers(name: str, value: object) -> NDArray[Any]:
     try:
         array = np.asarray(value)
@@ -97,7 +122,8 @@ def _numbers(name: str, value: object) -> NDArray[Any]:
     return array.reshape(0, 2) if name == "links" and not array.size else array
 
 
-def _check_shapes(arrays: dict[str, NDArray[Any]]) -> tuple[int, int]:
+def check_shapes(arrays: dict[str, NDArray[Any]]) -> tuple[int, int]:
+    """Check the arrays' shapes and the limits on size, without reading any value. Returns K and M."""
     for name in ("sizes", "request_stations", "request_contents"):
         if arrays[name].ndim != 1:
             raise InputError(f"{name} must be one-dimensional, not of shape {arrays[name].shape}")
@@ -115,6 +141,7 @@ def _check_shapes(arrays: dict[str, NDArray[Any]]) -> tuple[int, int]:
         "origin_cost": [(), (k,), (m, k)],
         "caching_cost": [(), (k,), (m, k)],
         "request_contents": [(n,)],
+        "request_times": [(n,)],
         "capacity": [(), (k,)],
         "positions": [(k, 2)],
         "links": [(arrays["links"].size // 2 if "links" in arrays else 0, 2)],
@@ -154,6 +181,8 @@ def _check_values(fields: dict[str, Any]) -> None:
         _require("retrieval_cost", retrieval, allowed, "the diagonal must be zero")
     if (capacity := fields["capacity"]) is not None:
         _require("capacity", capacity, capacity >= 0, "a capacity cannot be negative or NaN")
+    if (times := fields["request_times"]) is not None:
+        checked_times("request_times", times, len(fields["request_stations"]))
     if (positions := fields["positions"]) is not None:
         _require("positions", positions, np.isfinite(positions), "positions must be finite")
 

@@ -1,6 +1,8 @@
 """Files as earlier releases stored them. Never rewrite one; a new format adds its own."""
 
+import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -30,6 +32,29 @@ def test_instance_format_2():
 def test_instance_format_3():
     expected = worked_example().replace(sizes=[1], capacity=[1, 0, 1], slot=2, swaps=1)
     assert cachegym.Instance.load(FORMATS / "instance-3.npz") == expected
+
+
+def test_instance_format_4():
+    expected = worked_example().replace(
+        sizes=[1], capacity=[1, 0, 1], slot=2, catalogue="known", request_times=[0, 0.5, *[7] * 8]
+    )
+    assert cachegym.Instance.load(FORMATS / "instance-4.npz") == expected
+
+
+@pytest.mark.parametrize(
+    ("changes", "number"),
+    [
+        ({}, 1),
+        ({"capacity": 1}, 2),
+        ({"capacity": 1, "slot": 2, "catalogue": "seen"}, 3),
+        ({"capacity": 1, "slot": 2, "catalogue": "known"}, 4),
+        ({"request_times": range(10)}, 4),
+    ],
+)
+def test_an_instance_is_written_in_the_lowest_format(tmp_path, changes, number):
+    (instance := worked_example().replace(sizes=[1], **changes)).save(path := tmp_path / "saved")
+    assert json.loads(zipfile.Path(path, "about.json").read_text())["format"] == number
+    assert cachegym.Instance.load(path) == instance
 
 
 def test_agent_and_checkpoint_format_1(tmp_path, capsys):

@@ -75,7 +75,11 @@ def scores_of(weights: Singles, rows: Observation) -> Floats:
 
 
 class Learned(BuiltIn):
-    """The network's scores, for however many caches and candidates the environment shows."""
+    """Acts by the network's scores, for any number of caches and candidates.
+
+    Even with a known catalogue it takes only contents that have been requested, because the
+    observation says nothing about the demand for the others.
+    """
 
     problem, knows = "slotted", "trained"
 

@@ -24,6 +24,7 @@ from cachegym.agents.solving.incumbent import ROUNDING
 from cachegym.core.protocol import Protocol
 from cachegym.instance import Instance
 from cachegym.options import check_time_limit
+from cachegym.slotted.dynamics import most_seen
 from cachegym.support.arrays import Ids
 from cachegym.support.compiling.stopping import now
 from cachegym.support.errors import InputError
@@ -81,7 +82,7 @@ def _rivals(
     with contextlib.suppress(OutOfTimeError):
         schedule = plan_static(instance, protocol.warmup_of(instance), end - now())
         yield schedule, replay_schedule(instance, schedule, protocol)
-    slots, entries = len(instance.slot_ends), min(instance.n_contents, instance.n_requests)
+    slots, entries = len(instance.slot_ends), most_seen(instance)
     cells = (slots * entries + instance.n_requests) * instance.n_stations
     for policy in _RIVALS:
         if now() + slots * _SLOT_SECONDS + cells * _CELL_SECONDS > end:
@@ -109,9 +110,9 @@ class Oracle(Scheduled):
 
 
 class Static(Scheduled):
-    """The best placement found that never changes, with each copy made once it is allowed.
+    """The best schedule found that never drops a copy. agents/slotted/oracle/static.py has the method.
 
-    A policy's cost less this one's is its regret. It is exact on one cache without a swap limit.
+    A policy's regret is its cost minus the cost of this schedule.
     """
 
     def plan(self, instance: Instance) -> Ids:

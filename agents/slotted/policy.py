@@ -5,7 +5,7 @@ import numpy as np
 from cachegym.agents.policy import BuiltIn
 from cachegym.core.view import episode_of
 from cachegym.slotted.actions import Placement, exchange_all
-from cachegym.slotted.dynamics import SEEN, Caches
+from cachegym.slotted.dynamics import SEEN, Caches, most_seen
 from cachegym.slotted.served import Slot, last_slot
 from cachegym.slotted.view import SlotView
 from cachegym.support import limits
@@ -14,9 +14,10 @@ from cachegym.support.errors import InputError
 
 
 class SlotPolicy(BuiltIn):
-    """Its tables have a column for each content in the order of their first requests.
+    """A policy whose tables have a column for each content, in the order of `Caches.seen`.
 
-    That order also breaks ties, so nothing depends on how the contents are numbered.
+    That is the order of first requests, or a random order if the catalogue is known. It also breaks
+    ties, so the contents' ids give a policy no advantage.
     """
 
     problem = "slotted"
@@ -39,17 +40,17 @@ class SlotPolicy(BuiltIn):
 
     def table(self, rows: int | None = None) -> Floats:
         """Zeros, with a row for each cache by default, and a column for each content."""
-        columns = min(len(self.caches.held), len(self.caches.request_contents))
-        shape = len(self.caches.stations) if rows is None else rows, columns
+        shape = len(self.caches.stations) if rows is None else rows, self._columns
         limits.check_table(f"{self.name}'s entries for every content", 8 * shape[0] * shape[1])
         return np.zeros(shape)
 
     def reset(self, view: SlotView) -> None:
         episode = episode_of(view)
         self.caches: Caches = episode.engine.episodes[episode.index].caches
-        self._slot, self.n_seen = 0, 0
-        self._decision = Placement([self.caches.copies.copy()])
+        self._slot, self._columns = 0, most_seen(episode.instance)
+        self.n_seen = self._columns * (episode.instance.catalogue == "known")
         self.start()
+        self._decision = Placement([self.choose() if self.n_seen else self.caches.copies.copy()])
 
     def act(self, view: SlotView) -> Placement:
         if view.slot > self._slot + 1:

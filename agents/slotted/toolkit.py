@@ -43,7 +43,7 @@ def _caveat(instance: Instance, best: Solution, protocol: Protocol) -> str | Non
 
 
 def _single_slot(instance: Instance) -> str:
-    return (len(instance.slot_ends) == 1) * (
+    return (len(instance.slot_ends) == 1 and instance.catalogue == "seen") * (
         "All requests fall in one slot, and a content can be cached only after the slot of its first "
         "request, so every policy pays the same. Give a shorter slot."
     )
@@ -65,9 +65,10 @@ def _free_copies(instance: Instance, best: Solution, protocol: Protocol) -> str 
     compulsory = requests.origin[~requests.servable].sum()
     if best.lower_bound - compulsory > _NEXT_TO_NOTHING * (requests.origin.sum() - compulsory):
         return None
+    exception = " but their first slot" * (instance.catalogue == "seen")
     return (
         "Copies are free and swaps has no limit, so the optimum fetches each slot's contents ahead and "
-        "pays for almost nothing but their first slot. A ratio to it says little: compare with static, "
+        f"pays for almost nothing{exception}. A ratio to it says little: compare with static, "
         "the best placement that never changes."
     )
 

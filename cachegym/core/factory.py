@@ -16,9 +16,10 @@ from cachegym.scenarios.capacities import capacities, capacity_warning, finite_d
 from cachegym.scenarios.parts import Demand
 from cachegym.scenarios.presets import DEFAULT_SCENARIO
 from cachegym.scenarios.prices import check_price_table, isolated, spread_prices
-from cachegym.scenarios.slots import SLOTTED_PRICES, slots_of, slotted_defaults
+from cachegym.scenarios.slots import SLOTTED_PRICES, renumbered, slots_of, slotted_defaults
 from cachegym.support import limits
-from cachegym.support.errors import unknown
+from cachegym.support.arrays import Floats
+from cachegym.support.errors import InputError, unknown
 from cachegym.support.importing import import_attribute
 from cachegym.support.randomness import check_seed, restarted
 
@@ -136,6 +137,8 @@ class InstanceFactory:
         if options.collaboration is False:
             prices = prices._replace(retrieval_cost=isolated(len(network.distances)))
             notes += ("collaboration is off: a station uses only its own cache and the origin",)
+        if options.catalogue == "known":
+            notes += ("the catalogue is known, so the contents are numbered in a random order",)
         fields: dict[str, Any] = {
             "retrieval_cost": prices.retrieval_cost,
             "origin_cost": prices.origin_cost,
@@ -146,6 +149,8 @@ class InstanceFactory:
             "capacity": capacities(network, demand, options),
             "slot": slot,
             "swaps": options.swaps,
+            "catalogue": options.catalogue or "seen",
+            "request_times": _request_times(demand, options),
             "names": network.names,
             "content_names": demand.content_names,
             "positions": network.positions,
@@ -163,7 +168,24 @@ class InstanceFactory:
                     fields["capacity"], fields["sizes"], fields["request_contents"]
                 ):
                     warnings.warn(warning, stacklevel=3)
+        if options.catalogue == "known":
+            fields = renumbered(fields, restarted(rng, seed, "catalogue"), not self._built_in)
         return Instance.unchecked(fields)
+
+
+def _request_times(demand: Demand, options: Options) -> Floats | None:
+    """The times that the instance keeps: a demand part's own, or a trace's if `times` is set."""
+    if options.times and demand.seconds is None:
+        raise InputError("times is set, but the trace has no times; name the time in columns")
+    if demand.seconds is None or (options.trace is not None and not options.times):
+        return None
+    if options.times:
+        return demand.seconds
+    try:
+        return validation.checked_times("Demand.seconds", demand.seconds, len(demand.contents))
+    except InputError as error:  # not an error, because release 1.2.0 ran such a demand part
+        warnings.warn(f"the instance has no request_times, because {error}", stacklevel=4)
+        return None
 
 
 def _with_equal_sizes(demand: Demand, options: Options) -> Demand:

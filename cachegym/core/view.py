@@ -61,6 +61,20 @@ class EpisodeView:
         return self._episode.time
 
     @property
+    def seconds(self) -> float | None:
+        """The current time in seconds, or None if the instance has no `request_times`.
+
+        This is the time of the current request. In time slots it is the time of the last request
+        that was served, and None before the first slot.
+        """
+        times, shown = self._episode.instance.request_times, self._requests_shown
+        return None if times is None or not shown else float(times[min(shown, len(times)) - 1])
+
+    @property
+    def _requests_shown(self) -> int:
+        return self.time
+
+    @property
     def total_cost(self) -> float:
         """What the episode has cost so far."""
         return self._episode.total_cost
@@ -102,6 +116,10 @@ class EpisodeView:
 
 class RequestView(EpisodeView):
     """The pending request and its content. Costs are per unit size."""
+
+    @property
+    def _requests_shown(self) -> int:
+        return self.time + 1
 
     @property
     def station(self) -> int:

@@ -59,7 +59,7 @@ class Demand(NamedTuple):
     content_names: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
     seconds: Floats | None = None
-    """(n,): the requests' times, in order, which only a `slot` that is a duration needs."""
+    """(n,): the requests' times, in order. They become `request_times`, and let `slot` be a duration."""
 
 
 class Prices(NamedTuple):

@@ -1,9 +1,10 @@
-"""From the `slot` option to an instance's time slots."""
+"""From the options `slot` and `catalogue` to an instance in time slots."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from cachegym.options import SECONDS, Options, refuse, seconds_in
 from cachegym.scenarios.parts import Demand
@@ -20,6 +21,7 @@ def slotted_defaults(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> d
     options = {**defaults, **given}
     if "slot" not in options:
         refuse(options, {"swaps"}, "it limits the new copies in a time slot, and slot is not given")
+        refuse(options, {"catalogue"}, "it is a rule for time slots, and slot is not given")
         return dict(defaults)
     if "capacity" not in options:
         raise InputError(NO_CAPACITY)
@@ -46,6 +48,27 @@ def slots_of(demand: Demand, options: Options) -> tuple[int | Longs | None, tupl
         f"{numbers[-1] + 1 - len(ends):,.0f} empty one(s) were left out"
     )
     return ends, (note,)
+
+
+def renumbered(fields: dict[str, Any], rng: Generator, keep_ids: bool) -> dict[str, Any]:
+    """An instance's checked fields, with the contents numbered in a random order.
+
+    With a known catalogue a policy sees every id from the start, so ids must say nothing about later
+    requests. But a trace numbers its contents by their first requests, a scan reads consecutive ids,
+    and a user's demand part may number contents by popularity.
+
+    With `keep_ids`, contents that have no names are named by their old ids.
+    """
+    old = np.argsort(rng.random(len(fields["sizes"])))  # the old id of each new one
+    new = np.empty(len(old), np.int32)
+    new[old] = np.arange(len(old))
+    fields = fields | {"request_contents": new[fields["request_contents"]]}
+    for name, axes in (("retrieval_cost", 3), ("origin_cost", 2), ("caching_cost", 2)):
+        if fields[name].ndim == axes:  # it differs by content
+            fields[name] = fields[name][old]
+    if names := fields["content_names"] or (range(len(old)) if keep_ids else None):
+        fields["content_names"] = tuple(str(names[j]) for j in old.tolist())
+    return fields
 
 
 def _checked_seconds(demand: Demand, options: Options) -> Floats:

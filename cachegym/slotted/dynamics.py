@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cachegym.core.counters import count_request, count_step, server_of
-from cachegym.core.scalars import N_COMMON, TIME, TOTAL_COST
+from cachegym.core.scalars import KEY, N_COMMON, TIME, TOTAL_COST
 from cachegym.instance import Instance
 from cachegym.support import limits
 from cachegym.support.arrays import Arrays, Bools, Floats, Ids, Longs
 from cachegym.support.compiling import broadcast, inline, kernel, unsigned
 from cachegym.support.compiling.stopping import check_signals_at
+from cachegym.support.randomness import restarted
 
 NONE = -1
-SLOT, SEEN, SWAPS = range(N_COMMON, N_COMMON + 3)  # slots served, distinct contents, the limit
+SLOT, SEEN, SWAPS = range(N_COMMON, N_COMMON + 3)  # slots served, the length of `seen`, the limit
 N_SCALARS = N_COMMON + 3
 FEASIBLE, UNSEEN, BARRED, TOO_MANY_SWAPS = range(4)
 
@@ -37,7 +38,7 @@ class Caches(NamedTuple):
     capacities: Ids  # (C,)
     copies: Ids  # (C, P): each cache's contents in no order, and then NONE
     held: Bools  # (M, C): the same by content
-    seen: Ids  # (M,): the contents in the order of their first requests, which breaks all ties
+    seen: Ids  # (M,): the contents that may be taken, in the order that breaks all ties
     ranks: Ids  # (M,): each content's place in `seen`, or NONE
     servers: Ids  # for each request of the last slot, the cache that served it, or NONE
 
@@ -50,16 +51,33 @@ def limits_of(instance: Instance) -> tuple[Ids, int]:
     return whole, most if instance.swaps is None else min(instance.swaps, most)
 
 
+def most_seen(instance: Instance) -> int:
+    """The most contents that `Caches.seen` can list in an episode."""
+    if instance.catalogue == "known":
+        return instance.n_contents
+    return min(instance.n_contents, instance.n_requests)
+
+
 def empty_caches(instance: Instance, scalars: Floats, counters: Floats) -> Caches:
-    """The start of an episode, which keeps its numbers in these two rows."""
+    """The state at the start of an episode, which keeps its numbers in `scalars` and `counters`.
+
+    A content joins `seen` at its first request. With a known catalogue all contents are there from
+    the start. Their order is then drawn from the episode's key, so that it shows neither their ids
+    nor later requests.
+    """
     (capacities, scalars[SWAPS]), m = limits_of(instance), instance.n_contents
     stations, starts = np.flatnonzero(capacities), np.append(0, instance.slot_ends)
     shape = len(stations), int(capacities.max())
     limits.check_table("the caches' copies", 4 * shape[0] * shape[1], "lower the capacity")
+    seen, ranks = np.zeros(m, np.int32), np.full(m, NONE, np.int32)
+    if instance.catalogue == "known":
+        rng = restarted(np.random.default_rng(0), int(scalars[KEY]), "ties")
+        seen[:], scalars[SEEN] = np.argsort(rng.random(m)), m
+        ranks[seen] = np.arange(m)
     return Caches(
         *instance.tables(), scalars, counters, starts, stations.astype(np.int32), capacities[stations],
         np.full(shape, NONE, np.int32), np.zeros((m, len(stations)), bool),
-        np.zeros(m, np.int32), np.full(m, NONE, np.int32), np.zeros(np.diff(starts).max(), np.int32),
+        seen, ranks, np.zeros(np.diff(starts).max(), np.int32),
     )  # fmt: skip
 
 

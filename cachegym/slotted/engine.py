@@ -39,6 +39,7 @@ from cachegym.slotted.observation import (
 from cachegym.support.arrays import Bools, Floats, Ids, Longs, Observation, row_of
 from cachegym.support.errors import InputError
 
+MOST_CANDIDATES = 4_096
 MOST_BLOCKS = 2**21
 """Caches × candidates, which makes an observation of 128 MiB."""
 _CANDIDATES_PER_PLACE = 3
@@ -125,6 +126,9 @@ class SlottedEngine(Engine):
         self.n_caches, self.places = int(np.count_nonzero(capacities)), int(capacities.max())
         usual = max(min(_CANDIDATES_PER_PLACE * self.places, sample.n_contents), 1)
         self.most = usual if candidates is None else whole("candidates", candidates)
+        # Large caches get more by default, and a saved model names that number when it is loaded.
+        if self.most > (limit := max(MOST_CANDIDATES, usual)):
+            raise InputError(f"candidates: {self.most:,} is past the limit of {limit:,}")
         blocks = self.n_caches * self.most * (self.places if self.by_swaps else 1)
         if blocks > MOST_BLOCKS:
             raise InputError(
@@ -293,8 +297,10 @@ class SlottedEngine(Engine):
 
     def why_no_action(self, episode: int) -> str:
         instance, advice = self.instance(episode), []
-        if self.most < instance.n_contents:
+        if self.most < instance.n_contents <= MOST_CANDIDATES:
             advice.append(f"--candidates {instance.n_contents}, which shows every content")
+        elif self.most < instance.n_contents:
+            advice.append(f"at most {MOST_CANDIDATES} --contents and as many --candidates")
         if self.by_swaps and instance.swaps != 1:
             advice.append("--swaps 1")
         return (

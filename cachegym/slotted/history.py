@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cachegym.slotted.dynamics import NONE, Caches, fetch_cost, origin_cost, price
+from cachegym.slotted.dynamics import NONE, SEEN, Caches, fetch_cost, origin_cost, price
 from cachegym.support import limits
 from cachegym.support.arrays import Floats, Ids
 from cachegym.support.compiling import inline, unsigned
@@ -47,17 +47,26 @@ class History(NamedTuple):
 
 
 def blank_history(caches: Caches, candidates: int) -> History:
-    """That of an episode's start."""
-    rows = min(len(caches.held), len(caches.request_contents))
+    """The history at the start of an episode."""
+    known = int(caches.scalars[SEEN])  # all contents if the catalogue is known, and otherwise none
+    rows = known or min(len(caches.held), len(caches.request_contents))
     k, c = caches.origin.shape[1], len(caches.stations)
     limits.check_table(f"the counts of {rows:,} contents", rows * (4 * SPANS * (k + 1) + 24 * c))
-    return History(
+    history = History(
         np.zeros(FIT + SPANS), np.zeros(k), np.zeros((rows, 3)), np.zeros((rows, k + 1, SPANS), np.float32),
         np.zeros((c, 2, rows)), np.full((c, 2, candidates), NONE, np.int32),
         np.zeros((c, 2, rows), np.int32), np.zeros((c, 2), np.int32),
         np.full((c, candidates), NONE, np.int32),
         np.zeros(c * candidates, np.float32), np.zeros(c * candidates, np.int32),
     )  # fmt: skip
+    history.totals[KNOWN] = known
+    for cache, station in enumerate(caches.stations if known else ()):
+        # No content has any demand yet, so both rankings start with the first rows that it may take.
+        prices = caches.caching[caches.seen % len(caches.caching), station]
+        top = np.flatnonzero(np.isfinite(prices))[:candidates]
+        history.top[cache, :, : len(top)], history.lengths[cache] = top, len(top)
+        history.places[cache][:, top] = 1 + np.arange(len(top))
+    return history
 
 
 @inline
@@ -79,7 +88,6 @@ def receive_slot(caches: Caches, history: History) -> None:
     """Take in the next slot's requests, which have been served. They all count as equally recent."""
     totals = history.totals
     start, end = caches.starts[int(totals[SLOTS])], caches.starts[int(totals[SLOTS]) + 1]
-    known = int(totals[KNOWN])
     for time in range(start, end):
         totals[KNOWN] = max(totals[KNOWN], caches.ranks[caches.request_contents[time]] + 1)
     totals[FILL] = end - start
@@ -89,7 +97,6 @@ def receive_slot(caches: Caches, history: History) -> None:
     totals[FILL] = max(fill, totals[FILL])
     elapsed = (end - start) / totals[FILL]
     weight = max(elapsed / _NOVELTY_FILLS, (end - start) / end)
-    totals[NOVELTY] += weight * ((totals[KNOWN] - known) / (end - start) - totals[NOVELTY])
     _score_forecasts(caches, history, start, end, weight / 4)
     totals[CLOCK] += elapsed
     for span, left in enumerate(decay_factors(elapsed)):
@@ -98,14 +105,17 @@ def receive_slot(caches: Caches, history: History) -> None:
         _rescale(history)
     age = totals[CLOCK] - totals[EPOCH]
     weights = np.exp2(age / _RANKING_HALF_LIVES[0]), np.exp2(age / _RANKING_HALF_LIVES[1])
+    firsts = 0
     for time in range(start, end):
         check_signals_at(time)
         station, j = (
             unsigned(caches.request_stations[time]),
             unsigned(caches.request_contents[time]),
         )
+        firsts += history.pasts[unsigned(caches.ranks[j]), REQUESTS] == 0
         _count(history, unsigned(caches.ranks[j]), station)
         totals[ORIGIN_SUM] += origin_cost(caches, station, j)
+    totals[NOVELTY] += weight * (firsts / (end - start) - totals[NOVELTY])
     for cache in range(len(caches.stations)):
         for ranking in range(2):
             _rank_slot(caches, history, start, end, cache, ranking, weights[ranking])

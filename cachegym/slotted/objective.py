@@ -23,7 +23,7 @@ def objective(instance: Instance, schedule: ArrayLike, warmup: int = 0) -> float
     retrieval = np.broadcast_to(instance.retrieval_cost, (m, k, k))
     origin = np.broadcast_to(instance.origin_cost, (m, k))
     prices = np.broadcast_to(instance.caching_cost, (m, k))
-    seen, held, total = np.zeros(m, bool), set[tuple[int, int]](), 0.0
+    seen, held, total = np.full(m, instance.catalogue == "known"), set[tuple[int, int]](), 0.0
     for slot, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
         before = held
         held = set(map(tuple, rows[(rows[:, 2] <= slot) & (slot < rows[:, 3]), :2].tolist()))

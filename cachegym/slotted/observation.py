@@ -7,7 +7,16 @@ import numpy as np
 from gymnasium import spaces
 
 from cachegym.core.logs import HUGE, take_logs
-from cachegym.slotted.dynamics import NONE, SEEN, SLOT, SWAPS, Caches, fill_losses, price
+from cachegym.slotted.dynamics import (
+    NONE,
+    SEEN,
+    SLOT,
+    SWAPS,
+    Caches,
+    fill_losses,
+    origin_cost,
+    price,
+)
 from cachegym.slotted.history import (
     CLOCK,
     FILL,
@@ -117,6 +126,11 @@ def _describe(
     totals, row = history.totals, unsigned(caches.ranks[j])
     past, counts = history.pasts[row], history.counts[row]
     per_origin = totals[RECEIVED] / totals[ORIGIN_SUM] if totals[ORIGIN_SUM] > 1e-290 else 1.0
+    if not totals[RECEIVED]:  # only a known catalogue has candidates before the first request
+        origin_sum = 0.0
+        for station in range(len(losses)):
+            origin_sum += origin_cost(caches, station, j)
+        per_origin = len(losses) / origin_sum if origin_sum > 1e-290 else 1.0
     others = fill_losses(caches, caches.held[j], cache, j, losses)
     quickest = quick = slow = slowest = spread = 0.0  # in one pass, as sums that do not wait
     for station in range(len(losses)):
@@ -128,10 +142,10 @@ def _describe(
     for span in range(SPANS):
         out[span] = min(worths[span] * left[span] * per_origin, HUGE)
         out[SPANS + span] = counts[-1, span] * left[span]
-    out[_SPREAD] = min(spread * per_origin / totals[RECEIVED], HUGE)
+    out[_SPREAD] = min(spread * per_origin / max(totals[RECEIVED], 1.0), HUGE)
     out[_SPREAD + 1] = past[REQUESTS]
-    out[_SPREAD + 2] = totals[CLOCK] - past[FIRST]
-    out[_SPREAD + 3] = totals[CLOCK] - past[LAST]
+    out[_SPREAD + 2] = totals[CLOCK] - past[FIRST] if past[REQUESTS] else 0.0
+    out[_SPREAD + 3] = totals[CLOCK] - past[LAST] if past[REQUESTS] else HUGE
     out[_SPREAD + 4] = others
     out[_SPREAD + 5] = min(price(caches, cache, j) * per_origin, HUGE)
 

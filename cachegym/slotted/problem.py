@@ -42,10 +42,14 @@ def _summary(instance: Instance) -> tuple[dict[str, Any], list[str]]:
 
     facts = {"capacity": capacities.tolist(), "slots": len(lengths), "swaps": instance.swaps}
     limit = "any number" if instance.swaps is None else f"at most {instance.swaps:,}"
-    return facts, [
+    known = ["a cache may take any content from the first slot on"] * (
+        instance.catalogue == "known"
+    )
+    return facts | ({"catalogue": "known"} if known else {}), [
         f"{len(lengths):,} slots of {span(lengths)} requests",
         f"{np.count_nonzero(capacities):,} caches of {span(capacities[capacities > 0].tolist() or [0])} "
         f"items; new copies for each in a slot: {limit}",
+        *known,
     ]
 
 

@@ -37,7 +37,7 @@ class SlotView(EpisodeView):
 
     @property
     def seen(self) -> Bools:
-        """(M,): the contents that have been requested, which alone can be taken."""
+        """(M,): the contents that may be taken: those requested so far, or all in a known catalogue."""
         return self._caches.ranks != NONE
 
     @property

@@ -10,6 +10,8 @@ from cachegym import Instance
 def tiny_instance(seed, wide=False):
     """With ties, islands, capacity 0, swap limits, barred copies and slots of unequal length.
 
+    Some have a known catalogue.
+
     If `wide`, its costs span many orders of magnitude.
     """
     rng = np.random.default_rng(seed)
@@ -39,6 +41,7 @@ def tiny_instance(seed, wide=False):
         if rng.random() < 0.5
         else [*np.unique(rng.integers(1, n, 7)), n],
         swaps=[None, 1, 1, 2][rng.integers(4)],
+        catalogue="known" if rng.random() < 0.4 else "seen",
     )
 
 
@@ -67,7 +70,10 @@ def exhaustive_optimum(instance, warmup=0, lasting=False):
         prices[new.any(axis=(2, 3)).T] = np.inf
     retrieval = np.broadcast_to(instance.retrieval_cost, (m, k, k))
     origin = np.broadcast_to(instance.origin_cost, (m, k))
-    best, seen = np.where(held.any(axis=(1, 2)), np.inf, 0), np.zeros(m, bool)
+    best, seen = (
+        np.where(held.any(axis=(1, 2)), np.inf, 0),
+        np.full(m, instance.catalogue == "known"),
+    )
     for start, end in itertools.pairwise([0, *instance.slot_ends]):
         paid = prices if start >= warmup else np.where(np.isinf(prices), np.inf, 0)
         best = (best[:, None] + paid).min(axis=0)

@@ -6,7 +6,10 @@ from support.instances import awkward_instance, full_costs
 
 
 def awkward_slots(seed, requests=47):
-    """Ties, islands, barred copies, stations of capacity 0, swap limits and a short last slot."""
+    """Ties, islands, barred copies, stations of capacity 0, swap limits and a short last slot.
+
+    Every third has a known catalogue.
+    """
     rng = np.random.default_rng([seed, 1])
     instance = awkward_instance(seed, contents=int(rng.integers(2, 9)), requests=requests)
     capacity = rng.choice([0, 1, 2, 2.5, 3, np.inf], instance.n_stations)
@@ -17,11 +20,13 @@ def awkward_slots(seed, requests=47):
         capacity=capacity,
         slot=[1, 5, 9, ends][rng.integers(4)],
         swaps=[None, None, 0, 1, 1, 2][rng.integers(6)],
+        catalogue="known" if seed % 3 == 2 else "seen",
     )
 
 
 class Network:
-    def __init__(self, instance):
+    def __init__(self, instance, order=None):
+        """With a known catalogue, `order` lists the contents in the order that breaks ties."""
         self.instance, k = instance, instance.n_stations
         self.retrieval, self.origin, self.caching = full_costs(instance)
         self.capacity = [
@@ -29,6 +34,8 @@ class Network:
         ]
         self.caches = [station for station in range(k) if self.capacity[station]]
         self.held, self.seen = [set() for _ in range(k)], []
+        if instance.catalogue == "known":
+            self.seen = order or list(range(instance.n_contents))
         requests = list(
             zip(instance.request_stations.tolist(), instance.request_contents.tolist(), strict=True)
         )

@@ -64,13 +64,10 @@ class Ftpl(Lfu):
         super().start()
         self._gaussians, self._drawn = self.table(), 0
 
-    def learn(self, slot: Slot) -> None:
-        super().learn(slot)
+    def scores(self) -> Floats:
         shape = self.n_seen - self._drawn, len(self.counts)
         self._gaussians[:, self._drawn : self.n_seen] = self.rng.standard_normal(shape).T
         self._drawn = self.n_seen
-
-    def scores(self) -> Floats:
         counts = self.counts[:, : self.n_seen]
         scale = self.noise * np.sqrt(counts.sum(axis=1) / self.caches.capacities)
         return counts + scale[:, None] * self._gaussians[:, : self.n_seen]

@@ -6,7 +6,7 @@ x[t, k] or z[t] = 1 if cache k or the origin serves request t, for content j(t) 
     minimise    Σ origin[t]·z[t] + Σ retrieval[t, k]·x[t, k] + Σ price[j, k]·w[s, k, j]
     service     z[t] + Σ x[t, k] = 1
     holding     x[t, k] ≤ y[s(t), k, j(t)],   y[s, k, j] ≤ y[s − 1, k, j] + w[s, k, j],
-                and y = 0 up to the slot of the content's first request
+                and y = 0 up to the slot of the content's first request, unless the catalogue is known
     capacity    Σⱼ y[s, k, j] ≤ capacity[k]
     swaps       Σⱼ w[s, k, j] ≤ swaps
 

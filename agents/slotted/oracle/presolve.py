@@ -54,7 +54,7 @@ class Requests(NamedTuple):
 
     slots: Longs  # (n,)
     origin: Floats  # (n,) 0 in the warm-up
-    servable: Bools  # (n,) counted, and for a content that was requested in an earlier slot
+    servable: Bools  # (n,) counted, and for a content that a cache may hold by then
     earliest: Longs  # (M,)
     warm: int
 
@@ -63,7 +63,7 @@ def requests_of(instance: Instance, warmup: int) -> Requests:
     """`warmup` is a number of requests that ends with a slot."""
     ends, contents = instance.slot_ends, instance.request_contents
     slots = np.arange(len(ends)).repeat(np.diff(ends, prepend=0))
-    earliest = np.full(instance.n_contents, len(ends))
+    earliest = np.full(instance.n_contents, 0 if instance.catalogue == "known" else len(ends))
     np.minimum.at(earliest, contents, slots + 1)
     origin = np.broadcast_to(instance.origin_cost, (instance.n_contents, instance.n_stations))
     origin, warm = origin[contents, instance.request_stations], int(slots[warmup])

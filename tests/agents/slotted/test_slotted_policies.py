@@ -57,9 +57,16 @@ def test_policies_act_in_a_vector_through_its_own_actions(arguments):
     assert info["total_cost"] == pytest.approx(expected)
 
 
+def network_of(instance):
+    """With the order of ties that `run` draws for seed 0."""
+    env = gym.make(SLOTS, instance=instance).unwrapped
+    env.reset(seed=0)
+    return Network(instance, env.engine.episodes[0].caches.seen.tolist())
+
+
 def by_transcription(instance, score):
     """Caches choose in turn. `score(net, held, past, station, j)` may read the others' new copies."""
-    net, past, total, sources = Network(instance), [], 0.0, []
+    net, past, total, sources = network_of(instance), [], 0.0, []
     while net.slots:
         held = [set(each) for each in net.held]
         for station in net.caches:
@@ -135,7 +142,7 @@ def best_exchanges(net, past):
 
 def test_greedy_equals_its_transcription():
     for seed in range(40):
-        net, past, total = Network(instance := awkward_slots(seed)), [], 0.0
+        net, past, total = network_of(instance := awkward_slots(seed)), [], 0.0
         while net.slots:
             wanted = best_exchanges(net, past)
             past.append(net.slots[0])

@@ -74,14 +74,54 @@ def test_bad_saved_instances_are_refused(load, tmp_path):
     for content, message in [
         (path.read_bytes()[:-40], "truncated"),
         (
-            rewritten(path, "about.json", json.dumps({"kind": "cachegym instance", "format": 4})),
+            rewritten(path, "about.json", json.dumps({"kind": "cachegym instance", "format": 5})),
             "upgrade",
         ),
-        (rewritten(path, "sizes.npy", pickled.getvalue()), "allow_pickle"),
+        (rewritten(path, "sizes.npy", pickled.getvalue()), "only numbers are read"),
         (rewritten(path, "sizes.npy", negative.getvalue()), "positive"),
     ]:
         with pytest.raises(InputError, match=f"file: .*{message}"):
             load(content)
+
+
+def header_of(shape, dtype="<f8"):
+    """An array's header without its values, so that any attempt to unpack them fails."""
+    header = {"descr": dtype, "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(buffer := io.BytesIO(), header)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "message"),
+    [
+        ("sizes", header_of((400_000_000,)), "contents: 400,000,000 is past the limit"),
+        ("request_stations", header_of((10**9,), "|i1"), "requests: 1,000,000,000 is past"),
+        ("retrieval_cost", header_of((20_000, 20_000)), "stations: 20,000 is past"),
+        ("origin_cost", header_of((400_000_000,)), "origin_cost has shape"),
+        ("sizes", header_of((1,), "|S2000000000"), "only numbers are read"),
+    ],
+    ids=range(5),
+)
+def test_huge_arrays_are_refused_before_they_are_unpacked(load, tmp_path, name, header, message):
+    worked_example().save(path := tmp_path / "good")
+    with pytest.raises(InputError, match=f"file: .*{message}"):
+        load(rewritten(path, f"{name}.npy", header))
+
+
+@pytest.mark.parametrize(
+    ("method", "size", "message"),
+    [(zipfile.ZIP_DEFLATED, 2**25, "expands to 32 MiB"), (zipfile.ZIP_BZIP2, 1, "deflate")],
+)
+def test_text_that_could_expand_hugely_is_refused(load, method, size, message):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", method) as archive:
+        archive.writestr("about.json", b" " * size)
+    with pytest.raises(InputError, match=message):
+        load(buffer.getvalue())
+
+
+def test_our_own_most_compressible_text_opens(tmp_path):
+    (instance := worked_example().replace(notes=["a" * 2**25])).save(tmp_path / "saved")
+    assert Instance.load(tmp_path / "saved") == instance
 
 
 @pytest.mark.parametrize("content", [ORLIB, SIMPLE, None])

@@ -263,11 +263,18 @@ def test_bad_actions_and_arguments():
             env.step(action)
     for arguments, words in (
         ({"candidates": 15}, "give more"),
-        ({"candidates": 10**9}, "past the limit"),
+        ({"candidates": 4_097}, "candidates: 4,097 is past the limit of 4,096"),
+        ({"candidates": 4_096, "capacity": 100, "action": "swap"}, "past the limit of 2,097,152"),
         ({"scenario": "finite"}, "whether there is a slot"),
     ):
         with pytest.raises(InputError, match=words):
             gym.make(SLOTS, **arguments)
+
+
+def test_large_caches_keep_their_default_candidates_and_can_name_them():
+    options = {"stations": 1, "contents": 5_000, "capacity": 1_500}
+    spaces = [gym.make(SLOTS, **options, candidates=each).action_space for each in (None, 4_500)]
+    assert spaces[0].shape == spaces[1].shape == (4_500,)
 
 
 def test_a_slot_sets_the_sizes_and_the_price_of_a_copy():
