@@ -32,6 +32,8 @@ FIELDS = (
 
 NO_CAPACITY = "slot needs a capacity: the number of items that a station holds"
 _OPTIONAL = ("capacity", "slot", "swaps", "request_times", "positions", "links")
+IDS = ("request_stations", "request_contents", "links")
+"""The fields that are stored as int32."""
 TEXTS = ("catalogue", "names", "content_names", "notes")
 """The fields that hold text. All other fields hold numbers."""
 
@@ -52,7 +54,7 @@ def checked(given: dict[str, Any], *, copy: bool = True) -> dict[str, Any]:
             limits.check_table(name, 8 * array.size)
         else:
             _check_ids(name, array, bound)
-        dtype = np.float64 if bound is None else np.int32
+        dtype = np.int32 if name in IDS else np.float64
         fields[name] = np.array(array, dtype=dtype, order="C", copy=copy or None)
     _check_values(fields)
     fields["catalogue"] = _checked_catalogue(given["catalogue"], fields["slot"])

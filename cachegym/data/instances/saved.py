@@ -15,7 +15,7 @@ from cachegym.support import limits
 from cachegym.support.errors import InputError
 from cachegym.support.files import check_format, replacing
 from cachegym.support.version import __version__
-from cachegym.validation import FIELDS, TEXTS, check_shapes
+from cachegym.validation import FIELDS, IDS, TEXTS, check_shapes
 
 FORMAT = 4
 """Format 2 adds `capacity`, format 3 `slot` and `swaps`, and format 4 `catalogue` and `request_times`.
@@ -139,7 +139,7 @@ def _check_sizes(outlines: dict[str, NDArray[Any]], path: Path) -> None:
         raise InputError(f"{path}: {error}") from None
     # Each array is read and then copied. Under a limit on memory, this fails at once.
     needed = sum(
-        each.nbytes + each.size * (8 if each.dtype.kind == "f" else 4) for each in outlines.values()
+        each.nbytes + each.size * (4 if name in IDS else 8) for name, each in outlines.items()
     )
     try:
         np.empty(needed, np.uint8)
