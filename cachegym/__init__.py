@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from cachegym.experiments.api import compare, report, sweep
     from cachegym.experiments.recording import record
     from cachegym.experiments.tables.comparison import Comparison
+    from cachegym.experiments.worst.api import worst_case
     from cachegym.problem import features, objective
     from cachegym.unlimited.view import View
 
@@ -50,6 +51,7 @@ __all__ = [
     "scenarios",
     "solve",
     "sweep",
+    "worst_case",
 ]
 
 # Loaded on first use, so that importing cachegym stays quick and needs no heavy library.
@@ -70,6 +72,7 @@ _LAZY = {
     "sweep": "experiments.api",
     "run": "agents.running",
     "solve": "agents.running",
+    "worst_case": "experiments.worst.api",
 }
 
 
