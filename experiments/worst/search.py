@@ -150,7 +150,7 @@ class Search:
         """Delete requests and join runs for as long as the ratio holds, and the budget lasts."""
         best = self._best[max(self._shares)]
         needed, is_shrinking = best.ratio * (1 - _ROUNDING), True
-        limit = max(self._budget, self._used + _LEAST_FOR_SHRINKING)
+        limit = max(self._budget, self._used + min(_LEAST_FOR_SHRINKING, self._budget))
         while is_shrinking:
             is_shrinking, edits = False, _simplifications(lambda: best.candidate.requests)  # noqa: B023
             for requests in edits:
@@ -160,7 +160,7 @@ class Search:
                 if simpler.ratio >= needed:
                     self._offer(simpler)
                     self._best[max(self._shares)] = best = simpler
-                    is_shrinking = True
+                    needed, is_shrinking = max(needed, simpler.ratio * (1 - _ROUNDING)), True
 
     def _validated(self, candidate: Candidate) -> Scored:
         """The candidate's ratio on seeds that the chains never see."""
@@ -278,7 +278,9 @@ def _default_budget(policy: Policy, space: Space) -> int:
     if isinstance(policy, Predictor):
         return 1_000
     is_compiled = isinstance(policy, BuiltIn) and policy.replay(prefix(base, 1), 0)
-    if not is_compiled or (space.contents_interact and base.n_stations > 1):
+    if space.contents_interact and base.n_stations > 1:
+        return 1_200
+    if not is_compiled:
         return 2_000
     return 8_000 if space.contents_interact else 24_000 if space.varies_network else 16_000
 
