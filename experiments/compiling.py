@@ -18,13 +18,12 @@ from typing import Any
 import gymnasium
 import joblib
 import numpy as np
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from cachegym.agents.registry import built_in, make_policy
 from cachegym.agents.running import run, solve
 from cachegym.agents.toolkit import TOOLKITS
 from cachegym.core.factory import make_instance
-from cachegym.experiments.studies.workers import sigint_blocked
+from cachegym.experiments.studies.workers import in_workers
 from cachegym.instance import Instance
 from cachegym.problem import PROBLEMS
 from cachegym.registration import PRESET_IDS, PROBLEM_OF_ID, REGISTERED
@@ -64,16 +63,7 @@ def compile_all(jobs: int | None) -> Generator[str, None, None]:
     """Run the workloads in spawned processes, one for each core by default. Yields each as it ends."""
     names = list(workloads())
     workers = min(jobs or joblib.cpu_count(), len(names))
-    parallel = joblib.Parallel(workers, backend="loky", return_as="generator_unordered")
-    with sigint_blocked():
-        finished = parallel(map(joblib.delayed(_work), names))
-    try:
-        with warnings.catch_warnings(action="ignore"):  # that Ctrl-C left some undone
-            yield from finished
-    except TerminatedWorkerError:
-        raise InputError(
-            "a worker process died, perhaps for lack of memory; give fewer --jobs"
-        ) from None
+    return in_workers(_work, zip(names), workers, "give fewer --jobs")
 
 
 def _work(name: str) -> str:

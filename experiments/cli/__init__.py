@@ -63,10 +63,13 @@ for _module in (agents, bench, compiling, inspecting, instances, recording, sear
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command. The exit status is 2 for bad input, 1 if a policy failed, and 130 after Ctrl-C."""
+    """Run a command.
+
+    The exit status is 2 for bad input, 1 if a policy failed, and 130 after Ctrl-C or SIGTERM.
+    """
     scope = _WHOLE_PROCESS if arguments is None else None
     try:
-        with keyboard_interrupts(), warnings.catch_warnings(), announcing_compiles():
+        with keyboard_interrupts(sigterm=True), warnings.catch_warnings(), announcing_compiles():
             accept_any_text()
             warnings.showwarning = _show_warning
             status = cli.main(arguments, prog_name="cachegym", standalone_mode=False, obj=scope)

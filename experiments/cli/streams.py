@@ -8,7 +8,11 @@ import sys
 from collections.abc import Iterator
 from typing import TextIO
 
-_PLAIN = {"≥": ">=", "≤": "<=", "×": "x", "−": "-", "–": "-", "±": "+/-", "≈": "~", "→": "->"}
+_PLAIN = {
+    "≥": ">=", "≤": "<=", "×": "x", "·": "*", "−": "-", "–": "-", "—": "-", "±": "+/-", "≈": "~",
+    "→": "->", "…": "...", "’": "'", "∞": "inf", "₂": "2", "²": "^2", "ζ": "zeta", "É": "E",
+}  # fmt: skip
+"""How to write our own symbols in ASCII. Any other missing character is written as an escape."""
 
 
 def _plainly(error: UnicodeError) -> tuple[str, int]:

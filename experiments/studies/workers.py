@@ -6,18 +6,19 @@ import importlib
 import itertools
 import multiprocessing.resource_tracker
 import os
+import pkgutil
 import signal
 import sys
 import threading
+import time
 import uuid
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
-from joblib.externals.loky.backend import resource_tracker
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from cachegym.experiments.studies.payloads import deserialise, serialise
 from cachegym.experiments.studies.playing import Setting, run_seeds
@@ -25,8 +26,11 @@ from cachegym.experiments.studies.runs import Run
 from cachegym.experiments.studies.sources import refuse_edited_source, source_version, user_modules
 from cachegym.support.errors import InputError, missing_extra
 from cachegym.support.interrupts import deferred_interrupts
+from cachegym.support.private import has_private_parts
 
 _CONNECT_SECONDS = 10
+_SIGNAL_DELAY_SECONDS = 0.5  # a scheduler signals the processes of a job one by one
+_LOKY_TRACKER = "joblib.externals.loky.backend.resource_tracker:ensure_running"
 _IN_FLIGHT = 256  # tasks that the scheduler holds at once; set by hand
 _LOST = "what had finished is kept if there is an output folder, and the same command goes on from there"
 
@@ -65,31 +69,68 @@ def in_process(settings: Sequence[Setting], tasks: list[Task]) -> Runs:
 def with_joblib(settings: Sequence[Setting], tasks: list[Task], jobs: int) -> Runs:
     """The runs as they end, from `jobs` local processes, which are spawned and never forked."""
     calls = (
-        joblib.delayed(_work)(header, payload, task.seeds, task.policies)
+        (header, payload, task.seeds, task.policies)
         for header, payload, group in _payloads(settings, tasks, (os.getcwd(), list(sys.path)))
         for task in group
     )
+    with contextlib.closing(in_workers(_work, calls, jobs, _LOST)) as done:
+        for runs in done:
+            yield from runs
+
+
+def in_workers(
+    work: Callable[..., Any], calls: Iterable[tuple[Any, ...]], jobs: int, advice: str
+) -> Generator[Any, None, None]:
+    """Yield `work(*arguments)` for each tuple in `calls`, as `jobs` local processes finish them.
+
+    Closing the generator ends the workers. `advice` ends the error message if a worker dies.
+    """
+    parallel = joblib.Parallel(jobs, backend="loky", return_as="generator_unordered")
     done = None
     try:
         with sigint_blocked():
-            done = joblib.Parallel(jobs, backend="loky", return_as="generator_unordered")(calls)
-        for runs in done:
-            yield from runs
-    except TerminatedWorkerError:
-        raise InputError(f"a worker process died, perhaps for lack of memory; {_LOST}") from None
+            done = parallel(joblib.delayed(_as_worker)(os.getpid(), work, *each) for each in calls)
+        for result in done:  # noqa: UP028  (`yield from` would close it without the filter below)
+            yield result
+    except BrokenExecutor as error:
+        if error.__cause__:  # the worker lives, but a task or a result could not be unpickled
+            raise
+        time.sleep(_SIGNAL_DELAY_SECONDS)  # if the whole job is being ended, this is interrupted
+        raise InputError(f"a worker process died, perhaps for lack of memory; {advice}") from None
     finally:
         if done is not None:
-            with warnings.catch_warnings(action="ignore"):  # that tasks were left undone
+            with warnings.catch_warnings(action="ignore"):  # joblib warns of unfinished tasks
                 done.close()  # ends the workers that are still busy
+
+
+def _as_worker(sender: int, work: Callable[..., Any], *arguments: Any) -> Any:
+    if os.getpid() != sender:  # with one job, joblib starts no worker
+        _end_with_parent()
+    return work(*arguments)
+
+
+@functools.cache
+def _end_with_parent() -> None:
+    """End this worker when its parent dies without ending it, as after SIGKILL. It needs POSIX."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextlib.contextmanager
 def sigint_blocked() -> Iterator[None]:
-    """Workers that start now never get a terminal's Ctrl-C. This process does, and ends them."""
+    """Workers that start in this block never get Ctrl-C. This process gets it, and ends them."""
     with deferred_interrupts(), contextlib.ExitStack() as stack:
         if hasattr(signal, "pthread_sigmask"):
-            for tracker in (resource_tracker, multiprocessing.resource_tracker):
-                tracker.ensure_running()  # its start would undo the mask
+            # The two resource trackers are started first, because starting one undoes the mask.
+            multiprocessing.resource_tracker.ensure_running()
+            if has_private_parts("joblib", (_LOKY_TRACKER,), "workers may print errors on Ctrl-C"):
+                pkgutil.resolve_name(_LOKY_TRACKER)()
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
             stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
         yield
@@ -153,6 +194,7 @@ def _work(header: _Header, payload: Any, seeds: list[int], policies: list[str]) 
                 folder, sys.path[:] = header.import_paths
                 os.chdir(folder)
                 os.dup2(2, 1)  # stdout is for the parent's result
+                sys.stdout = sys.stderr  # unlike stdout, it accepts any character on any code page
             (_LOADED.setting, modules), _LOADED.header = deserialise(payload), header
             sys.modules.update(modules if is_remote else {})
     return list(run_seeds(_LOADED.setting, seeds, policies))

@@ -1,6 +1,7 @@
 """Ctrl-C, pressed at moments that the work itself sets, so that no test depends on timing."""
 
 import contextlib
+import multiprocessing
 import os
 import signal
 import sys
@@ -83,6 +84,48 @@ def test_cleaning_up_is_not_interrupted_again():
     with pytest.raises(KeyboardInterrupt), deferred_interrupts():
         done.append(press())
     assert len(done) == 2
+
+
+def terminate():
+    signal.raise_signal(signal.SIGTERM)
+
+
+@pytest.mark.parametrize("sigint", [signal.default_int_handler, signal.SIG_IGN])
+def test_sigterm_is_deferred_and_repeated_and_a_second_one_spares_the_cleanup(sigint):
+    signal.signal(signal.SIGINT, sigint)  # a shell script's background jobs ignore it
+    done = []
+    with pytest.raises(KeyboardInterrupt), keyboard_interrupts(sigterm=True):
+        with contextlib.suppress(KeyboardInterrupt), deferred_interrupts():
+            done.append(terminate())
+        try:
+            for _ in range(2_000):
+                time.sleep(0.01)
+            done.append("it went on")
+        finally:
+            done.append(terminate())
+    assert len(done) == 2
+    assert list(map(signal.getsignal, (signal.SIGINT, signal.SIGTERM))) == [sigint, signal.SIG_DFL]
+
+
+def test_a_programs_own_handler_for_sigterm_is_left_alone():
+    heard = []
+    previous = signal.signal(signal.SIGTERM, lambda *_: heard.append(True))
+    try:
+        with keyboard_interrupts(sigterm=True):
+            terminate()
+        terminate()
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    assert len(heard) == 2
+
+
+def test_sigterm_reaches_the_children_that_ctrl_c_would_reach():
+    child = multiprocessing.get_context("spawn").Process(target=time.sleep, args=(20,))
+    child.start()
+    with pytest.raises(KeyboardInterrupt), keyboard_interrupts(sigterm=True):
+        terminate()
+    child.join()
+    assert child.exitcode == -signal.SIGTERM
 
 
 def test_an_interrupt_is_told_from_an_error():

@@ -1,20 +1,23 @@
 """The command on a system unlike the usual one, and with users' code that prints."""
 
 import ast
+import io
 import json
 import os
 import subprocess
+import sys
 
 import pytest
 
-from support.playing import COMMAND, python
+from cachegym.experiments.cli import cli
+from support.playing import COMMAND, call, python
 
 CHATTY = """
 import atexit, dataclasses, os, subprocess, sys
 import cachegym
 
 def chat():
-    print("print"), print('{"some": "JSON"}\\n', end=""), print("real", file=sys.__stdout__)
+    print("print →"), print('{"some": "JSON"}\\n', end=""), print("real", file=sys.__stdout__)
     sys.stdout.buffer.write(b"bytes\\n"), os.write(1, b"descriptor\\n")
     subprocess.run("echo child", shell=True)
     atexit.register(print, "exit")
@@ -38,7 +41,8 @@ S = dataclasses.replace(cachegym.scenarios.SCENARIOS["paper"])
 def test_json_stands_alone_on_stdout(tmp_path, command):
     (tmp_path / "chatty.py").write_text(CHATTY)
     arguments = [*COMMAND, *command.split(), "--requests", "9", "--json"]
-    done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
+    settings = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run(arguments, cwd=tmp_path, env=settings, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "format" in json.loads(done.stdout)
     for word in ("print", "JSON", "real", "bytes", "descriptor", "child", "exit"):
@@ -80,7 +84,6 @@ COMMANDS = [
     "compare --trace 記録.csv --policies never --seeds 2",
     "sweep study.toml --out 結果",
     "watch --frames 1 --out 絵.gif",
-    *(f"{name} --help" for name in ("", "bench", "compare", "reproduce", "sweep", "train")),
 ]
 
 
@@ -96,3 +99,13 @@ def test_commands_need_neither_unicode_nor_posix(tmp_path, encoding):
     assert [(command, status) for command, status, _ in ends] == [(each, 0) for each in COMMANDS]
     assert "memory unknown" in ends[0][2]
     assert encoding == "ascii" or ">= 1×" in ends[0][2]  # to ASCII streams, click writes UTF-8
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "cp932", "cp1251"])
+def test_help_and_lists_need_no_escapes_on_a_windows_code_page(capsys, monkeypatch, encoding):
+    for arguments in (["list"], ["--help"], *([name, "--help"] for name in cli.commands)):
+        monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
+        assert call(capsys, *arguments)[0] == 0
+        stream.flush()
+        text = stream.buffer.getvalue().decode(encoding)
+        assert len(text) > 100 and "\\u" not in text and "\\x" not in text, arguments

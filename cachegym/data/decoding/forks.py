@@ -1,6 +1,6 @@
-"""Running polars so that neither a fork nor a long call leaves the user waiting.
+"""Runs polars safely in a forked process.
 
-A forked process has polars' pool but not its threads, and would wait on them for ever.
+A forked process inherits the thread pool of polars without its threads, and would wait for them forever.
 """
 
 import multiprocessing
@@ -8,17 +8,17 @@ import os
 import pickle
 import subprocess
 import sys
-import threading
 import traceback
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any, TypeVar
 
 from cachegym.support.errors import InputError
+from cachegym.support.interrupts import in_thread
 
 T = TypeVar("T")
+interruptibly = in_thread
 
 _FORKED_WITHOUT_EXEC = 0x40  # Linux's PF_FORKNOEXEC
 _ANSWER = b"\0cachegym\0"  # sets the answer apart from whatever a library prints
@@ -76,22 +76,6 @@ def with_polars(read: Callable[..., T], *arguments: Any) -> T:
     if error is not None:
         raise error
     return result
-
-
-def interruptibly(work: Callable[..., T], *arguments: Any) -> T:
-    """`work(*arguments)` in a thread, so that Ctrl-C need not wait for a long sort to end."""
-    outcome: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work(*arguments))
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    while not wait([outcome], 0.1).done:  # Windows cannot interrupt a wait that has no end
-        pass
-    return outcome.result()
 
 
 def serve() -> None:
