@@ -27,6 +27,7 @@ from cachegym.instance import Instance
 from cachegym.support import limits
 from cachegym.support.arrays import Ids
 from cachegym.support.compiling import inline, kernel, switch, unsigned
+from cachegym.support.compiling.modes import OWN_DISPATCHER
 
 DEFAULT_RULES = (LRU, FIFO, LFU, GDSF, SIEVE, S3FIFO, LAZY, MARGINAL, BELADY, NEVER, SCHEDULED)
 EXTRA_RULES = (ARC, SLRU, PERFECT_LFU)
@@ -41,6 +42,8 @@ def _switch_over(hook: str) -> Any:
     numba compiles a function anew for each type of its arguments. So `decide`, and the loops that
     call it, have one version for each group, and a run pays only for compiling its own.
     """
+    if not OWN_DISPATCHER:
+        return switch([attrgetter(hook)(rule) for rule in RULES])
     default, extra = (
         switch([attrgetter(hook)(rule if rule in group else LRU) for rule in RULES])
         for group in (DEFAULT_RULES, EXTRA_RULES)

@@ -24,7 +24,7 @@ def n_counters(stations: int) -> int:
 @inline
 def server_of(station: int, source: int, n_stations: int) -> int:
     """LOCAL, NEIGHBOUR or ORIGIN, for a request whose source is a station, or K for the origin."""
-    return (source != station) + (source == n_stations)
+    return int(source != station) + int(source == n_stations)
 
 
 @inline

@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike
 
 from cachegym.support.arrays import Floats
 from cachegym.support.errors import InputError
+from cachegym.support.private import warn_of_fallback
 
 _GRACE_SECONDS = 0.5  # past the deadline, for SCIP to hand in what it has found
 _GLANCE_SECONDS = 0.1  # on Windows a wait sees Ctrl-C only when it ends
@@ -83,7 +84,12 @@ def minimise(
             solver.end()
     if isinstance(reply, str):
         raise InputError(f"OR-Tools' SCIP failed: {reply}")
-    return unknown if reply is None else Answer(*reply)
+    if reply is None:
+        return unknown
+    *answer, used_public_interface = reply
+    if used_public_interface:
+        warn_of_fallback("OR-Tools", "ortools.math_opt.core", "SCIP does less within a time limit")
+    return Answer(*answer)
 
 
 def _checked(program: Program) -> dict[str, Any]:

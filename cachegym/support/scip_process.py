@@ -9,6 +9,7 @@ import math
 import os
 import pickle
 import queue
+import signal
 import sys
 import threading
 import time
@@ -21,6 +22,8 @@ _LONGEST_SECONDS = 1e9  # a timedelta overflows on much more
 
 
 def _serve() -> None:
+    # A scheduler may signal every process of a job. The parent acts on that, and ends this one.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # what a library prints is no answer
     questions: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -48,32 +51,68 @@ def _listen(questions: queue.SimpleQueue[Any]) -> None:
 
 def _solve(
     program: dict[str, Any], deadline: float, node_limit: int | None
-) -> tuple[Any, tuple[Any, float, bool]]:
-    from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2, result_pb2
-    from ortools.math_opt.core.python import solver as mathopt
+) -> tuple[Any, tuple[Any, ...]]:
+    """What holds the model's memory, and the answer.
 
-    solver = mathopt.new(
-        parameters_pb2.SOLVER_TYPE_GSCIP, _model(program), parameters_pb2.SolverInitializerProto()
+    The answer has the fields of `scip.Answer`, and then whether the public interface was needed.
+    """
+    model = _model(program)
+    try:
+        solver, result = _solve_with_core(model, deadline, node_limit)
+    except (
+        ImportError,
+        AttributeError,
+        TypeError,
+    ):  # the module, a name or a signature has changed
+        solver, result = _solve_with_public_interface(model, deadline, node_limit)
+        return solver, (*_answer(result), True)
+    return solver, (*_answer(result), False)
+
+
+def _solve_with_core(model: Any, deadline: float, node_limit: int | None) -> tuple[Any, Any]:
+    """Use a private module of MathOpt. It starts faster, and loads the model before the limit is set."""
+    from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2
+    from ortools.math_opt.core.python import solver as core
+
+    solver = core.new(
+        parameters_pb2.SOLVER_TYPE_GSCIP, model, parameters_pb2.SolverInitializerProto()
     )
     no_hints = model_parameters_pb2.ModelSolveParametersProto()
-    parameters = parameters_pb2.SolveParametersProto(
-        relative_gap_tolerance=0, absolute_gap_tolerance=0, node_limit=node_limit
-    )
-    # Taken after loading, which SCIP's own clock leaves out. All processes share this clock.
+    no_callbacks = callback_pb2.CallbackRegistrationProto()
+    parameters = parameters_pb2.SolveParametersProto(**_parameters(deadline, node_limit))
+    return solver, solver.solve(parameters, no_hints, None, no_callbacks, None, None)
+
+
+def _solve_with_public_interface(
+    model: Any, deadline: float, node_limit: int | None
+) -> tuple[Any, Any]:
+    from ortools.math_opt.python import mathopt
+
+    loaded = mathopt.Model.from_model_proto(model)
+    parameters = mathopt.SolveParameters(**_parameters(deadline, node_limit))
+    return loaded, mathopt.solve(loaded, mathopt.SolverType.GSCIP, params=parameters).to_proto()
+
+
+def _parameters(deadline: float, node_limit: int | None) -> dict[str, Any]:
+    """Call this after loading, which SCIP's own clock leaves out. All processes share our clock."""
+    chosen: dict[str, Any] = {"relative_gap_tolerance": 0, "absolute_gap_tolerance": 0}
     if (seconds := max(deadline - time.monotonic(), 0.0)) < _LONGEST_SECONDS:
         seconds -= min(0.1 * seconds, _SECONDS_TO_STOP)
-        parameters.time_limit.FromTimedelta(datetime.timedelta(seconds=seconds))
-    no_callbacks = callback_pb2.CallbackRegistrationProto()
-    result = solver.solve(parameters, no_hints, None, no_callbacks, None, None)
+        chosen["time_limit"] = datetime.timedelta(seconds=seconds)
+    return chosen | {"node_limit": node_limit}
+
+
+def _answer(result: Any) -> tuple[Any, float, bool]:
+    from ortools.math_opt import result_pb2
 
     reason, bound = result.termination.reason, result.termination.objective_bounds.dual_bound
     if reason == result_pb2.TERMINATION_REASON_INFEASIBLE:
-        return solver, (None, math.inf, True)
+        return None, math.inf, True
     if reason == result_pb2.TERMINATION_REASON_NO_SOLUTION_FOUND:
-        return solver, (None, bound, False)
+        return None, bound, False
     if reason in (result_pb2.TERMINATION_REASON_OPTIMAL, result_pb2.TERMINATION_REASON_FEASIBLE):
         values = np.array(result.solutions[0].primal_solution.variable_values.values)
-        return solver, (values, bound, reason == result_pb2.TERMINATION_REASON_OPTIMAL)
+        return values, bound, reason == result_pb2.TERMINATION_REASON_OPTIMAL
     raise RuntimeError(
         f"{result_pb2.TerminationReasonProto.Name(reason)} {result.termination.detail}"
     )

@@ -7,12 +7,12 @@ from typing import Any
 import click
 import numba
 from llvmlite import binding
-from numba.core import event
 from tqdm import tqdm
 
 from cachegym.experiments.cli.shared import say, show
 from cachegym.registration import REGISTERED
-from cachegym.support.compiling.cache import cache_folder, possible_folders
+from cachegym.support.compiling.folders import cache_folder, possible_folders
+from cachegym.support.compiling.modes import INTERPRETED, OWN_DISPATCHER, numba_events
 from cachegym.support.errors import InputError
 
 _KEPT = "Each part is compiled once; `cachegym compile` does them all ahead."
@@ -28,15 +28,20 @@ def compile_ahead(jobs: int | None) -> None:
 
     Run it after installing, as the last step of a container image or before a cluster's jobs.
     """
-    from cachegym.experiments.compiling import compile_all
-
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if INTERPRETED:
         raise InputError("NUMBA_DISABLE_JIT is set, so nothing would be compiled; unset it")
+    if not OWN_DISPATCHER:
+        raise InputError(
+            f"compiled code cannot be kept with numba {numba.__version__}; install the version of "
+            "numba that cachegym's constraints.txt names"
+        )
     if (folder := cache_folder()) is None:
         raise InputError(
             "compiled code cannot be kept, since none of these folders can be written: "
             f"{', '.join(map(str, possible_folders()))}. Set NUMBA_CACHE_DIR to one that can"
         )
+    from cachegym.experiments.compiling import compile_all
+
     say("Compiling what is not in the cache yet. From nothing, that takes a few minutes.")
     with contextlib.closing(compile_all(jobs)) as finished:
         for subject in finished:
@@ -56,10 +61,13 @@ def compile_ahead(jobs: int | None) -> None:
 
 def announcing_compiles() -> contextlib.AbstractContextManager[Any]:
     """Explain each wait for numba, with a line for each part of cachegym that it compiles."""
-    return event.install_listener("numba:compile", _Announcer())
+    if not (events := numba_events()):
+        return contextlib.nullcontext()
+    listener = type("Listener", (_Announcer, events.Listener), {})
+    return events.install_listener("numba:compile", listener())
 
 
-class _Announcer(event.Listener):
+class _Announcer:
     def __init__(self) -> None:
         self._depth, self._told = 0, set[str]()
 
@@ -69,7 +77,7 @@ class _Announcer(event.Listener):
         if self._depth > 1 or subject is None or subject in self._told:
             return
         tqdm.write(f"Compiling {subject}.", file=sys.stderr)
-        if not self._told:
+        if not self._told and OWN_DISPATCHER:
             tqdm.write(_KEPT if cache_folder() else _NOT_KEPT, file=sys.stderr)
         self._told.add(subject)
 

@@ -12,6 +12,7 @@ from cachegym.experiments.cli import compiling
 from cachegym.experiments.compiling import ARGUMENTS
 from cachegym.problem import PROBLEMS
 from cachegym.support.compiling import cache, kernel
+from cachegym.support.compiling import folders as places
 from cachegym.support.compiling.dispatcher import Dispatcher
 from support.playing import call, python
 
@@ -74,7 +75,7 @@ def is_callable_from_python(value):
 
 def test_compile_reaches_every_entry_point_and_says_where_the_cache_is():
     *message, used = python(COMPILE_AND_LIST).splitlines()
-    assert message[0] == f"The compiled code is in {cache.cache_folder()}"
+    assert message[0] == f"The compiled code is in {places.cache_folder()}"
     assert "processor" in message[1]
     expected = {name for name in entry_points() if not name.startswith(NOT_NEEDED)}
     assert len(expected) > 40
@@ -91,13 +92,14 @@ def folders(monkeypatch):
     """Sets the places for compiled code, and which of them counts as the first writable one."""
 
     def place(possible, writable):
-        for module in (cache, compiling):
+        for module in (places, compiling):
             monkeypatch.setattr(module, "possible_folders", lambda: possible)
+        for module in (places, compiling, cache):
             monkeypatch.setattr(module, "cache_folder", lambda: writable)
-        cache._folders_to_read.cache_clear()
+        cache.folders_to_read.cache_clear()
 
     yield place
-    cache._folders_to_read.cache_clear()
+    cache.folders_to_read.cache_clear()
 
 
 def compiled_in(module):
@@ -112,8 +114,8 @@ def compiled_in(module):
 
 def test_compile_stops_if_no_folder_is_writable(capsys, monkeypatch, tmp_path):
     (tmp_path / "file").touch()
-    monkeypatch.setattr(cache, "possible_folders", lambda: [tmp_path / "file/cachegym"])
-    monkeypatch.setattr(compiling, "cache_folder", cache.cache_folder.__wrapped__)
+    monkeypatch.setattr(places, "possible_folders", lambda: [tmp_path / "file/cachegym"])
+    monkeypatch.setattr(compiling, "cache_folder", places.cache_folder.__wrapped__)
     status, _, error = call(capsys, "compile")
     assert status == 2 and "Set NUMBA_CACHE_DIR" in error
 

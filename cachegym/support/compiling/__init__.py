@@ -14,6 +14,8 @@ from stopping.py, and needs no slices:
 
 The exception passes through all compiled callers. A `jit` function that it passes through never
 frees its arrays, its arguments included, so give large arrays to a `kernel`.
+
+The same functions must also run as plain Python, with the same results. See interpreted.py.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,11 +23,16 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from cachegym.support.compiling.dispatcher import Dispatcher
+from cachegym.support.compiling.interpreted import interpreted
+from cachegym.support.compiling.modes import INTERPRETED, OWN_DISPATCHER
+
+if OWN_DISPATCHER:
+    from numba.core import cgutils
+
+    from cachegym.support.compiling.dispatcher import Dispatcher
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -59,8 +66,10 @@ def callable_inline(function: F) -> F:
 
 
 def _compile(function: F, **options: Any) -> F:
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return function
+    if INTERPRETED:
+        return function if "no_cpython_wrapper" in options else cast(F, interpreted(function))
+    if not OWN_DISPATCHER:  # numba's own cache is not used, because it can return outdated code
+        return cast(F, numba.njit(function, error_model="numpy"))
     options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     return cast(F, Dispatcher(function, targetoptions=options))
 
@@ -71,6 +80,10 @@ def switch(functions: Sequence[Any]) -> Any:
     A table of rules thus becomes one branch, and the loop around it is compiled once for them all.
     """
     cases = tuple(functions)
+    if INTERPRETED:
+        return lambda number, arguments: cases[number](*arguments)
+    if not OWN_DISPATCHER:
+        return _chain(cases)
 
     def call(typing_context: Any, number: Any, arguments: Any) -> Any:
         given = tuple(numba.types.unliteral(each) for each in arguments)
@@ -98,6 +111,17 @@ def switch(functions: Sequence[Any]) -> Any:
         return result(numba.types.int64, numba.types.Tuple(given)), emit
 
     return intrinsic(call)
+
+
+def _chain(cases: tuple[Any, ...]) -> Any:
+    """`switch` without private parts of numba: it compares the number with each case in turn."""
+    first = cases[0]
+    if len(cases) == 1:
+        return jit(lambda number, arguments: first(*arguments))
+    rest = _chain(cases[1:])
+    return jit(
+        lambda number, arguments: first(*arguments) if number == 0 else rest(number - 1, arguments)
+    )
 
 
 @inline

@@ -5,13 +5,9 @@ damaged entry. Here each entry is one file, named by a hash of all that went int
 when it is read. So an entry is right or absent, and nobody needs to clear the folder.
 """
 
-import contextlib
-import functools
 import hashlib
-import os
 import pickle
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +17,7 @@ import numpy as np
 from numba.core import caching, compiler, serialize
 
 from cachegym.support.compiling.fingerprints import fingerprint, is_stale
+from cachegym.support.compiling.folders import cache_folder, folders_to_read
 from cachegym.support.errors import InputError
 from cachegym.support.files import replacing
 
@@ -47,7 +44,7 @@ class Cache(caching.NullCache):
         # The linker takes functions of one name for the same, whichever process compiled them.
         self._dispatcher.py_func.__qualname__ = f"{self._name}_{fingerprint(self._dispatcher)[:16]}"
         name = self._file_name(sig, target_context.codegen())
-        for folder in _folders_to_read():
+        for folder in folders_to_read():
             if parts := _read_entry(folder / name):
                 return compiler.CompileResult._rebuild(target_context, *parts)  # noqa: SLF001
         return None
@@ -94,29 +91,3 @@ def _read_entry(path: Path) -> Any:
 
 def _checksum(path: Path, payload: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + payload).digest()
-
-
-def possible_folders() -> list[Path]:
-    """The places for compiled code, in order of preference."""
-    home_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    beside_package = Path(__file__).parents[2] / "__pycache__"
-    parents = filter(None, (os.environ.get("NUMBA_CACHE_DIR"), beside_package, home_cache))
-    return [Path(str(parent), "cachegym").absolute() for parent in parents]
-
-
-@functools.cache
-def cache_folder() -> Path | None:
-    """The first writable place for compiled code; with none, nothing that is compiled is kept."""
-    for folder in possible_folders():
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
-
-
-@functools.cache
-def _folders_to_read() -> list[Path]:
-    """`cache_folder`, and the read-only ones before it, such as a container image's."""
-    folders, writable = possible_folders(), cache_folder()
-    return folders[: folders.index(writable) + 1] if writable in folders else folders

@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from cachegym.support.compiling import inline
+from cachegym.support.compiling.modes import OWN_DISPATCHER
 
 
 def _prefetch(typing_context: Any, address: Any) -> Any:
@@ -23,7 +24,7 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
     return numba.types.void(address), emit
 
 
-prefetch: Any = intrinsic(_prefetch)
+prefetch: Any = intrinsic(_prefetch) if OWN_DISPATCHER else inline(lambda address: None)
 
 
 @inline

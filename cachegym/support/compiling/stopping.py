@@ -6,22 +6,26 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event
 from numba.extending import intrinsic
 
 from cachegym.support.arrays import Floats
 from cachegym.support.compiling import callable_inline, inline
+from cachegym.support.compiling.modes import INTERPRETED, OWN_DISPATCHER, numba_events
+
+if OWN_DISPATCHER:
+    from numba.core import cgutils
 
 _STEPS_BETWEEN_LOOKS = 2e6  # a few milliseconds
 _DEADLINE, _STEPS_TO_LOOK, _INTERVAL, _EXPIRED = range(4)
 
-_COMPILING = event.TimingListener()  # numba holds this lock while it compiles or loads its cache
-event.register("numba:compiler_lock", _COMPILING)
+_COMPILING: Any = None
+if _events := numba_events():  # numba holds this lock while it compiles or loads its cache
+    _events.register("numba:compiler_lock", _COMPILING := _events.TimingListener())
 
 
 def now() -> float:
     """The clock of all deadlines, in Python and in compiled code. It leaves out compiling."""
-    return monotonic() - (_COMPILING.duration if _COMPILING.done else 0.0)
+    return monotonic() - (_COMPILING.duration if _COMPILING and _COMPILING.done else 0.0)
 
 
 def new_timer(deadline: float, free_steps: float = 0) -> Floats:
@@ -63,8 +67,20 @@ def _call_now(typing_context: Any) -> Any:
     return numba.types.float64(), emit
 
 
-check_signals: Any = intrinsic(_check_signals)
-_now: Any = intrinsic(_call_now)
+def _now_in_object_mode() -> float:
+    """`now()` through the public interface of numba, which is slower."""
+    with numba.objmode(seconds="float64"):
+        seconds = now()
+    return seconds
+
+
+check_signals: Any
+_now: Any
+if OWN_DISPATCHER:
+    check_signals, _now = intrinsic(_check_signals), intrinsic(_call_now)
+else:  # Python checks for signals by itself, and plain `numba.njit` has no quick way to check
+    check_signals = inline(lambda: None)
+    _now = now if INTERPRETED else inline(_now_in_object_mode)
 
 
 @inline
