@@ -1,9 +1,13 @@
 PYTHON ?= python3
 RUN := .venv
 DEV := .venv-dev
+DOCS := .venv-docs
+# The versions that passed the tests. With `CONSTRAINTS=`, pip takes the newest that we allow.
+CONSTRAINTS ?= constraints.txt
+INSTALL = install --quiet --disable-pip-version-check $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 LINKS := cachegym/agents cachegym/experiments
 
-.PHONY: compare test lint types compatibility
+.PHONY: compare test lint types docs compatibility constraints
 
 compare: $(RUN)/installed | $(LINKS)
 	$(RUN)/bin/cachegym compare --seeds 100
@@ -18,6 +22,17 @@ lint: $(DEV)/installed
 types: $(DEV)/installed | $(LINKS)
 	$(DEV)/bin/mypy --package cachegym
 
+docs: $(DOCS)/installed | $(LINKS)
+	$(DOCS)/bin/mkdocs build --strict
+
+# Install the newest versions, and write them to constraints.txt only if the tests pass with them.
+constraints:
+	rm -rf $(DEV)
+	$(MAKE) test lint types CONSTRAINTS=
+	$(DEV)/bin/pip install --quiet --disable-pip-version-check --editable '.[docs]'
+	$(DEV)/bin/mkdocs build --strict
+	$(DEV)/bin/python tests/constraints.py
+
 # The oldest gymnasium, numpy and numba that we allow, then the newest Python at hand, without torch.
 # NEWEST_PYTHON names another Python, ONLY is oldest or newest, and TESTS goes to pytest.
 compatibility: | $(LINKS)
@@ -27,14 +42,20 @@ compatibility: | $(LINKS)
 $(LINKS):
 	ln -sfn ../$(@F) $@
 
-$(RUN)/installed: pyproject.toml
+$(RUN)/installed: pyproject.toml $(CONSTRAINTS)
 	@echo "Installing cachegym and its libraries into $(RUN). This is done once, and can take a few minutes."
 	$(PYTHON) -m venv $(RUN)
-	$(RUN)/bin/pip install --quiet --disable-pip-version-check --editable .
+	$(RUN)/bin/pip $(INSTALL) --editable .
 	touch $@
 
-$(DEV)/installed: pyproject.toml
+$(DEV)/installed: pyproject.toml $(CONSTRAINTS)
 	@echo "Installing cachegym, torch and the test tools into $(DEV). This is done once, and can take several minutes."
 	$(PYTHON) -m venv $(DEV)
-	$(DEV)/bin/pip install --quiet --disable-pip-version-check torch==2.13.0 --editable '.[train,cluster,multiagent,offline,video,dev]'
+	$(DEV)/bin/pip $(INSTALL) torch==2.13.0 --editable '.[train,cluster,multiagent,offline,video,dev]'
+	touch $@
+
+$(DOCS)/installed: pyproject.toml $(CONSTRAINTS)
+	@echo "Installing cachegym and the tools for the manual into $(DOCS). This is done once, and can take a few minutes."
+	$(PYTHON) -m venv $(DOCS)
+	$(DOCS)/bin/pip $(INSTALL) --editable '.[docs]'
 	touch $@

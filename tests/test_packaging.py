@@ -3,10 +3,13 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = {
@@ -61,3 +64,37 @@ def test_the_wheel_runs_where_no_compile_cache_can_be_written(wheel, tmp_path):
     assert done.returncode == 0, done.stderr
     assert "Compiling" in done.stderr
     assert json.loads(done.stdout)["optimal"]
+
+
+def constraints():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    return {pin.name: pin for pin in (Requirement(line) for line in lines if line[0] != "#")}
+
+
+def test_the_constraints_pin_every_dependency_within_its_range():
+    project, pins = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"], constraints()
+    groups = [project["dependencies"], *project["optional-dependencies"].values()]
+    for needed in (Requirement(each) for group in groups for each in group):
+        if needed.name != "torch":
+            (pinned,) = pins[canonicalize_name(needed.name)].specifier
+            assert pinned.operator == "==" and pinned.version in needed.specifier, needed
+    assert "torch" not in pins
+    assert not any(pin.url or "+" in str(pin.specifier) for pin in pins.values())
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "python", "applies"),
+    [
+        ("linux", "x86_64", "3.11", True),
+        ("darwin", "arm64", "3.14", True),
+        ("win32", "AMD64", "3.12", True),
+        ("linux", "x86_64", "3.15", False),
+        ("linux", "ppc64le", "3.11", False),
+        ("darwin", "x86_64", "3.11", False),
+        ("win32", "ARM64", "3.12", False),
+    ],
+)
+def test_the_constraints_apply_only_where_they_have_wheels(system, machine, python, applies):
+    there = {"sys_platform": system, "platform_machine": machine, "python_version": python}
+    there["python_full_version"] = f"{python}.9"
+    assert {pin.marker.evaluate(there) for pin in constraints().values()} == {applies}
