@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import gymnasium
 from gymnasium.error import ResetNeeded
 
+from cachegym.core.conditions import note_conditions
 from cachegym.core.engine import Episode, Info, Step
 from cachegym.core.graph import unbatched
 from cachegym.core.view import view_of
@@ -27,6 +28,7 @@ class CacheEnv(gymnasium.Env[Any, Any]):
         self.engine = make_engine(self.env_id, 1, arguments)
         self.observation_space = self.engine.shown_space
         self.action_space = self.engine.action_space
+        note_conditions(self.observation_space, self.action_space, catalogue=self.engine.catalogue)
         self._over = True
 
     @property

@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from cachegym.core.conditions import note_conditions
 from cachegym.core.engine import Episode, Info
 from cachegym.core.graph import unbatched
 from cachegym.core.view import view_of
@@ -52,6 +53,9 @@ class CacheVectorEnv(VectorEnv[Any, Any, NDArray[Any]]):
         self.engine = make_engine(self.env_id, self.num_envs, arguments)
         self.single_observation_space = self.engine.shown_space
         self.single_action_space = self.engine.action_space
+        note_conditions(
+            self.single_observation_space, self.single_action_space, catalogue=self.engine.catalogue
+        )
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.generators: dict[int, tuple[np.random.Generator, int]] = {}

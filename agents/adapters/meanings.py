@@ -47,10 +47,12 @@ def check_settings(name: str, model: Any, engine: Any, space: Any) -> None:
     """Refuse a model whose spaces remember other settings than the engine has.
 
     `space` is the space of the observations that the engine shows. If it equals the model's, there is
-    only a warning, since the model may have been trained further with the engine's settings.
+    only a warning, since the model may have been trained further with the engine's settings. Another
+    `catalogue` also gives only a warning, because each feature keeps its definition.
     """
     observations, actions = own_spaces(model)
-    is_local = conditions_in_training(model).get("observation") == "local"
+    conditions = conditions_in_training(model)
+    is_local = conditions.get("observation") == "local"
     if is_local and getattr(engine, "observation_kind", None) != "local":
         raise InputError(
             f"policy {name!r} was trained on the local observations of one station; evaluate it with "
@@ -67,6 +69,14 @@ def check_settings(name: str, model: Any, engine: Any, space: Any) -> None:
             if observations != space:
                 raise InputError(f"{message}; use the value from its training")
             warnings.warn(message, stacklevel=2)
+    # Before release 1.3.0, every catalogue was "seen".
+    if (trained := conditions.get("catalogue", "seen")) != engine.catalogue:
+        warnings.warn(
+            f"policy {name!r} was made with catalogue={trained!r}, but is evaluated with "
+            f"catalogue={engine.catalogue!r}. Only with 'known' can a candidate be a content that "
+            "nobody has requested",
+            stacklevel=2,
+        )
 
 
 def check_actions(name: str, model: Any, engine: Any, wrapped: Any = None) -> None:

@@ -4,13 +4,12 @@ An environment notes them on its spaces, so that a saved model remembers them. T
 engine's `presentation` in one way: cachegym cannot choose them to suit a model, so it can only check them.
 """
 
-from collections.abc import Iterable
 from typing import Any
 
 _ATTRIBUTE = "cachegym_conditions"
 
 
-def note_conditions(spaces: Iterable[Any], **conditions: str) -> None:
+def note_conditions(*spaces: Any, **conditions: str) -> None:
     """Store these settings on each of the spaces. Copies and pickles of a space keep them."""
     for space in spaces:
         setattr(space, _ATTRIBUTE, conditions_of(space) | conditions)

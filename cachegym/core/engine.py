@@ -73,6 +73,8 @@ class Engine(ABC):
     """Whether every seed stands for one of the training seeds."""
     judged = False
     """Whether `judge` has been called."""
+    catalogue = "seen"
+    """The value of the option `catalogue` in its instances."""
     presentation: dict[str, Any]
     observation_space: Any
     action_space: spaces.Space[Any]
@@ -82,6 +84,7 @@ class Engine(ABC):
     def __init__(self, factory: InstanceFactory, count: int, n_scalars: int) -> None:
         sample = factory.sample()
         self.factory, self.count, self.n_stations = factory, count, sample.n_stations
+        self.catalogue = sample.catalogue
         self._shares_tables = count == 1 or factory.fixed is not None
         self.tables = as_batch(sample)
         if not self._shares_tables:

@@ -143,5 +143,6 @@ def make_stations(reward: str = "team", observation: str = "full", **arguments: 
     if factory.fixed is not None:
         arguments["instance"] = factory.fixed
     stations = _STATIONS[factory.problem](reward, observation, arguments)
-    note_conditions((stations.observation_space, stations.action_space), observation=observation)
+    conditions = {"observation": observation, "catalogue": stations.engine.catalogue}
+    note_conditions(stations.observation_space, stations.action_space, **conditions)
     return stations

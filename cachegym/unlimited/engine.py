@@ -296,7 +296,7 @@ class _Presented:
         candidates: (count, E), the stations of each episode's last observation; K where it had none.
     """
 
-    problem = UnlimitedEngine.problem
+    problem, catalogue = UnlimitedEngine.problem, UnlimitedEngine.catalogue
 
     def __init__(self, engine: UnlimitedEngine, shows_horizon: bool, most: int | None) -> None:
         self._engine, self.shows_horizon = engine, shows_horizon

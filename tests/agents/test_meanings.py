@@ -8,6 +8,7 @@ import torch
 
 import cachegym
 from cachegym import InputError, make_policy, multiagent
+from cachegym.agents.training import CacheVecEnv
 from support.playing import FINITE, PLACEMENT, SLOTS
 
 SMALL = {"stations": 1, "contents": 12, "requests": 24}
@@ -28,6 +29,14 @@ def live_and_saved(model, folder):
 
 def first_action(policy, env):
     return make_policy(policy, env).predict(env.reset(seed=0)[0])
+
+
+def one_station(env_id, **options):
+    """A stand-in with the spaces of an agent in PettingZoo, which takes no id."""
+    stations, station = multiagent.parallel_env(**options), gym.Env()
+    station.observation_space = stations.observation_space("station_0")
+    station.action_space = stations.action_space("station_0")
+    return station
 
 
 def unchanged(env):
@@ -106,6 +115,23 @@ def test_a_model_that_knew_the_horizon_does_not_lose_it_silently(tmp_path):
             first_action(policy, gym.make(TRAIN, anytime=True))
 
 
+@pytest.mark.parametrize(("trained", "other"), [("seen", "known"), ("known", "seen")])
+@pytest.mark.parametrize("make", [gym.make, CacheVecEnv, one_station])
+def test_another_catalogue_gives_a_warning(make, trained, other, tmp_path):
+    model = untrained(make(SLOTS, capacity=2, catalogue=trained, **IN_SLOTS))
+    if trained == "seen" and make is gym.make:  # as release 1.2.0 saved it
+        del model.observation_space.cachegym_conditions, model.action_space.cachegym_conditions
+    same, changed = (
+        cachegym.make_instance(0, capacity=2, catalogue=each, **IN_SLOTS)
+        for each in (trained, other)
+    )
+    live, saved = live_and_saved(model, tmp_path)
+    for policy in (live, saved, multiagent.joint_policy(saved)):
+        cachegym.run(policy, same)
+        with pytest.warns(UserWarning, match=f"made with catalogue='{trained}'"):
+            cachegym.run(policy, changed)
+
+
 def test_a_wrapped_environment_must_have_the_settings_of_the_policy():
     env = gym.wrappers.TransformObservation(gym.make(TRAIN), np.negative, None)
     assert first_action(make_policy(lambda observation: 0, env_id=TRAIN), env)[0] == 0
@@ -116,9 +142,7 @@ def test_a_wrapped_environment_must_have_the_settings_of_the_policy():
 @pytest.mark.parametrize(("trained", "other"), [("local", "full"), ("full", "local")])
 def test_a_zip_remembers_what_its_station_saw(trained, other, tmp_path):
     posed = SMALL | {"stations": 2, "capacity": 40}
-    stations, station = multiagent.parallel_env(observation=trained, **posed), gym.Env()
-    station.observation_space = stations.observation_space("station_0")
-    station.action_space = stations.action_space("station_0")
+    station = one_station(FINITE, observation=trained, **posed)
     saved, instance = (
         live_and_saved(untrained(station), tmp_path)[1],
         cachegym.make_instance(**posed),
