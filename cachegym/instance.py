@@ -16,33 +16,36 @@ from cachegym.validation import FIELDS
 
 
 class Tables(NamedTuple):
-    """An instance's arrays as compiled code takes them. An axis m is M, or 1 if contents share it."""
+    """An instance's arrays in the form that compiled code takes.
+
+    An axis m has length M, or 1 if all contents share the same costs.
+    """
 
     retrieval: Floats  # (m, K, K)
     origin: Floats  # (m, K)
     caching: Floats  # (m, K)
     sizes: Floats  # (M,)
-    stations: Ids  # (n,): of each request
+    stations: Ids  # (n,): the station of each request
     contents: Ids  # (n,)
 
 
 class Instance:
     """An immutable caching problem with K stations, M contents and n requests.
 
-    Costs are per unit size. Each array is copied, checked, and kept read-only in the shape that it
-    was given in, under the name of its argument.
+    Costs are per unit size. Each array is copied and checked. It becomes a read-only attribute
+    with the name of its argument, and keeps the shape that it was given in.
 
     Args:
         retrieval_cost: (K, K) or (M, K, K), the paper's T. Entry [i, k] is what station i pays to
             fetch from station k. The diagonal is zero; inf means no path.
         origin_cost: scalar, (K,) or (M, K). What a station pays to fetch from the origin; finite.
-        caching_cost: scalar, (K,) or (M, K), the paper's f. inf means that it cannot cache.
+        caching_cost: scalar, (K,) or (M, K), the paper's f. inf forbids a copy there.
         sizes: (M,), positive.
         request_stations: (n,), where each request arrives.
         request_contents: (n,), what each request asks for.
-        capacity: scalar or (K,), in the units of `sizes`. With one, the caches are finite.
-        slot: the requests in a time slot, or each slot's end index. With one, stations choose their
-            copies before each slot. It needs a capacity, and sizes of 1.
+        capacity: scalar or (K,), in the units of `sizes`. It makes the caches finite.
+        slot: the requests in a time slot, or each slot's end index. If it is given, stations choose
+            their copies before each slot. It needs a capacity, and sizes of 1.
         swaps: the most new copies for a station in a slot; no limit by default.
         catalogue: what a cache may take in time slots. With `seen`, it may take only contents that
             were requested in an earlier slot. With `known`, it may take any content from the first
@@ -110,7 +113,7 @@ class Instance:
         )
 
     def __getattr__(self, name: str) -> Any:
-        # Read-only views are made on first use, which keeps them out of the cost of a reset.
+        # Read-only views are made on first use, so that a reset does not pay for them.
         if name not in FIELDS:
             raise AttributeError(f"'Instance' object has no attribute {name!r}")
         value = self._fields[name]
@@ -154,12 +157,12 @@ class Instance:
 
     @property
     def problem(self) -> str:
-        """Which problem it poses: `slotted` with a slot, `finite` with just a capacity, else `unlimited`."""
+        """The problem's name: `slotted` with a slot, `finite` with only a capacity, else `unlimited`."""
         return problem_posed_by(self._fields)
 
     @property
     def slot_ends(self) -> Longs:
-        """How many requests have been served after each step: a slot, or without slots a request."""
+        """The number of requests served after each step. A step is a slot, or else a single request."""
         slot, n = self._fields["slot"], self.n_requests
         if isinstance(slot, np.ndarray):
             return slot.copy()
@@ -196,7 +199,7 @@ class Instance:
 
     @classmethod
     def unchecked(cls, fields: dict[str, Any]) -> Self:
-        """Internal: an instance of arrays that are valid, C-ordered and of the right dtypes."""
+        """Internal: make an instance with no checks. Arrays must be valid, C-ordered and correctly typed."""
         Instance._adopt(instance := cls.__new__(cls), fields)
         return instance
 
@@ -215,7 +218,7 @@ class Instance:
 
 
 def prefix(instance: Instance, requests: int) -> Instance:
-    """The instance with only its first requests."""
+    """A copy of the instance that has only its first `requests` requests."""
     if requests == instance.n_requests:
         return instance
     slot, times = instance.slot, instance.request_times
@@ -228,7 +231,7 @@ def prefix(instance: Instance, requests: int) -> Instance:
 
 
 def as_instance(instance: Instance | str | os.PathLike[str]) -> Instance:
-    """The instance itself, or the one in a file."""
+    """Return the given instance, or load it if a path is given."""
     if not isinstance(instance, Instance | str | os.PathLike):
         raise InputError(
             "instance must be an Instance, such as make_instance() or env.unwrapped.instance, "
@@ -242,10 +245,10 @@ def _same(mine: object, theirs: object) -> bool:
 
 
 def _unpickle(fields: dict[str, Any]) -> Instance:
-    """Users' pickles name this function."""
+    """Rebuild a pickled instance. Users' pickles name this function, so it must not move."""
     # Pickles from earlier releases lack the newer fields.
     fields = dict.fromkeys(FIELDS) | {"catalogue": "seen"} | fields
-    # Some transports hand back read-only buffers, for which numba would compile everything again.
+    # Some libraries unpickle arrays as read-only buffers, and numba would compile again for those.
     return Instance.unchecked(
         {
             name: np.require(value, requirements=["C", "A", "W"])

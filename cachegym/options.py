@@ -16,12 +16,12 @@ from cachegym.support.errors import InputError, unknown
 
 MAX_PRICE = 1e30
 SITES = "sites"
-"""The `capacity` that a table of sites gives."""
+"""The value of `capacity` that takes each station's capacity from a table of sites."""
 
 SECONDS = {
     "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400, "w": 604_800,
 }  # fmt: skip
-"""In each unit of time."""
+"""The number of seconds in each unit of time."""
 
 Check = Callable[[str, Any], Any]
 
@@ -69,7 +69,7 @@ def path(name: str, value: object) -> Path:
 
 
 def paths(name: str, value: object) -> Path | tuple[Path, ...]:
-    """One path as it is, or several."""
+    """The value as one path, or as a tuple if it lists several."""
     if not isinstance(value, list | tuple) or not value:
         return path(name, value)
     checked = tuple(path(name, each) for each in value)
@@ -77,7 +77,7 @@ def paths(name: str, value: object) -> Path | tuple[Path, ...]:
 
 
 def one_of(*choices: str) -> Check:
-    """The check for an option that takes one of a few words."""
+    """Make the check for an option that takes one of a few words."""
 
     def check(name: str, value: object) -> object:
         if not isinstance(value, str) or value not in choices:
@@ -91,7 +91,7 @@ check_catalogue = one_of("seen", "known")
 
 
 def _share(name: str, value: Any) -> float:
-    """A number above 0 and up to 1, which may be written as a percentage."""
+    """Check a share above 0 and up to 1, which may be written as a percentage."""
     share = value
     if isinstance(value, str):
         share = _capacity_from_text(value.replace("%", "e-2").replace(" ", ""))
@@ -103,7 +103,7 @@ def _share(name: str, value: Any) -> float:
 
 
 def _capacity(name: str, value: Any) -> float | str | tuple[float, ...]:
-    """A number of size units, one for each station, a percentage as text, or `sites`."""
+    """Check a capacity: a number of size units, one for each station, a percentage, or `sites`."""
     if isinstance(value, str) and value == SITES:
         return SITES
     given = _capacity_from_text(value) if isinstance(value, str) else value
@@ -127,7 +127,7 @@ def _is_number(value: object) -> bool:
 
 
 def _capacity_from_text(text: Any) -> Any:
-    """`20` as a number and `10,20` as a list, as a study file has them. Other text stays text."""
+    """Read `20` as a number and `10,20` as a list, as in a study file. Other text is left as text."""
     try:
         numbers = [float(word) for word in str(text).split(",")]
     except ValueError:
@@ -137,7 +137,7 @@ def _capacity_from_text(text: Any) -> Any:
 
 
 def _slot(name: str, value: Any) -> int | str:
-    """A number of requests, or a duration as text."""
+    """Check a slot: a number of requests, or a duration as text."""
     if not isinstance(value := _slot_from_text(value), str):
         return whole(name, value)
     if not seconds_in(value):
@@ -153,16 +153,16 @@ def _slot_from_text(text: Any) -> Any:
 
 
 def seconds_in(duration: str) -> float:
-    """The length of a duration such as `10m`, or 0 if the text is none."""
+    """The seconds in a duration such as `10m`, or 0 if the text is not a duration."""
     match = re.fullmatch(rf"\s*(\d{{1,20}}(?:\.\d*)?|\.\d+)\s*({'|'.join(SECONDS)})\s*", duration)
     return float(match[1]) * SECONDS[match[2]] if match else 0.0
 
 
 def _options(group: str) -> Callable[..., Any]:
-    """What declares the options under one heading of `--help`."""
+    """Make a function that declares options under one heading of `--help`."""
 
     def option(text_type: Callable[[str], Any], help: str, check: Check | None = None) -> Any:
-        """`text_type` is what the command line converts its text with."""
+        """Declare an option. The command line converts its text with `text_type`."""
         metadata = {"type": text_type, "help": help, "check": check, "group": group}
         return dataclasses.field(default=None, metadata=metadata)
 
@@ -176,13 +176,15 @@ _files, _reading = _options("Your files"), _options("How to read them")
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Checked options. One that neither the user nor the scenario sets is None."""
+    """The options after checking. An option is None if neither the user nor the scenario sets it."""
 
     scenario: Any = _scenario(str, "A preset that the other options override; paper by default.")
     stations: int = _scenario(int, "The number of stations, K.", whole)
-    contents: int = _scenario(int, "The number of contents, M; of a trace, a random sample.", whole)
+    contents: int = _scenario(
+        int, "The number of contents, M. With a trace, a random sample of them.", whole
+    )
     requests: int = _scenario(
-        int, "The total number of requests, n; of a trace, a random window.", whole
+        int, "The total number of requests, n. With a trace, a random window of them.", whole
     )
     zipf: float = _scenario(float, "The skew of popularity.", amount)
     radius: float = _scenario(float, "Link the stations that are nearer than this, in km.", amount)
@@ -209,8 +211,9 @@ class Options:
     )
     slot: Any = _slots(
         _slot_from_text,
-        "Place copies once a slot: so many requests, or of a trace a duration such as 10m. It needs "
-        "a capacity, in items. A copy then costs what a fetch from the origin does, by default.",
+        "Place copies once in each time slot. Give the requests in a slot, or for a trace a duration "
+        "such as 10m. It needs a capacity, in items. By default a copy then costs as much as a fetch "
+        "from the origin.",
         _slot,
     )
     swaps: int = _slots(
@@ -228,10 +231,11 @@ class Options:
     neighbors: int = _files(int, "Link each site of a table to this many nearest ones.", whole)
     trace: Any = _files(
         str,
-        "A request log to play in place of drawn requests; or a folder, a pattern or several.",
+        "A request log to use instead of drawn requests. It can also be a folder, a pattern or "
+        "several files.",
         paths,
     )
-    where: Any = _files(str, "Keep the trace's rows that fit, as in op=GET|HEAD,status<400.")
+    where: Any = _files(str, "Keep the trace's rows that match, as in op=GET|HEAD,status<400.")
     head: int = _files(int, "Read only the trace's first n requests, in the files' order.", whole)
     sample: Any = _files(
         str,
@@ -241,7 +245,8 @@ class Options:
     )
     repeats: str = _files(
         str,
-        "How to play a row that has a count: mixed with the other rows, or consecutive.",
+        "How to order the requests of a row that has a count: mixed with the other rows, or "
+        "consecutive.",
         one_of("mixed", "consecutive"),
     )
     times: bool = _files(bool, "Keep the trace's times, in seconds, for policies to read.", flag)
@@ -263,10 +268,10 @@ class Options:
         text,
     )
     header: bool = _reading(bool, "Whether the trace, or else the topology, has a header.", flag)
-    delimiter: str = _reading(str, "Its separator: one character, ::, tab or space.", text)
+    delimiter: str = _reading(str, "The file's separator: one character, ::, tab or space.", text)
     time_format: str = _reading(
         str,
-        "The trace's times: dmy, mdy, a strftime pattern, or for numbers a unit such as s or ms.",
+        "The format of the trace's times: dmy, mdy, a strftime pattern, or a unit such as s or ms.",
         text,
     )
     decimal: str = _reading(
@@ -275,7 +280,7 @@ class Options:
     encoding: str = _reading(str, "The files' text encoding, such as cp1250.", text)
 
 
-_BESIDE = "it goes to compare, or above the [options] of a study file"
+_BESIDE = "give it to compare, or write it above the [options] of a study file"
 _ELSEWHERE = {
     "seed": "give it to reset(seed=...) or make_instance, or give compare seeds=[...]",
     **dict.fromkeys(("seeds", "policies", "time_limit", "warmup", "stops"), _BESIDE),
@@ -284,7 +289,7 @@ _CHECKS = {field.name: field.metadata["check"] for field in dataclasses.fields(O
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that are set (None means unset), each checked by itself."""
+    """Check each option by itself, and return those that are set. None means unset."""
     checked = {}
     for name, value in options.items():
         if name in _ELSEWHERE:
@@ -297,6 +302,9 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def refuse(given: Mapping[str, Any], names: set[str], reason: str) -> None:
-    """An option that would have no effect is an error, or a user would publish the wrong setting."""
+    """Raise an error if any of these options is given.
+
+    An option that has no effect must be an error. Otherwise a user could publish the wrong setting.
+    """
     if clashing := sorted(names & given.keys()):
         raise InputError(f"option {clashing[0]} does not apply here: {reason}")

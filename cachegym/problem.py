@@ -1,7 +1,7 @@
-"""The seam on the environments' side: what all general code knows of a problem.
+"""The interface between a problem's environments and the general code.
 
-Each problem fills it in as `PROBLEM` in its own problem.py. `agents/toolkit.py` goes on with its
-policies and its solver.
+Each problem defines a `PROBLEM` in its own problem.py. `agents/toolkit.py` has the matching
+interface for a problem's policies and its solver.
 """
 
 from collections.abc import Callable, Mapping
@@ -34,27 +34,28 @@ class Description(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """One of the problems that cachegym poses.
+    """One of the problems that cachegym defines.
 
     Attributes:
-        name: as `Instance.problem` gives it.
-        engines: by environment id, what makes the engine from a factory, a count and `arguments`.
-        arguments: those of its environments that are not options of the instance. `make_engine`
-            deals with `observation`, and the engine takes the others.
-        presentation: those of them that shape what an agent observes or does.
-        contents_interact: if not, one content's requests make sense by themselves.
-        guess_environment: for a model whose observation and action spaces, either of which may be
-            None, carry no description: the environment that their shapes and bounds point to.
-        view: what a `Policy` reads, from an episode and what the policy knows.
-        features: an observation's entries by name, given the presentation. Without one, it goes by
-            the length, and gives None unless that is one of a released environment of this problem.
+        name: the value of `Instance.problem`.
+        engines: for each environment id, a function that makes the engine from a factory, a count
+            and `arguments`.
+        arguments: the environments' arguments that are not options of the instance. `make_engine`
+            handles `observation`, and the engine takes the others.
+        presentation: the `arguments` that change what an agent observes or does.
+        contents_interact: whether contents affect each other. If not, each can be studied alone.
+        guess_environment: guesses a model's environment from the shapes and bounds of its observation
+            and action spaces, if they carry no description. Either space may be None.
+        view: makes the view that a `Policy` reads, from an episode and the policy's `knows`.
+        features: names an observation's entries, given the presentation. With no presentation it uses
+            the length, and returns None unless a released environment of this problem has that length.
         could_show: whether its environment could have shown all of a batch of flat observations, given
-            the presentation; None if it cannot tell. It is asked only where the space has negative
-            bounds, which then hold normalised observations too.
-        objective: the cost of a solution, given its sources and a warm-up, worked out apart from
-            the step rule.
+            the presentation; None if it cannot tell. It is called only if the space has negative
+            bounds, because normalised observations then fit in the space too.
+        objective: the cost of a solution, given its sources and a warm-up, computed independently
+            of the step rule.
         summary: what `inspect` adds for an instance, as JSON values and as lines.
-        scene, text, picture: what a frame shows, and the two ways to draw that.
+        scene, text, picture: what a frame shows, and the functions that draw it as text or a picture.
     """
 
     name: str
@@ -74,30 +75,30 @@ class Problem:
 
     @property
     def title(self) -> str:
-        """As messages give it."""
+        """The problem's name in messages."""
         return REGISTERED[self.name].title
 
     @property
     def env_id(self) -> str:
-        """The environment that policies are judged on."""
+        """The id of the environment on which policies are evaluated."""
         return REGISTERED[self.name].env_ids[0]
 
 
 PROBLEMS = ByProblem[Problem]("cachegym.{}.problem:PROBLEM")
 
 _DESCRIPTION = "cachegym"
-"""The attribute of a space that describes it, in plain values so that saved models name no class."""
+"""The attribute that describes a space. It holds plain values, so that saved models name no class."""
 _OTHER_LIBRARIES = {"frameskip", "from_pixels"}
 
 
 class _NotAnArgumentError(InputError, TypeError):
-    """TorchRL offers arguments of its own, and drops each after a TypeError in Python's words."""
+    """TorchRL tries arguments of its own, and drops each after a TypeError with Python's wording."""
 
 
 def make_engine(
     env_id: str, count: int, arguments: Mapping[str, Any], factory: InstanceFactory | None = None
 ) -> Engine:
-    """The engine of `count` environments, from what `gym.make` was given; or on a factory at hand."""
+    """Make the engine of `count` environments from `gym.make`'s arguments, or from a given factory."""
     problem = PROBLEMS[PROBLEM_OF_ID[env_id]]
     own = {name: value for name, value in arguments.items() if name in problem.arguments}
     options = {name: value for name, value in arguments.items() if name not in own}
@@ -111,8 +112,8 @@ def make_engine(
     if (posed := PROBLEMS[factory.problem]) is not problem:
         option = REGISTERED[max(posed.name, problem.name, key=list(REGISTERED).index)].posed_by
         raise InputError(
-            f"{env_id} is for {problem.title}, but these options pose {posed.title}, which "
-            f"{posed.env_id} plays; the two differ in whether there is a {option}"
+            f"{env_id} is for {problem.title}, but these options are for {posed.title}, so use "
+            f"{posed.env_id}; the two differ in whether there is a {option}"
         )
     engine = problem.engines[env_id](factory, count, **own)
     engine.training = training
@@ -124,13 +125,13 @@ def make_engine(
 
 
 def described_like(space: Any, other: Any) -> Any:
-    """A space for a part of an environment, with the description of one of that environment's."""
+    """Copy the description of `other` to `space`, which is for a part of the same environment."""
     setattr(space, _DESCRIPTION, getattr(other, _DESCRIPTION))
     return space
 
 
 def description_of(space: Any) -> Description | None:
-    """What a space of one of our environments says of itself. Copies and pickles keep that."""
+    """The description that is stored on a space of our environments. Copies and pickles keep it."""
     described = getattr(space, _DESCRIPTION, None)
     return described and Description(described["env_id"], dict(described["arguments"]))
 
@@ -142,9 +143,9 @@ def objective(
     *,
     warmup: int | str = 0,
 ) -> float:
-    """The total cost of a solution, which is refused unless it is feasible.
+    """The total cost of a solution. An infeasible solution is an error.
 
-    It is worked out plainly, apart from the environment and the solver, and so checks both.
+    The cost is computed independently of the environment and the solver, so it checks both.
 
     Args:
         instance: the problem.
@@ -162,9 +163,9 @@ def features(observation: ArrayLike, space: Any = None) -> Features:
     """An observation's features by name, or those of a batch.
 
     Args:
-        observation: a flat one, or several along the first axes.
+        observation: a flat observation, or several along the first axes.
         space: the environment's `observation_space`, or `single_observation_space`. The default
-            observations of the paper's problem and of finite caches are known without it. Of a graph,
+            observations of the paper's problem and of finite caches are known without it. For a graph,
             give one entry and its box: `features(observation["nodes"], space["nodes"])`.
     """
     if isinstance(observation, Mapping) or isinstance(space, Mapping):

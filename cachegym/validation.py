@@ -1,4 +1,4 @@
-"""The checks that stand between an Instance's arguments and compiled code."""
+"""Checks of an Instance's arguments. Compiled code checks no bounds, so it relies on these."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -39,7 +39,7 @@ TEXTS = ("catalogue", "names", "content_names", "notes")
 
 
 def checked(given: dict[str, Any], *, copy: bool = True) -> dict[str, Any]:
-    """An Instance's arguments as float64, int32 and tuples, or an error that names the bad entry."""
+    """Convert an Instance's arguments to float64, int32 and tuples. An error names any bad entry."""
     arrays = {
         name: _numbers(name, value)
         for name, value in given.items()
@@ -65,7 +65,7 @@ def checked(given: dict[str, Any], *, copy: bool = True) -> dict[str, Any]:
 
 
 def _checked_slots(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
-    """Take `slot` and `swaps` out of the arrays. A single number becomes an int."""
+    """Remove `slot` and `swaps` from the arrays, and check them. A single number becomes an int."""
     slot, swaps, n = (
         arrays.pop("slot", None),
         arrays.pop("swaps", None),
@@ -208,7 +208,7 @@ def _texts(name: str, values: object, count: int | None) -> tuple[str, ...] | No
 
 
 def checked_distances(distances: object) -> NDArray[np.float64]:
-    """The distances that a user's topology part returned, fit for the other parts to read."""
+    """Check the distances from a user's topology part, so that the other parts can read them."""
     name = "the topology part's distances"
     array = np.asarray(_numbers(name, distances), dtype=np.float64, order="C")
     if array.ndim != 2 or not 0 < array.shape[0] == array.shape[1]:

@@ -1,8 +1,8 @@
 """How regret grows with time, on a sequence that defeats LRU and LFU.
 
 Two groups of contents take turns, and each fills the cache. A slot asks twice for every content of
-one group, so the leaders of the last slot are never wanted in the next. No placement that stays is
-better than the first group, and regret is the cost beyond that one's.
+one group, so the leaders of the last slot are never wanted in the next. The best fixed placement holds
+the first group, and a policy's regret is how much more it pays than that placement.
 """
 
 import argparse
@@ -11,7 +11,7 @@ import numpy as np
 
 import cachegym
 
-CACHES = 25  # in one run; they share nothing, so each is a draw of a policy's noise
+CACHES = 25  # caches in one run; they share nothing, so each is an independent sample
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--steps", type=int, default=4_096, help="slots, a multiple of 16")
@@ -23,7 +23,7 @@ lengths = arguments.steps // 2 ** np.arange(5)[::-1]
 def regrets(policy: str, capacity: int, contents: int, seed: int) -> np.ndarray:
     """A cache's mean regret after each of the lengths."""
     groups = np.arange(2 * capacity).reshape(2, -1)
-    first = np.concatenate([np.arange(contents), groups[0]])  # every content, and the first lead
+    first = np.concatenate([np.arange(contents), groups[0]])  # every content; the first group leads
     slots = [first, *(groups[1 - slot % 2].repeat(2) for slot in range(arguments.steps))]
     asked = np.concatenate(slots)
     instance = cachegym.Instance(

@@ -1,8 +1,8 @@
 """Trained agents for time slots as policies. They read nothing but the observation.
 
 Each cache scores its candidates by the network of agents/candidate_network.py, in the context of its
-own features and the global ones. A copy's score is its value, and a newcomer's is its value less its
-weighed price. In torch it is agents/training/slotted/network.py.
+own features and the global ones. A copy's score is its value. A new content's score is its value
+minus its weighted price. agents/training/slotted/network.py has the same network in torch.
 """
 
 import numpy as np
@@ -34,7 +34,7 @@ from cachegym.support.arrays import Floats, Observation
 from cachegym.support.compiling import jit
 
 N_SHARED = PER_CACHE + N_GLOBAL
-"""The features that a cache's candidates share, which end its row."""
+"""The number of features that a cache's candidates share. They are at the end of its row."""
 CENTRES, SCALES = global_scaling(  # set by hand, and every saved agent depends on them
     CACHE_FEATURES + GLOBAL_FEATURES,
     {
@@ -60,7 +60,7 @@ def by_cache(observations: Observation, caches: int) -> Observation:
 
 @jit
 def scores_of(weights: Singles, rows: Observation) -> Floats:
-    """(C, E), and 0 where there is no candidate."""
+    """The (C, E) scores of the candidates. A missing or never requested candidate scores 0."""
     scores = np.zeros((len(rows), (rows.shape[1] - N_SHARED) // PER_COPY))
     workspace = np.empty((WORKSPACE_ROWS, N_UNITS), np.float32)
     for cache in range(len(rows)):

@@ -1,4 +1,4 @@
-"""The optimum in time slots as a solution, and as a policy; and the best static placement."""
+"""The offline methods for time slots: `solve`, and the policies `oracle` and `static`."""
 
 import contextlib
 import dataclasses
@@ -46,7 +46,7 @@ _SLOT_SECONDS, _CELL_SECONDS = 3e-4, 2e-8
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class SlottedSolution(Solution):
-    """`placement` is that of the last slot.
+    """A solution in time slots. Its `placement` is the placement in the last slot.
 
     Attributes:
         schedule: rows of (station, content, first slot, end slot), each of which holds a copy up to
@@ -61,7 +61,8 @@ def solve(instance: Instance, protocol: Protocol, method: str) -> SlottedSolutio
     deadline, warmup = Deadline(protocol.time_limit), protocol.warmup_of(instance)
     schedule, bound, optimal = plan(instance, protocol.time_limit, method, warmup)
     schedule, played = with_lazy_eviction(instance, schedule, protocol)
-    # Where little can be saved, every policy is near the bound, so the gap must be tiny beside both.
+    # Where little can be saved, every policy is near the bound, so the gap must be tiny
+    # compared with both the bound and the possible saving.
     saving = requests_of(instance, warmup).origin.sum() - bound
     if not optimal and played.total_cost - bound > _TINY_GAP * min(bound, saving):
         for its_schedule, result in _rivals(instance, protocol, deadline):
@@ -77,7 +78,7 @@ def solve(instance: Instance, protocol: Protocol, method: str) -> SlottedSolutio
 def _rivals(
     instance: Instance, protocol: Protocol, deadline: Deadline
 ) -> Iterator[tuple[Ids, Result]]:
-    """The schedules of the built-in policies that there is time for, with their results."""
+    """The schedules and results of as many built-in policies as the time limit allows."""
     end = max(deadline.moment, now()) + _GRACE_SECONDS
     with contextlib.suppress(OutOfTimeError):
         schedule = plan_static(instance, protocol.warmup_of(instance), end - now())
@@ -87,17 +88,19 @@ def _rivals(
     for policy in _RIVALS:
         if now() + slots * _SLOT_SECONDS + cells * _CELL_SECONDS > end:
             return
-        with contextlib.suppress(InputError):  # its tables are too large, so nobody can play it
+        with contextlib.suppress(
+            InputError
+        ):  # its tables are too large, so a user cannot run it either
             yield schedule_of(policy(), instance, protocol)
 
 
 def play_solution(instance: Instance, solution: SlottedSolution, protocol: Protocol) -> Result:
-    """What the environment charges for it."""
+    """The result of running a solution's schedule in the environment."""
     return replay_schedule(instance, solution.schedule, protocol)
 
 
 class Oracle(Scheduled):
-    """Plays what `solve` returns."""
+    """Follows the schedule that `solve` returns."""
 
     is_optimum = True
 

@@ -1,4 +1,4 @@
-"""What the built-in online policies share: each learns from the last slot, and then scores the contents."""
+"""The base of the built-in online policies. Each learns from the last slot, and then scores contents."""
 
 import numpy as np
 
@@ -26,10 +26,10 @@ class SlotPolicy(BuiltIn):
         """Set up the tables for an episode."""
 
     def learn(self, slot: Slot) -> None:
-        """Take in the last slot."""
+        """Learn from the slot that has just been served."""
 
     def scores(self) -> Floats:
-        """(C, at least `n_seen`): what `exchange` in cachegym/slotted/actions.py goes by."""
+        """(C, at least `n_seen`): the scores for `exchange` in cachegym/slotted/actions.py."""
         raise NotImplementedError
 
     def choose(self) -> Ids:
@@ -39,7 +39,7 @@ class SlotPolicy(BuiltIn):
         )
 
     def table(self, rows: int | None = None) -> Floats:
-        """Zeros, with a row for each cache by default, and a column for each content."""
+        """A table of zeros with a column for each content, and by default a row for each cache."""
         shape = len(self.caches.stations) if rows is None else rows, self._columns
         limits.check_table(f"{self.name}'s entries for every content", 8 * shape[0] * shape[1])
         return np.zeros(shape)

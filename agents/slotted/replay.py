@@ -1,4 +1,4 @@
-"""Schedules as policies, and policies as schedules. cachegym/slotted/objective.py says what one is."""
+"""Converts schedules to policies and back. cachegym/slotted/objective.py defines a schedule."""
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class _Given(Scheduled):
 
 
 def replay_schedule(instance: Instance, schedule: Ids, protocol: Protocol) -> Result:
-    """What the step rule charges for a schedule whose rows for one copy do not overlap."""
+    """The result of running a schedule. Rows for the same station and content must not overlap."""
     return play(_Given(schedule), instance, 0, protocol)
 
 
@@ -72,12 +72,15 @@ class _Lazy(_Given):
 
 
 def with_lazy_eviction(instance: Instance, schedule: Ids, protocol: Protocol) -> tuple[Ids, Result]:
-    """A schedule that costs no more and that the environment's actions can express, and its result."""
+    """Delay a schedule's evictions, so that actions can express it. Returns it with its result.
+
+    The new schedule never costs more.
+    """
     return schedule_of(_Lazy(schedule), instance, protocol)
 
 
 class _Recorded(Policy):
-    """Notes each change that a built-in policy makes, as the slot and a code for the copy."""
+    """Records each change that a built-in policy makes: the slot, and a code for the copy."""
 
     def __init__(self, policy: Policy) -> None:
         self._policy, self.knows = policy, policy.knows
@@ -103,7 +106,7 @@ class _Recorded(Policy):
 def schedule_of(
     policy: Policy, instance: Instance, protocol: Protocol, seed: int = 0
 ) -> tuple[Ids, Result]:
-    """The schedule that a built-in policy plays, and its result."""
+    """Run a built-in policy. Returns its schedule and its result."""
     recorded = _Recorded(under(policy, protocol))
     result = play(recorded, instance, seed, protocol)
     changes = [*recorded.changes, recorded.held]

@@ -1,4 +1,4 @@
-"""The built-in policies for time slots, and their solver, as general code sees them."""
+"""The `Toolkit` for time slots: their built-in policies and their solver."""
 
 import numpy as np
 
@@ -18,10 +18,10 @@ from cachegym.instance import Instance
 
 POLICIES = {
     "oracle": Entry(Oracle, "The best schedule that solve finds"),
-    "static": Entry(Static, "The best placement found that never changes"),
+    "static": Entry(Static, "The best schedule found that never drops a copy"),
     "greedy": Entry(Greedy, "FemtoCaching on decayed counts"),
-    "lfu": Entry(Lfu, "Each cache alone holds its most requested"),
-    "lru": Entry(Lru, "Each cache alone holds its last requested"),
+    "lfu": Entry(Lfu, "Each cache holds its most requested contents"),
+    "lru": Entry(Lru, "Each cache holds its most recently requested contents"),
     "ftpl": Entry(Ftpl, "Follow the perturbed leader"),
     "oga": Entry(Oga, "Online gradient ascent, rounded"),
     "thompson": Entry(Thompson, "A bandit at each cache, by Thompson sampling"),
@@ -50,14 +50,14 @@ def _single_slot(instance: Instance) -> str:
 
 
 def _rounded_warmup(instance: Instance, protocol: Protocol) -> str:
-    """Its true length, where that is the same on every seed."""
+    """A note with the warm-up's true length, if it was rounded and is the same on every seed."""
     played = protocol.warmup_of(instance)
     is_told = isinstance(instance.slot, int) and played != protocol.asked_warmup(instance)
     return is_told * f"Rounded up to whole slots, the warm-up has {played:,} requests."
 
 
 def _free_copies(instance: Instance, best: Solution, protocol: Protocol) -> str | None:
-    """With free copies and no swap limit, the optimum may pay only for contents that are new."""
+    """A warning if copies are free and unlimited, so that the optimum pays only for new contents."""
     prices = instance.caching_cost
     if instance.swaps is not None or prices[np.isfinite(prices)].any():
         return None
@@ -69,7 +69,7 @@ def _free_copies(instance: Instance, best: Solution, protocol: Protocol) -> str 
     return (
         "Copies are free and swaps has no limit, so the optimum fetches each slot's contents ahead and "
         f"pays for almost nothing{exception}. A ratio to it says little: compare with static, "
-        "the best placement that never changes."
+        "the best schedule that never drops a copy."
     )
 
 

@@ -1,4 +1,4 @@
-"""From options to instances: files are read once, and then each seed gives one instance."""
+"""Makes instances from options. Files are read once, and then each seed gives one instance."""
 
 import dataclasses
 import warnings
@@ -30,7 +30,7 @@ _FILE_OPTIONS = {"member", "decimal", "encoding", "header", "delimiter"}
 
 
 def make_instance(seed: int = 0, **options: Any) -> Instance:
-    """The instance that `reset(seed=seed)` plays in an environment made with the same options.
+    """The instance that `reset(seed=seed)` starts in an environment made with the same options.
 
     Args:
         seed: a whole number; evaluations count up from 0.
@@ -41,14 +41,14 @@ def make_instance(seed: int = 0, **options: Any) -> Instance:
 
 
 class InstanceFactory:
-    """The instances of one set of options. It can be pickled, and then needs no file."""
+    """Draws the instances of one set of options. It can be pickled, and then needs no file."""
 
     def __init__(
         self, options: Mapping[str, Any], default_scenario: str = DEFAULT_SCENARIO
     ) -> None:
         given = checked_options(options)
         self.fixed: Instance | None = None
-        """The one instance, where the options name one."""
+        """The instance that every seed gives, if the option `instance` is set."""
         self.repeatable = False
         """Whether drawing is known to be quick, valid and the same every time."""
         if "instance" in given:
@@ -63,7 +63,7 @@ class InstanceFactory:
         elif self._built_in:
             refuse(given, {"height"}, "it belongs to the adversary scenario")
         defaults = checked_options(scenario.defaults)
-        if not self._built_in:  # its built-in parts need values for whatever it leaves out
+        if not self._built_in:  # any built-in parts that it uses need values for all options
             unset = SLOTTED_PRICES if "slot" in defaults else {}
             defaults = {**SCENARIOS["paper"].defaults, **unset, **defaults}
         if "capacity" in given:
@@ -71,7 +71,9 @@ class InstanceFactory:
         self._options = Options(**{**slotted_defaults(defaults, given), **given})
         if self._options.capacity is not None and not self._options.caching_cost:
             refuse(
-                given, {"prices"}, "it spreads caching_cost, which with a capacity must be given"
+                given,
+                {"prices"},
+                "it varies caching_cost, which is 0 with a capacity unless you give it",
             )
             self._options = dataclasses.replace(self._options, prices="flat")
         self._has_warned = False
@@ -115,7 +117,7 @@ class InstanceFactory:
         return self.fixed.problem if self.fixed else problem_posed_by(vars(self._options))
 
     def sample(self) -> Instance:
-        """Some instance, for its shapes."""
+        """Any one instance, for callers that need only its shapes."""
         return self.draw(0)
 
     def draw(self, seed: int) -> Instance:
@@ -157,8 +159,8 @@ class InstanceFactory:
             "links": network.links,
             "notes": notes,
         }
-        # Built-in parts return fresh or never-changed arrays of the final dtypes, and what is
-        # valid for one seed is valid for all. So they are checked once, which keeps resets cheap.
+        # Built-in parts return arrays of the final dtypes, which nothing changes later. If they are
+        # valid for one seed, they are valid for all. So they are checked once, to keep resets fast.
         if not self.repeatable:
             fields = validation.checked(fields, copy=not self._built_in)
             self.repeatable = self._built_in and options.trace is None
@@ -192,7 +194,7 @@ def _with_equal_sizes(demand: Demand, options: Options) -> Demand:
     notes = demand.notes
     if not options.sizes:
         notes += ("in time slots every size is set to 1, so capacity counts items",)
-    elif notes:  # they tell of a trace's sizes
+    elif notes:  # the earlier notes describe a trace's sizes
         notes += ("sizes is equal, so every size is then set to 1",)
     return demand._replace(sizes=np.ones(len(demand.sizes)), notes=notes)
 

@@ -13,13 +13,13 @@ _PROBLEMS = ByProblem[Any]("cachegym.{}.problem:PROBLEM")
 
 
 class OtherProblemError(InputError, AttributeError):
-    """A policy read what only another problem's view has. `hasattr` still answers."""
+    """A policy read an attribute that only another problem's view has. `hasattr` still works."""
 
 
 class EpisodeView:
-    """An episode as it stands, read-only and in float64.
+    """The current state of an episode, read-only and in float64.
 
-    It holds nothing about later requests, beyond what the policy's `knows` entitles it to.
+    It shows nothing about later requests, except what the policy's `knows` allows.
     """
 
     def __init__(self, episode: Episode, knows: str) -> None:
@@ -37,7 +37,7 @@ class EpisodeView:
 
     @property
     def n_stations(self) -> int:
-        """K."""
+        """The number of stations, K."""
         return self._episode.n_stations
 
     @property
@@ -52,7 +52,7 @@ class EpisodeView:
 
     @property
     def is_over(self) -> bool:
-        """Whether the episode has ended. The rest then describes how its last step left it."""
+        """Whether the episode has ended. If so, the view shows the state after the last step."""
         return self._episode.is_over
 
     @property
@@ -105,8 +105,8 @@ class EpisodeView:
             return
         if isinstance(self._episode, _EnvironmentEpisode):
             raise InputError(
-                f"this environment's view has no {name}, since that tells of later requests, and its "
-                "observations do not"
+                f"this environment's view has no {name}, because that gives information about later "
+                "requests, which its observations do not give"
             )
         raise InputError(
             f"a policy that knows {self._knows!r} cannot read view.{name}; "
@@ -123,12 +123,12 @@ class RequestView(EpisodeView):
 
     @property
     def station(self) -> int:
-        """Where the request arrived."""
+        """The station where the request arrived."""
         return self._episode.station
 
     @property
     def content(self) -> int:
-        """What it asks for."""
+        """The requested content."""
         return self._episode.content
 
     @property
@@ -143,7 +143,7 @@ class RequestView(EpisodeView):
 
     @property
     def origin_cost(self) -> Floats:
-        """(K,): what each station pays to fetch it from the origin."""
+        """(K,): what each station pays to fetch the content from the origin."""
         return read_only(self._episode.costs(self.content).origin.copy())
 
     @property
@@ -153,10 +153,10 @@ class RequestView(EpisodeView):
 
 
 class _EnvironmentEpisode(Episode):
-    """One that reaches its engine through the environment.
+    """An episode that looks up its engine in the environment every time.
 
-    `compare` copies a model's wrappers onto another environment. A view that one of them has kept
-    then follows that environment, and not a copy of the training engine.
+    `compare` copies a model's wrappers onto another environment. If a wrapper has kept a view, the
+    view must then follow that environment, and not a copy of the training engine.
     """
 
     def __init__(self, env: Any, index: int) -> None:
@@ -173,11 +173,11 @@ class _EnvironmentEpisode(Episode):
 
 
 def view_of(env: Any, index: int) -> Any:
-    """The view of one of an environment's episodes. It has their length only if observations do."""
+    """The view of one of an environment's episodes. It shows the length only if observations do."""
     knows = "horizon" if env.engine.shows_horizon else "online"
     return _PROBLEMS[env.engine.problem].view(_EnvironmentEpisode(env, index), knows)
 
 
 def episode_of(view: EpisodeView) -> Episode:
-    """The way from a view to its engine. It is no attribute, since it shows the future too."""
+    """The episode behind a view. This is not an attribute, because an episode shows the future."""
     return view._episode  # noqa: SLF001

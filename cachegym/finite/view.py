@@ -12,12 +12,12 @@ class FiniteView(RequestView):
 
     @property
     def source(self) -> int:
-        """Who served it."""
+        """The station that served the request, or K for the origin."""
         return self._episode.engine.service(self._episode.index)[0]
 
     @property
     def fetch_cost(self) -> float:
-        """What that cost per unit size."""
+        """The cost of serving the request, per unit size."""
         return self._episode.engine.service(self._episode.index)[1]
 
     @property
@@ -27,13 +27,13 @@ class FiniteView(RequestView):
 
     @property
     def capacity(self) -> float:
-        """The station's."""
+        """The capacity of the station where the request arrived."""
         capacity = np.asarray(self._episode.instance.capacity)
         return float(capacity[self.station] if capacity.ndim else capacity)
 
     @property
     def free(self) -> float:
-        """How much of that is not taken."""
+        """How much of the station's capacity is free."""
         return max(self.capacity - float(self.copy_sizes.sum()), 0.0)
 
     @property
@@ -43,27 +43,27 @@ class FiniteView(RequestView):
 
     @property
     def copy_sizes(self) -> Floats:
-        """Their sizes."""
+        """The size of each of the `copies`."""
         return self._episode.sizes[self.copies]
 
     @property
     def uses(self) -> Ids:
-        """How often each has been used, its making included."""
+        """How often each of the `copies` has been used. Making a copy counts as a use."""
         return self._held()["uses"]
 
     @property
     def made(self) -> Ids:
-        """When each was made."""
+        """When each of the `copies` was made."""
         return self._held()["made"]
 
     @property
     def last_used(self) -> Ids:
-        """When each was last used."""
+        """When each of the `copies` was last used."""
         return self._held()["used"]
 
     @property
     def candidates(self) -> Ids:
-        """Those of them that the observation describes, in its order."""
+        """The `copies` that the observation describes, in the observation's order."""
         return self._episode.engine.candidates(self._episode.index)
 
     @property

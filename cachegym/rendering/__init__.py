@@ -1,1 +1,1 @@
-"""Pictures and text of an episode in play."""
+"""Pictures and text that show a running episode."""

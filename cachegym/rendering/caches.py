@@ -21,12 +21,12 @@ class Scene(NamedTuple):
 
     request: ShownRequest
     content: int
-    held: list[Ids]  # for each station, its contents; with finite caches, the first made first
+    held: list[Ids]  # each station's contents; with finite caches, the oldest copy is first
     capacity: Floats
 
 
 def draw(figure: "Figure", scene: Scene) -> None:
-    """The network on the left; on the right a row for each cache, with a block for each copy."""
+    """Draw the network on the left. On the right, draw a row for each cache and a block for each copy."""
     stations = _caches(scene)
     with beside_network(figure, scene.request, stations) as axes:
         request, sizes = scene.request, scene.request.instance.sizes
@@ -53,7 +53,7 @@ def draw(figure: "Figure", scene: Scene) -> None:
 
 
 def _draw_cache(axes: "Axes", scene: Scene, station: int, row: int, width: float) -> None:
-    """A copy is named if its name fits its share of `width`."""
+    """Draw one cache's row. A copy is labelled if its name fits in its share of `width`."""
     instance, held = scene.request.instance, scene.held[station]
     sizes = instance.sizes[held]
     starts = np.cumsum(sizes) - sizes
@@ -74,7 +74,7 @@ def _draw_cache(axes: "Axes", scene: Scene, station: int, row: int, width: float
 
 
 def as_text(scene: Scene) -> str:
-    """A line for each station with what it holds, last first. The requested content is in brackets."""
+    """A line for each station, with its contents in reverse order. The requested one is in brackets."""
     request, instance = scene.request, scene.request.instance
     names = station_names(instance)
     width = max(len(name) for name in [*names, "station"])
@@ -93,5 +93,5 @@ def as_text(scene: Scene) -> str:
 
 
 def _caches(scene: Scene) -> Any:
-    """The stations that are shown: those with any capacity, or all if there is none."""
+    """The stations that are shown: those that have a capacity, or all if none has."""
     return np.flatnonzero((scene.capacity > 0) | (not scene.capacity.any()))

@@ -1,4 +1,4 @@
-"""The map of the stations that the pictures of all problems have on their left."""
+"""The map of the stations, which is on the left of every problem's picture."""
 
 import contextlib
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ MOST_LABELS, _MOST_LINKS = 40, 3_000
 
 @contextlib.contextmanager
 def beside_network(figure: "Figure", request: ShownRequest, caches: Any = None) -> Iterator["Axes"]:
-    """Draw the headings and the map, and give the axes on the right for the problem's own part.
+    """Draw the headings and the map, and yield the axes on the right for the problem's own part.
 
     `caches` are the stations that can hold a copy, by default all. The others are unnamed dots.
     """
@@ -36,7 +36,7 @@ def beside_network(figure: "Figure", request: ShownRequest, caches: Any = None) 
 
 
 def _layout(instance: Instance) -> Floats:
-    """Positions in the unit square, with the origin last; a circle if the instance has none."""
+    """Positions in the unit square, with the origin last. Stations with no positions form a circle."""
     if instance.positions is None:
         angles = 2 * np.pi * np.arange(instance.n_stations) / instance.n_stations
         points = np.column_stack([np.sin(angles), np.cos(angles)])

@@ -1,4 +1,4 @@
-"""The request that a frame shows, whichever the problem and whichever way it is drawn."""
+"""The request that a frame shows. All problems use it, for both pictures and text."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from cachegym.support.arrays import Bools, Floats
 
 
 class ShownRequest(NamedTuple):
-    """The request that was answered last, or before any step the first one."""
+    """The request that was answered last. Before the first step, it is the first request."""
 
     instance: Instance
     title: str
@@ -16,13 +16,17 @@ class ShownRequest(NamedTuple):
     station: int
     cached: int  # where a copy was made; K for nowhere
     path: list[int]  # from the source to the station; it starts at K for the origin
-    holders: Bools  # (K,), of its content
+    holders: Bools  # (K,): which stations hold the requested content
 
 
 def shown_request(
     episode: Episode, time: int, holders: Bools, step: tuple[int, int] | None, change: str
 ) -> ShownRequest:
-    """Request `time`. `step` is where it was cached and served from, and `change` says the first."""
+    """Describe request number `time`.
+
+    `step` has the station that cached the content and the station that served it. `change`
+    describes the caching in words.
+    """
     instance = episode.instance
     k, names = instance.n_stations, station_names(instance)
     station, j = int(instance.request_stations[time]), int(instance.request_contents[time])

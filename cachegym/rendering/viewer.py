@@ -1,4 +1,4 @@
-"""Turns an episode into what a render mode promises."""
+"""Renders an episode in one of Gymnasium's render modes."""
 
 import logging
 from typing import Any
@@ -15,7 +15,7 @@ _SIZE_INCHES, _DPI = (9.6, 4.8), 100
 
 
 class Viewer:
-    """Keeps one figure, which in `human` mode is a window."""
+    """Renders frames on one figure, which is a window in `human` mode."""
 
     def __init__(self, mode: str | None) -> None:
         if mode is not None and mode not in RENDER_MODES:

@@ -1,4 +1,4 @@
-"""Named scenarios, and the types for writing a topology, demand or price part of one's own."""
+"""The named scenarios, and the types for writing your own topology, demand or price part."""
 
 from cachegym.scenarios.parts import Demand, Network, Prices, Scenario
 from cachegym.scenarios.presets import SCENARIOS, SUITE

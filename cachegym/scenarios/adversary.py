@@ -37,7 +37,7 @@ def tree(rng: Generator, options: Options) -> Network:
 
 
 def phases(rng: Generator, network: Network, options: Options) -> Demand:
-    """One content. Phase h brings H^h requests at depth h of a random path from root to leaf."""
+    """Requests for one content. Phase h has H^h requests at depth h of a random root-to-leaf path."""
     path = [0]
     for toss in rng.random(options.height):
         path.append(2 * path[-1] + 1 + int(toss < 0.5))

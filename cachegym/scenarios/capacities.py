@@ -1,4 +1,4 @@
-"""From the `capacity` option to each station's capacity."""
+"""Computes each station's capacity from the option `capacity`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,13 +16,13 @@ def finite_defaults(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> di
     changed = dict(defaults)
     if "capacity" not in defaults and "caching_cost" not in given and "slot" not in defaults:
         changed["caching_cost"] = 0.0
-    if "trace" in given and "capacity" in defaults:  # a preset's equal sizes go with its capacity
+    if "trace" in given and "capacity" in defaults:  # the preset's sizes suit only its capacity
         changed.pop("sizes", None)
     return changed
 
 
 def capacities(network: Network, demand: Demand, options: Options) -> Floats | None:
-    """Scalar or (K,), in size units; None for the paper's problem."""
+    """The capacities in size units, as a scalar or (K,). They are None in the paper's problem."""
     asked, k = options.capacity, len(network.distances)
     if asked is None:
         return None

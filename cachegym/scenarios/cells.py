@@ -17,9 +17,9 @@ _SITES = np.array([[2.0, 2.0], [6.0, 2.0], [4.0, 2.0], [2.0, 4.0], [6.0, 4.0]])
 
 
 def overlapping_cells(rng: Generator, options: Options) -> Network:
-    """Uniform users, linked to the base stations within `radius`, or else to the nearest one.
+    """Place users uniformly. Link each to the base stations within `radius`, or else to the nearest.
 
-    `stations` counts the base stations. Any beyond the published five stand at random.
+    `stations` counts the base stations. Any beyond the published five are placed at random.
     """
     count = options.stations
     limits.check_size(count + USERS, options.contents)
@@ -48,7 +48,7 @@ def overlapping_cells(rng: Generator, options: Options) -> Network:
 def grouped_zipf(rng: Generator, network: Network, options: Options) -> Demand:
     """The users ask in turn. User u is in group u mod 3, and each group has its own Zipf ranking.
 
-    In a network without users, every station is one.
+    If the network has no users, every station counts as a user.
     """
     asking, m = network.asking, options.contents
     turns = np.arange(options.requests) % len(asking)

@@ -19,11 +19,11 @@ from cachegym.support.interrupts import in_thread
 from cachegym.support.randomness import draw_key, uniform
 
 REQUESTS_PER_STATION = 100
-"""Sets n where neither the user nor the scenario does."""
+"""This sets the number of requests if neither the user nor the scenario does."""
 # These three were set by hand, and change no draw.
 _RANKING_CELLS = 2**24  # the most entries of rankings that are held at once
-_BLOCK = 2**20  # requests between looks at Ctrl-C
-_SLOW_TO_SORT = 10**6  # more requests are sorted in a thread, so that Ctrl-C is heard
+_BLOCK = 2**20  # requests between two checks for Ctrl-C
+_SLOW_TO_SORT = 10**6  # more requests are sorted in a thread, so that Ctrl-C still works
 
 
 def independent_zipf(rng: Generator, network: Network, options: Options) -> Demand:
@@ -86,7 +86,7 @@ def _alias_table(contents: int, zipf: float) -> tuple[Floats, Ids]:
 
 @kernel
 def _fill_alias_table(threshold: Floats, alias: Ids) -> None:
-    """Walker's alias table for falling weights of mean 1, which draws a rank in constant time."""
+    """Build Walker's alias table, which draws a rank in constant time. Weights fall, with mean 1."""
     donor = 0
     for rank in range(len(threshold)):
         alias[rank] = rank
@@ -96,7 +96,7 @@ def _fill_alias_table(threshold: Floats, alias: Ids) -> None:
     for light in range(first_light, len(threshold)):
         alias[light] = donor
         threshold[donor] -= 1 - threshold[light]
-        while threshold[donor] < 1 and donor > 0:  # a donor that fell short takes from the next one
+        while threshold[donor] < 1 and donor > 0:  # a donor that is now below 1 takes from the next
             alias[donor] = donor - 1
             threshold[donor - 1] -= 1 - threshold[donor]
             donor -= 1
@@ -125,7 +125,7 @@ def _draw_requests(
     for first in range(0, n, _BLOCK):
         check_signals()
         block = stations[first : first + _BLOCK]
-        for t in range(len(block)):  # a loop by itself, which the compiler can vectorise
+        for t in range(len(block)):  # a separate loop, which the compiler can vectorise
             block[t] = _random_index(key + 1, first + t, k)
     for t in range(n):
         check_signals_at(t)

@@ -1,4 +1,4 @@
-"""A scenario, and what its three independent parts hand to one another."""
+"""A scenario, and the values that its three independent parts pass to one another."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -22,24 +22,24 @@ class Network(NamedTuple):
     """(L, 2): the pairs that are linked directly."""
     names: tuple[str, ...] | None = None
     ids: tuple[str, ...] | None = None
-    """Second names that a trace may use in their place."""
+    """Other names for the stations, which a trace may use instead of `names`."""
     coordinates: Floats | None = None
     """(K, 2): latitude and longitude in degrees, NaN where they are not known."""
     caching_cost: Floats | None = None
-    """(K,): prices that came with the sites, which the built-in price part uses as they are."""
+    """(K,): caching costs from a table of sites. The built-in price part uses them unchanged."""
     origin_cost: Floats | None = None
-    """(K,): the same for the origin."""
+    """(K,): origin costs from a table of sites, which are used in the same way."""
     notes: tuple[str, ...] = ()
     capacity: Floats | None = None
-    """(K,): capacities that came with the sites, NaN where the `capacity` option is to fill in."""
+    """(K,): capacities from a table of sites. The option `capacity` replaces each NaN."""
     codes: tuple[str, ...] | None = None
     """Short names that a trace may use too, such as airport codes."""
     users: Ids | None = None
-    """The stations that ask, if only some do. A trace's clients are dealt to those."""
+    """The stations that make requests, if only some do. A trace's clients are assigned to them."""
 
     @property
     def asking(self) -> Ids:
-        """The `users`, or else every station."""
+        """The stations that make requests: the `users`, or else every station."""
         return (
             np.arange(len(self.distances), dtype=np.int32)
             if self.users is None
@@ -51,11 +51,11 @@ class Demand(NamedTuple):
     """What a demand part returns."""
 
     stations: Ids
-    """(n,)"""
+    """(n,): the station of each request."""
     contents: Ids
-    """(n,)"""
+    """(n,): the content of each request."""
     sizes: Floats
-    """(M,)"""
+    """(M,): the size of each content."""
     content_names: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
     seconds: Floats | None = None
@@ -78,5 +78,5 @@ class Scenario:
     demand: Callable[[Generator, Network, Options], Demand]
     prices: Callable[[Generator, Network, Demand, Options], Prices]
     defaults: Mapping[str, Any] = field(default_factory=dict)
-    """Values for the options that the user leaves out; `paper` gives the rest."""
+    """Values for the options that the user leaves out. Any others come from the scenario `paper`."""
     description: str = ""

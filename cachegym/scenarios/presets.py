@@ -39,7 +39,7 @@ _PRESETS = {
         stations=10, contents=1_000, requests=3_000, zipf=0.9, link_cost=0.1, origin_cost=20.0,
     ),
     "regional": _preset(
-        "Each content is wanted near its home station, and links are dear",
+        "Each content is wanted near its home station, and links are expensive",
         demand.regional,
         stations=14, contents=100, requests=3_000, zipf=0.8, link_cost=1.0, origin_cost=50.0,
         radius=22.0,
@@ -75,7 +75,7 @@ _PRESETS = {
         capacity=16,
     ),
     "finite-regional": _finite(
-        "Each content is wanted near its home station, and links are dear",
+        "Each content is wanted near its home station, and links are expensive",
         demand.regional,
         stations=14, contents=500, requests=8_000, zipf=0.8, link_cost=1.0, origin_cost=50.0,
         radius=22.0, capacity=8,
@@ -103,7 +103,7 @@ _PRESETS = {
 
 
 def _in_slots(name: str, slot: int) -> Scenario:
-    """A finite preset's instances, in slots, and with a copy at the price of a fetch from the origin."""
+    """A finite preset with time slots. A copy costs as much as a fetch from the origin."""
     finite = _PRESETS[name]
     defaults = {**finite.defaults, **SLOTTED_PRICES, "slot": slot}
     return replace(finite, defaults=defaults, description=f"As {name}, in slots of {slot} requests")
@@ -129,7 +129,7 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(_PRESETS | {
 # fmt: on
 
 DEFAULT_SCENARIO = "paper"
-"""What options start from, unless an environment has a default of its own."""
+"""The scenario that is used if none is given, unless the environment has its own default."""
 SUITE = ("paper", "longtail", "regional", "bursty", "geant")
 FINITE_SUITE = tuple(name for name in SCENARIOS if name.startswith("finite"))
 SLOTS_SUITE = tuple(name for name in SCENARIOS if name.startswith("slots"))

@@ -10,7 +10,7 @@ from cachegym.support.arrays import Floats
 
 
 def spread_prices(rng: Generator, network: Network, demand: Demand, options: Options) -> Prices:
-    """Retrieval by the km, one origin cost, and caching costs from 0.5 to 1.5 times their mean."""
+    """Retrieval costs by the km, one origin cost, and caching costs of 0.5 to 1.5 times their mean."""
     k, m = len(network.distances), len(demand.sizes)
     origin = np.array(options.origin_cost) if network.origin_cost is None else network.origin_cost
     own = network.caching_cost
@@ -39,7 +39,7 @@ def isolated(stations: int) -> Floats:
 
 
 def check_price_table(stations: int, contents: int) -> None:
-    """Refuse prices by content and station that would not fit."""
+    """Refuse a table of prices by content and station if it would not fit in memory."""
     advice = 'set prices to "station" for one price per station'
     limits.check_table(
         "caching costs for every content and station", 8 * stations * contents, advice

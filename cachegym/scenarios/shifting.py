@@ -1,6 +1,6 @@
 """Non-stationary request streams: popularity that drifts, scans, and temporal locality.
 
-The `with_` functions each change a `Demand`, and so combine. All defaults were set by hand.
+The `with_` functions each change a `Demand`, so they can be combined. All defaults were set by hand.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from cachegym.support.arrays import Ids, Longs
 
 
 def drifting(rng: Generator, network: Network, options: Options, turnover: float = 3.0) -> Demand:
-    """Zipf ranks, each of which passes to a random content `turnover` times in an episode."""
+    """Zipf popularity in which each rank moves to a random content `turnover` times in an episode."""
     k, m = len(network.distances), options.contents
     n = options.requests or REQUESTS_PER_STATION * k
     ranks = _zipf_ranks(rng, m, options.zipf, n)
@@ -45,19 +45,19 @@ def with_returns(rng: Generator, demand: Demand, share: float = 0.2, lag: float 
     times = np.arange(len(demand.contents))
     earlier = np.maximum(times - 1 + (lag * np.log1p(-rng.random(len(times)))).astype(np.int64), 0)
     original = np.where(rng.random(len(times)) < share, earlier, times)
-    for _ in range(3):  # a return can be returned to
+    for _ in range(3):  # a repeated request can be repeated again
         original = original[original]
     return demand._replace(stations=demand.stations[original], contents=demand.contents[original])
 
 
 def with_uneven_loads(rng: Generator, demand: Demand, stations: int, skew: float = 1.2) -> Demand:
-    """The requests move to stations that are ranked at random, and loaded as rank^−skew."""
+    """Move the requests to randomly ranked stations, whose loads are proportional to rank^−skew."""
     ranked = np.argsort(rng.random(stations)).astype(np.int32)
     return demand._replace(stations=ranked[_zipf_ranks(rng, stations, skew, len(demand.stations))])
 
 
 def with_heavy_sizes(rng: Generator, demand: Demand, spread: float = 1.5) -> Demand:
-    """Whole, log-normal sizes with a mean of about 100, whose logarithm has deviation `spread`."""
+    """Give whole, log-normal sizes with a mean of about 100. Their logarithm has deviation `spread`."""
     radius, turn = rng.random((2, len(demand.sizes)))
     normal = np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * turn)  # Box and Muller
     return demand._replace(sizes=np.ceil(100 * np.exp(spread * normal - spread**2 / 2)))

@@ -1,4 +1,4 @@
-"""From the options `slot` and `catalogue` to an instance in time slots."""
+"""Applies the options `slot` and `catalogue` to an instance."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,11 +13,11 @@ from cachegym.support.errors import InputError
 from cachegym.validation import NO_CAPACITY
 
 SLOTTED_PRICES = {"caching_cost": None, "prices": "flat"}
-"""The defaults in time slots. A `caching_cost` of None is that of a fetch from the origin."""
+"""The default prices in time slots. If `caching_cost` is None, a copy costs one origin fetch."""
 
 
 def slotted_defaults(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """A scenario's defaults, changed if the user gives it a slot."""
+    """A scenario's defaults, with the prices of time slots if the user adds a `slot`."""
     options = {**defaults, **given}
     if "slot" not in options:
         refuse(options, {"swaps"}, "it limits the new copies in a time slot, and slot is not given")
@@ -88,10 +88,13 @@ def _checked_seconds(demand: Demand, options: Options) -> Floats:
 
 
 def _whole_periods(seconds: Floats, length: float) -> Floats:
-    """How many have passed at each request. One on a border starts a period, though 0.3 / 0.1 < 3."""
+    """The number of whole periods that have passed at each request.
+
+    A request exactly on a border starts a new period, even though 0.3 / 0.1 < 3 in floating point.
+    """
     elapsed = seconds - seconds[0]
-    elapsed *= 1 + 1e-15  # for the rounding of the unit and the length
-    elapsed += 3 * np.spacing(np.abs(seconds[[0, -1]]).max())  # and of the two times
+    elapsed *= 1 + 1e-15  # allows for rounding errors in the unit and the length
+    elapsed += 3 * np.spacing(np.abs(seconds[[0, -1]]).max())  # and in the two times
     return np.floor(elapsed / length)
 
 

@@ -14,12 +14,15 @@ from cachegym.support.randomness import draw_key, uniform
 SIDE_KM = 50.0
 # These three were set by hand.
 _BLOCK = 32  # intermediate stations in one pass of Floyd-Warshall
-_MOST_DRAWS = 1_000  # before giving up on a connected network
-_MOST_PAIRS = 2 * 10**9  # draws × K², which makes large networks give up sooner
+_MOST_DRAWS = 1_000  # the most attempts to draw a connected network
+_MOST_PAIRS = 2 * 10**9  # a limit on draws × K², so large networks get fewer attempts
 
 
 def random_square(rng: Generator, options: Options) -> Network:
-    """Stations uniform in a 50 km square, linked below the radius, redrawn until connected."""
+    """Place stations uniformly in a 50 km square, and link those nearer than the radius.
+
+    The positions are drawn again until the network is connected.
+    """
     k = options.stations
     draws = min(_MOST_DRAWS, _MOST_PAIRS // k**2)
     distances, positions = np.zeros((k, k)), np.empty((k, 2))
@@ -74,7 +77,7 @@ def _length(positions: Floats, i: int, j: int) -> float:
 
 @not_inlined
 def _connected(positions: Floats, radius: float, queue: Ids) -> bool:
-    """Breadth-first search; the stations reached are moved to the front of `queue`."""
+    """Whether the network is connected, by breadth-first search. Reached stations go first in `queue`."""
     for i in range(len(queue)):
         queue[i] = i
     head, reached = 0, 1
@@ -94,8 +97,8 @@ def shorten_paths(distances: Floats) -> None:
     A call to networkx would cost many times as much as the rest of a reset.
     """
     k = len(distances)
-    # Each row takes a block of intermediate stations at once, while it is in the cache. The
-    # block's own rows go first, so that the others read them finished.
+    # Each row takes a block of intermediate stations at once, while it is in the CPU cache. The
+    # block's own rows go first, so that they are finished when the other rows read them.
     for first in range(0, k, _BLOCK):
         last = min(first + _BLOCK, k)
         for via in range(first, last):

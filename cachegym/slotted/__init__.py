@@ -1,1 +1,1 @@
-"""Time slots: before each, every cache chooses what to hold, and then the slot's requests are served."""
+"""Time slots. Before each slot every cache chooses what to hold, and then the requests are served."""

@@ -1,4 +1,4 @@
-"""From scores, swaps and users' placements to the (C, P) copies that the step rule takes."""
+"""Converts scores, swaps and users' placements to the (C, P) copies that the step rule takes."""
 
 from typing import Any
 
@@ -21,17 +21,18 @@ _SHORT = 64  # set by hand
 
 
 class Placement(tuple[Ids]):
-    """Every cache's (C, P) copies for a slot. `predict` returns one where no action would give it."""
+    """The (C, P) copies of all caches for a slot. `predict` returns this if no action gives them."""
 
     __slots__ = ()
 
 
 @jit
 def exchange(arrays: Arrays, cache: int, pool: Ids, scores: Floats, out: Ids) -> None:
-    """Write a cache's new copies, given a score for each content of a pool that has all its present ones.
+    """Write a cache's new copies to `out`, given a score for each content in `pool`.
 
-    A newcomer needs a positive score. It takes a free place, or that of a copy with a lower score.
-    The best go first, up to the swap limit. Among equal scores, the earlier in the pool is the better.
+    The pool must include all the cache's current copies. A new content needs a positive score. It
+    takes a free place, or replaces a copy with a lower score. The highest scores go first, up to the
+    swap limit. If scores are equal, the content that is earlier in the pool wins.
     """
     caches = Caches(*arrays)
     station, count, lowest = caches.stations[cache], 0, np.inf
@@ -60,7 +61,7 @@ def exchange(arrays: Arrays, cache: int, pool: Ids, scores: Floats, out: Ids) ->
 
 @jit
 def _sort_by_score(places: Any, scores: Floats) -> None:
-    """Highest first, and stably. Both ways compile in a fraction of the time of `argsort`.
+    """Sort `places` stably, with the highest score first. This compiles much faster than `argsort`.
 
     A short list is sorted by counting, which has no branch to mispredict, and a long one by Shell sort.
     """
@@ -89,7 +90,7 @@ def _sort_by_score(places: Any, scores: Floats) -> None:
 
 @jit
 def exchange_all(arrays: Arrays, pools: Ids, scores: Floats) -> Ids:
-    """`exchange` at every cache. `pools` has a row for each, or one for all."""
+    """Apply `exchange` at every cache. `pools` has a row for each cache, or one row for all."""
     copies = np.empty_like(Caches(*arrays).copies)
     for cache in range(len(copies)):
         exchange(arrays, cache, pools[broadcast(pools, cache)], scores[cache], copies[cache])
@@ -97,7 +98,7 @@ def exchange_all(arrays: Arrays, pools: Ids, scores: Floats) -> Ids:
 
 
 def checked_scores(action: Any, shape: tuple[int, ...]) -> Floats:
-    """A flat action as (C, E) scores. Only their order and sign matter, so any number will do."""
+    """Convert a flat action to (C, E) scores. Only order and sign matter, so there are no bounds."""
     try:
         scores = np.array(action, np.float64)
     except (TypeError, ValueError):
@@ -114,9 +115,10 @@ def checked_scores(action: Any, shape: tuple[int, ...]) -> Floats:
 
 
 def swap_masks(caches: Caches, candidates: Ids) -> Bools:
-    """(C, 1 + E·P). Entry 1 + e·P + p says whether candidate e can take place p, and 0 is no change.
+    """The possible swaps, (C, 1 + E·P). Entry 1 + e·P + p puts candidate e in place p.
 
-    The places are those of the cache's copies among its candidates, and then the free ones.
+    Entry 0 changes nothing. A cache's places are numbered as its copies are listed among its
+    candidates, and the free places follow.
     """
     count = (caches.copies != NONE).sum(axis=1, keepdims=True)
     is_newcomer = (candidates != NONE) & (np.arange(candidates.shape[1]) >= count)
@@ -147,7 +149,7 @@ def swapped(caches: Caches, candidates: Ids, action: Any) -> tuple[Ids, bool]:
 
 
 def checked_placement(caches: Caches, decision: Any) -> Placement:
-    """What a `Policy`'s `act` returned, unless it breaks a rule."""
+    """Convert what a `Policy`'s `act` returned to a `Placement`. Breaking a rule is an error."""
     if not isinstance(decision, Placement):
         decision = Placement([_by_cache(caches, decision)])
     elif decision[0].shape != caches.copies.shape or decision[0].max(initial=0) >= len(caches.held):

@@ -1,4 +1,4 @@
-"""The rule for a slot, written once: place, then serve. Environments and all policies go through it.
+"""The rule for one slot: place the copies, then serve the requests. Environments and policies use it.
 
 The stations with capacity are the *caches*, numbered from 0 to C − 1. Station K is the origin.
 """
@@ -17,13 +17,13 @@ from cachegym.support.compiling.stopping import check_signals_at
 from cachegym.support.randomness import restarted
 
 NONE = -1
-SLOT, SEEN, SWAPS = range(N_COMMON, N_COMMON + 3)  # slots served, the length of `seen`, the limit
+SLOT, SEEN, SWAPS = range(N_COMMON, N_COMMON + 3)  # slots served, length of `seen`, swap limit
 N_SCALARS = N_COMMON + 3
 FEASIBLE, UNSEEN, BARRED, TOO_MANY_SWAPS = range(4)
 
 
 class Caches(NamedTuple):
-    """One episode: its instance's `Tables`, and its state. P is the largest capacity."""
+    """The `Tables` of one episode's instance, and the episode's state. P is the largest capacity."""
 
     retrieval: Floats  # (m, K, K)
     origin: Floats  # (m, K)
@@ -37,7 +37,7 @@ class Caches(NamedTuple):
     stations: Ids  # (C,): which station each cache is
     capacities: Ids  # (C,)
     copies: Ids  # (C, P): each cache's contents in no order, and then NONE
-    held: Bools  # (M, C): the same by content
+    held: Bools  # (M, C): whether each cache holds each content
     seen: Ids  # (M,): the contents that may be taken, in the order that breaks all ties
     ranks: Ids  # (M,): each content's place in `seen`, or NONE
     servers: Ids  # for each request of the last slot, the cache that served it, or NONE
@@ -96,15 +96,15 @@ def fetch_cost(caches: Caches, station: int, cache: int, content: int) -> float:
 
 @inline
 def origin_cost(caches: Caches, station: int, content: int) -> float:
-    """And from the origin."""
+    """What a station pays to fetch a content from the origin."""
     return caches.origin[broadcast(caches.origin, content), station]
 
 
 @inline
 def cheapest(caches: Caches, held: Bools, station: int, content: int) -> tuple[int, float]:
-    """The cache that would serve a request, or NONE, and the cost, if `held` (C,) had the content.
+    """The cache that would serve a request (or NONE) and the cost, given the (C,) holders `held`.
 
-    Among equals a station prefers itself, then the lowest index, then the origin.
+    If costs are equal, a station prefers itself, then the lowest index, then the origin.
     """
     server, least = NONE, origin_cost(caches, station, content)
     for cache in range(len(held)):
@@ -121,7 +121,7 @@ def cheapest(caches: Caches, held: Bools, station: int, content: int) -> tuple[i
 
 @kernel
 def first_fault(arrays: Arrays, copies: Ids) -> tuple[int, int, int]:
-    """The rule that taking these (C, P) copies would break, or FEASIBLE; the cache; and the content."""
+    """Check (C, P) new copies. Returns the first broken rule (or FEASIBLE), its cache and its content."""
     caches = Caches(*arrays)
     for cache in range(len(copies)):
         new = 0
@@ -197,9 +197,9 @@ def _serve(caches: Caches, start: int, end: int) -> tuple[float, int]:
 
 @inline
 def fill_losses(caches: Caches, held: Bools, cache: int, content: int, losses: Floats) -> int:
-    """What a request at each station would lose without this cache's copy, given the others' in `held`.
+    """Fill `losses` with how much more each station would pay without this cache's copy.
 
-    Returns how many other caches have one.
+    `held` says which caches hold the content. Returns how many other caches hold it.
     """
     retrieval, others = caches.retrieval[broadcast(caches.retrieval, content)], 0
     for station in range(len(losses)):

@@ -1,4 +1,4 @@
-"""The slotted problem's episodes. A step is a whole slot, so they are stepped one after another."""
+"""The episodes of time slots. A step is a whole slot, so episodes are stepped one after another."""
 
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -41,7 +41,7 @@ from cachegym.support.errors import InputError
 
 MOST_CANDIDATES = 4_096
 MOST_BLOCKS = 2**21
-"""Caches × candidates, which makes an observation of 128 MiB."""
+"""The limit on caches × candidates. An observation then takes 128 MiB."""
 _CANDIDATES_PER_PLACE = 3
 
 
@@ -57,7 +57,7 @@ class SlottedEpisode:
 
     @cached_property
     def hindsight(self) -> Hindsight:
-        """Its remaining requests, if it is first used before the first slot."""
+        """The episode's remaining requests. The first use must come before the first slot."""
         return Hindsight(self.caches)
 
     @cached_property
@@ -103,8 +103,8 @@ class SlottedEngine(Engine):
     """Episodes in time slots. A decision is a `Placement`.
 
     Attributes:
-        episodes: the state of each.
-        cache_rewards: with the hindsight reward, each cache's part of the last step's.
+        episodes: the state of each episode.
+        cache_rewards: with the hindsight reward, each cache's part of the last step's reward.
     """
 
     problem, truncates, idle_decision = "slotted", True, None
@@ -147,7 +147,7 @@ class SlottedEngine(Engine):
         self.episodes: dict[int, SlottedEpisode] = {}
 
     def action_space_of(self, caches: int) -> spaces.Space[Any]:
-        """That of so many caches together."""
+        """The joint action space of this number of caches."""
         if not self.by_swaps:
             return spaces.Box(-1, 1, (caches * self.most,), np.float32)
         choices = 1 + self.most * self.places
@@ -157,8 +157,8 @@ class SlottedEngine(Engine):
         caches, places = np.count_nonzero(capacities), capacities.max()
         if places > self.most:
             raise InputError(
-                f"candidates is {self.most:,}, but they include a cache's copies, of which there can be "
-                f"{places:,}; give more"
+                f"candidates is {self.most:,}, but the candidates include a cache's copies, and a cache can "
+                f"hold {places:,}; give more candidates"
             )
         if caches != self.n_caches or (self.by_swaps and places != self.places):
             raise InputError(
@@ -214,7 +214,7 @@ class SlottedEngine(Engine):
         )
 
     def _copies_after(self, episode: int, action: Any) -> tuple[Ids, bool]:
-        """What an action would leave in the caches, and whether it has to be repaired."""
+        """The copies that an action would leave in the caches, and whether it had to be repaired."""
         state = self.episodes[episode]
         if isinstance(action, Placement):
             return actions.checked_placement(state.caches, action)[0], False
@@ -242,7 +242,7 @@ class SlottedEngine(Engine):
         return batched([self.episodes[episode].edges for episode in episodes.tolist()])
 
     def masks(self, episode: int | None = None) -> Bools:
-        """For swaps, the possible ones; for scores, the candidates that exist."""
+        """With swaps, which swaps are possible. With scores, which candidates exist."""
         self.require_reset()
         states = self.episodes.values() if episode is None else [self.episodes[episode]]
         if self.by_swaps:
@@ -268,7 +268,7 @@ class SlottedEngine(Engine):
         return Placement([self._copies_after(episode, action)[0]])
 
     def actions_of(self, decisions: Sequence[Any]) -> NDArray[Any]:
-        """Those of the space, unless some placement is not what any action gives."""
+        """The action for each decision. A placement that no action gives is returned unchanged."""
         found = [self._action_for(episode, each) for episode, each in enumerate(decisions)]
         if any(isinstance(each, Placement) for each in found):
             return np.fromiter(found, object, len(found))
@@ -291,7 +291,7 @@ class SlottedEngine(Engine):
             action.flat[:] = np.where(wanted, 1, -1).ravel()
         try:
             copies = self._copies_after(episode, action)[0]
-        except InputError:  # a swap that no place is left for
+        except InputError:  # the swap needs a free place, and there is none
             return decision
         return action if np.array_equal(np.sort(copies), np.sort(decision[0])) else decision
 
@@ -304,11 +304,11 @@ class SlottedEngine(Engine):
         if self.by_swaps and instance.swaps != 1:
             advice.append("--swaps 1")
         return (
-            "an action takes only candidates, and drops a copy only for another"
+            "an action takes only candidates, and drops a copy only to make room for another"
             + ", one at each cache" * self.by_swaps
             + (
                 f"; record with {', and '.join(advice)}"
                 if advice
-                else "; this policy leaves a place empty, which no option makes up for"
+                else "; this policy leaves a place empty, and no option lets an action do that"
             )
         )

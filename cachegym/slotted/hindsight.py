@@ -1,9 +1,9 @@
 """The hindsight reward: potential-based shaping (Ng, Harada and Russell, 1999).
 
-The potential is what the present copies would save over the origin on all remaining requests, the
-coming slot's included. A slot's reward is what its changes add to that, less the price of its new
-copies. So leaving the copies alone earns 0, and an episode's rewards add up exactly to its saving
-over `never`. The unit is what the origin would charge for a mean slot.
+The potential is what the current copies would save over the origin on all remaining requests,
+including the coming slot. A slot's reward is what its changes add to the potential, minus the price
+of its new copies. So changing nothing earns 0, and an episode's rewards add up exactly to its
+saving over `never`. The unit is what the origin would charge for a mean slot.
 """
 
 import numpy as np
@@ -24,7 +24,10 @@ class Hindsight:
         np.add.at(self._remaining, (caches.request_contents, caches.request_stations), 1)
 
     def gains(self, copies: Ids) -> Floats:
-        """(C,): what each cache's change earns, given those before it. Call it once before each slot."""
+        """(C,): the reward for each cache's change, given the changes of the caches before it.
+
+        Call this once before each slot.
+        """
         caches, slot = self._caches, int(self._caches.scalars[SLOT])
         gains = change_gains(tuple(caches), self._remaining, copies, False)
         now = slice(*caches.starts[slot : slot + 2])
@@ -36,9 +39,10 @@ class Hindsight:
 
 @jit
 def change_gains(arrays: Arrays, remaining: Ids | Floats, copies: Ids, at_once: bool) -> Floats:
-    """(C,): what each cache's change to `copies` saves on the (M, K) `remaining` requests, less its price.
+    """(C,): what each cache saves on the (M, K) `remaining` requests by changing to `copies`.
 
-    Each is judged given the changes of the caches before it, or if `at_once` given all the others'.
+    The price of its new copies is subtracted. A cache's saving assumes that the caches before it
+    have changed, or with `at_once` that all other caches have.
     """
     caches = Caches(*arrays)
     gains, losses = np.zeros(len(copies)), np.empty(remaining.shape[1])

@@ -16,22 +16,22 @@ from cachegym.support.compiling import inline, unsigned
 from cachegym.support.compiling.stopping import check_signals_at
 
 HALF_LIVES = (1.0, 4.0, 16.0, 64.0)
-"""In fills. `decay_factors` relies on each being four times the last."""
+"""Half-lives in fills. `decay_factors` needs each to be four times the one before."""
 SPANS = len(HALF_LIVES)
 _LASTING = 0
 _RANKING_HALF_LIVES = (16.0, 1.0)  # of the lasting and of the recent demand
 _NOVELTY_FILLS = 4.0  # this and the half-lives were set by hand
 _RESCALE_AFTER = 256.0  # fills; see `_rank_slot`
-_NEGLIGIBLE = 1e-12  # counts that fade on would become subnormal, and slow
+_NEGLIGIBLE = 1e-12  # smaller counts become 0, because subnormal floats are slow
 
 SLOTS, RECEIVED, KNOWN, CLOCK, EPOCH, FILL, ORIGIN_SUM, NOVELTY = range(8)
 WEIGHT = 8  # for each half-life, the decayed count of all requests
-FIT = WEIGHT + SPANS  # and how well its counts have foretold the next slot
-REQUESTS, FIRST, LAST = range(3)  # of a content; the last two are on the clock
+FIT = WEIGHT + SPANS  # for each half-life, how well its counts have predicted the next slot
+REQUESTS, FIRST, LAST = range(3)  # a content's count, and its first and last times in fills
 
 
 class History(NamedTuple):
-    """One episode's. Rows are contents in the order of `Caches.seen`, and there are at most R."""
+    """The history of one episode. It has at most R rows: the contents, in the order of `Caches.seen`."""
 
     totals: Floats
     loads: Floats  # (K,): each station's requests
@@ -40,7 +40,7 @@ class History(NamedTuple):
     demand: Floats  # (C, 2, R): what a lone copy would have saved, at the two ranking half-lives
     top: Ids  # (C, 2, E): the rows of highest demand, best first, and then NONE
     places: Ids  # (C, 2, R): 1 + where a row is in `top`, or 0
-    lengths: Ids  # (C, 2): of `top`
+    lengths: Ids  # (C, 2): how many rows each ranking in `top` has
     candidates: Ids  # (C, E): contents, and then NONE
     gains: NDArray[np.float32]  # (C·E,): this and the next are scratch for the observation
     rivals: Ids  # (C·E,)
@@ -71,7 +71,7 @@ def blank_history(caches: Caches, candidates: int) -> History:
 
 @inline
 def decay_factors(fills: float) -> tuple[float, float, float, float]:
-    """What is left of a count after so long, at each half-life."""
+    """The share of a count that is left after this many fills, for each half-life."""
     slowest = np.exp2(-min(fills / HALF_LIVES[-1], 60.0))
     slow = _fourth_power(slowest)
     quick = _fourth_power(slow)
@@ -85,14 +85,14 @@ def _fourth_power(left: float) -> float:
 
 @inline
 def receive_slot(caches: Caches, history: History) -> None:
-    """Take in the next slot's requests, which have been served. They all count as equally recent."""
+    """Add the requests of the next served slot to the history. They all count as equally recent."""
     totals = history.totals
     start, end = caches.starts[int(totals[SLOTS])], caches.starts[int(totals[SLOTS]) + 1]
     for time in range(start, end):
         totals[KNOWN] = max(totals[KNOWN], caches.ranks[caches.request_contents[time]] + 1)
     totals[FILL] = end - start
     fill = 0.0
-    for capacity in caches.capacities:  # each counts only as far as the contents seen could fill it
+    for capacity in caches.capacities:  # a cache counts for no more than the contents seen
         fill += min(capacity, totals[KNOWN])
     totals[FILL] = max(fill, totals[FILL])
     elapsed = (end - start) / totals[FILL]
@@ -124,7 +124,7 @@ def receive_slot(caches: Caches, history: History) -> None:
 
 @inline
 def _score_forecasts(caches: Caches, history: History, start: int, end: int, weight: float) -> None:
-    """FIT is the running mean of √(a requested content's share of the earlier counts × the fill)."""
+    """Update FIT, the running mean of √(a requested content's share of earlier counts × the fill)."""
     totals = history.totals
     for span in range(SPANS):
         totals[FIT + span] *= 1 - weight
@@ -158,9 +158,10 @@ def _count(history: History, row: int, station: int) -> None:
 def _rank_slot(
     caches: Caches, history: History, start: int, end: int, cache: int, ranking: int, weight: float
 ) -> None:
-    """Forward decay (Cormode et al., 2009): later requests weigh more, rather than old ones less.
+    """Update one ranking by forward decay (Cormode et al., 2009).
 
-    So a content's demand never falls, and only a requested content can move in a ranking.
+    Later requests get more weight, instead of old requests getting less. So a content's demand never
+    falls, and only a requested content can move up in a ranking.
     """
     top, demand = history.top[cache, ranking], history.demand[cache, ranking]
     places, length = history.places[cache, ranking], history.lengths[cache, ranking]
@@ -207,7 +208,7 @@ def _precedes(own: float, row: int, demand: Floats, other: int) -> bool:
 
 @inline
 def _rescale(history: History) -> None:
-    """Before the weights overflow."""
+    """Scale all demands down, so that the growing weights do not overflow."""
     for ranking in range(2):
         factor = np.exp2(-_RESCALE_AFTER / _RANKING_HALF_LIVES[ranking])
         for cache in range(len(history.demand)):
@@ -218,7 +219,7 @@ def _rescale(history: History) -> None:
 
 @inline
 def choose_candidates(caches: Caches, history: History, cache: int) -> None:
-    """The cache's copies by lasting demand, and then in turn the best other content by each ranking."""
+    """List the cache's copies by lasting demand. Then add the best other content of each ranking in turn."""
     chosen, count, lasting = history.candidates[cache], 0, history.demand[cache, _LASTING]
     for content in caches.copies[cache]:
         if content != NONE:

@@ -1,4 +1,4 @@
-"""Time slots as agents: every cache is one, and all of them act before every slot."""
+"""Time slots with several agents. Every cache is an agent, and all agents act before every slot."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -22,7 +22,7 @@ _CACHE_AXES = {"nodes": (0,), "candidates": (0,), "costs": (0, 1), "overlap": (0
 
 
 class SlottedStations(Stations):
-    """Each has the spaces of an environment with one cache; or sees the graph, with its own cache first."""
+    """Each agent has the spaces of an environment with one cache, or a graph with its cache first."""
 
     environment, title, takes_turns = CollabCacheSlotsEnv, "collab_cache_slots_v0", False
     engine: SlottedEngine
@@ -132,10 +132,10 @@ def _prices_paid(caches: Caches, before: Ids) -> Floats:
 
 
 def _retrieval_shares(caches: Caches) -> Floats:
-    """(C,): the last slot's retrieval costs, by the cache that answers for each request.
+    """(C,): the last slot's retrieval costs, shared among the responsible caches.
 
-    That is the requester's own. A station without one shares the cost equally among the caches that
-    are cheapest for it to fetch from, which are all of them if it can reach none.
+    A request's cost goes to the cache of its own station. If that station has no cache, the cost is
+    shared equally among the caches that are cheapest for it, or among all if it can reach none.
     """
     _, stations, _, fetch, origin, servers = last_slot(caches)
     costs = np.where(servers == NONE, origin, fetch[np.arange(len(stations)), servers])

@@ -1,4 +1,4 @@
-"""What a schedule costs, written plainly and apart from the step rule and the solver, to check both."""
+"""The cost of a schedule. It is computed independently of the step rule and the solver, to check both."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +10,10 @@ from cachegym.support.errors import InputError
 
 
 def objective(instance: Instance, schedule: ArrayLike, warmup: int = 0) -> float:
-    """The total cost of a schedule, which is refused unless it is feasible.
+    """The total cost of a schedule. An infeasible schedule is an error.
 
     Args:
-        instance: a slotted one.
+        instance: an instance with time slots.
         schedule: rows of (station, content, first slot, end slot), each of which holds a copy up to
             but not in its end slot; or a boolean (S, M, K) array with each slot's placement.
         warmup: the first requests, up to a slot's end. Their slots and those slots' copies are free.
@@ -57,7 +57,7 @@ def objective(instance: Instance, schedule: ArrayLike, warmup: int = 0) -> float
 
 
 def rows_of(placements: ArrayLike) -> Longs:
-    """The schedule of a boolean (S, M, K) array."""
+    """Convert a boolean (S, M, K) array of placements to the rows of a schedule."""
     by_copy = np.asarray(placements, np.int8).transpose(2, 1, 0)
     changes = np.diff(by_copy, prepend=0, append=0)
     return np.column_stack([np.argwhere(changes > 0), np.argwhere(changes < 0)[:, 2]])

@@ -37,7 +37,8 @@ from cachegym.slotted.history import (
 from cachegym.support.arrays import Arrays, Floats, Observation
 from cachegym.support.compiling import inline, kernel, unsigned
 
-# In the order of the observation. All lie in [0, 1], and all but `holds` and those from `novelty` are logs.
+# The features in the order of the observation. All lie in [0, 1]. All are logs, except `holds`,
+# `novelty` and the `fit` features.
 COPY_FEATURES = (
     *(f"worth_{span}" for span in range(SPANS)),
     *(f"count_{span}" for span in range(SPANS)),
@@ -48,7 +49,7 @@ GLOBAL_FEATURES = (
     "elapsed", "fill", "slot", "caches", "swaps", "stations",
     "novelty", *(f"fit_{span}" for span in range(SPANS)),
 )  # fmt: skip
-"""Their odd number keeps the length apart from those of the other problems' observations."""
+"""Their number is odd, so an observation's length differs from those of the other problems."""
 PER_COPY, PER_CACHE, N_GLOBAL = len(COPY_FEATURES), len(CACHE_FEATURES), len(GLOBAL_FEATURES)
 _SPREAD, _RIVALS, _HOLDS = (
     COPY_FEATURES.index(name) for name in ("spread_worth", "rivals", "holds")
@@ -57,20 +58,20 @@ _GLOBAL_LOGS = GLOBAL_FEATURES.index("novelty")
 
 
 def observation_space(caches: int, candidates: int) -> spaces.Box:
-    """For each cache a block for each candidate and then its own features; last, the global ones."""
+    """The flat space. Each cache has a block per candidate and its own features; global ones are last."""
     return spaces.Box(0, 1, (observation_length(caches, candidates),), np.float32)
 
 
 def observation_length(caches: int, candidates: int) -> int:
-    """The number of its entries."""
+    """The number of entries in a flat observation."""
     return caches * (candidates * PER_COPY + PER_CACHE) + N_GLOBAL
 
 
 def features(
     flat: Observation, presentation: Mapping[str, Any] | None
 ) -> dict[str, Observation] | None:
-    """By name: shape (..., C, E) for those of candidates, (..., C) for caches and (...) for global ones."""
-    if presentation is None:  # the length does not tell C from E
+    """The features by name. Shapes are (..., C, E) for candidates, (..., C) for caches, else (...)."""
+    if presentation is None:  # the length alone does not determine C and E
         return None
     width = presentation["candidates"] * PER_COPY
     rows = flat[..., :-N_GLOBAL].reshape(*flat.shape[:-1], -1, width + PER_CACHE)
@@ -83,7 +84,7 @@ def features(
 
 @kernel
 def observe(arrays: Arrays, records: Arrays, scratch: Arrays, out: Observation) -> None:
-    """Take in the slots that have been served, choose the candidates, and write the observation.
+    """Add the served slots to the history, choose the candidates, and write the observation.
 
     `scratch` has K floats, C·E links, and an entry for each content, which is NONE between calls.
     """
@@ -122,7 +123,7 @@ def observe(arrays: Arrays, records: Arrays, scratch: Arrays, out: Observation) 
 def _describe(
     caches: Caches, history: History, cache: int, j: int, losses: Floats, out: Observation
 ) -> None:
-    """The block of content j at a cache, before its logs are taken."""
+    """Write the block of content j at a cache, before its logs are taken."""
     totals, row = history.totals, unsigned(caches.ranks[j])
     past, counts = history.pasts[row], history.counts[row]
     per_origin = totals[RECEIVED] / totals[ORIGIN_SUM] if totals[ORIGIN_SUM] > 1e-290 else 1.0
@@ -132,7 +133,7 @@ def _describe(
             origin_sum += origin_cost(caches, station, j)
         per_origin = len(losses) / origin_sum if origin_sum > 1e-290 else 1.0
     others = fill_losses(caches, caches.held[j], cache, j, losses)
-    quickest = quick = slow = slowest = spread = 0.0  # in one pass, as sums that do not wait
+    quickest = quick = slow = slowest = spread = 0.0  # independent sums, so one pass is fast
     for station in range(len(losses)):
         loss = losses[station]
         quickest, quick = quickest + counts[station, 0] * loss, quick + counts[station, 1] * loss
@@ -152,10 +153,11 @@ def _describe(
 
 @inline
 def _count_rivals(caches: Caches, history: History, scratch: Arrays, out: Observation) -> None:
-    """Caches act at once, so each is told how many others in its position would gain more by the content.
+    """Write `rivals`: how many other caches in the same position would gain more from the content.
 
-    A gain is the worth at the half-life that fits best, less that of the cache's least copy if it is full.
-    Among equal gains the first cache's is the greater.
+    A cache needs this because all caches act at once. A gain is the content's worth at the half-life
+    that fits best. If the cache is full, the lowest worth of its copies is subtracted. If gains are
+    equal, the earlier cache wins.
     """
     (count, most), (_, links, latest) = history.candidates.shape, scratch
     gains, rivals, span = history.gains, history.rivals, 0

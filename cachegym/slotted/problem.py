@@ -1,4 +1,4 @@
-"""Time slots, as general code sees them."""
+"""The `Problem` for time slots, through which the general code uses them."""
 
 from typing import Any
 

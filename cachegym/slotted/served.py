@@ -10,16 +10,16 @@ from cachegym.support.arrays import Floats, Ids
 class Slot(NamedTuple):
     """The N requests of the slot that has just been served."""
 
-    start: int  # the number of the first
+    start: int  # the index of the slot's first request
     stations: Ids  # (N,)
     rows: Ids  # (N,): each content's place in `Caches.seen`
-    costs: Floats  # (N, C): of a fetch from each cache
+    costs: Floats  # (N, C): the cost of a fetch from each cache
     origin: Floats  # (N,)
     servers: Ids  # (N,): the cache that served it, or NONE
 
 
 def last_slot(caches: Caches) -> Slot:
-    """At least one must have been served."""
+    """The slot that was served last. Call it only after the first slot."""
     served = int(caches.scalars[SLOT])
     start, end = caches.starts[served - 1 : served + 1].tolist()
     stations, contents = caches.request_stations[start:end], caches.request_contents[start:end]

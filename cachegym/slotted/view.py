@@ -9,7 +9,7 @@ from cachegym.support.arrays import Bools, Floats, Ids, Longs, read_only
 
 
 class SlotView(EpisodeView):
-    """The copies, the requests so far and the costs. Arrays of state are the caller's to change."""
+    """The copies, the requests so far and the costs. Arrays of state are copies that you may change."""
 
     @property
     def slot(self) -> int:
@@ -18,7 +18,7 @@ class SlotView(EpisodeView):
 
     @property
     def n_contents(self) -> int:
-        """M."""
+        """The number of contents, M."""
         return len(self._caches.held)
 
     @property
@@ -62,7 +62,7 @@ class SlotView(EpisodeView):
 
     @property
     def origin_cost(self) -> Floats:
-        """(M, K): what each station pays to fetch it from the origin."""
+        """(M, K): what each station pays to fetch each content from the origin."""
         return self._by_content(self._caches.origin)
 
     @property

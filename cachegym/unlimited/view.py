@@ -8,7 +8,7 @@ from cachegym.unlimited.engine import ContentState
 
 
 class View(RequestView):
-    """The pending request, and the state of its content. Station K is the origin, or nowhere."""
+    """The pending request and the state of its content. Station K means the origin, or nowhere."""
 
     @property
     def holders(self) -> Bools:

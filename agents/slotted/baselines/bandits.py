@@ -1,4 +1,4 @@
-"""Combinatorial bandits, as Blasco and Gündüz (2014) pose caching: a cache sees only the hits of its copies.
+"""Caching as a combinatorial bandit (Blasco and Gündüz, 2014): a cache sees only its own hits.
 
 Each content is an arm, which a cache pulls by holding it for a slot. The reward is its hits there.
 """
@@ -49,12 +49,13 @@ class Thompson(_Bandit):
 
 
 class EpsilonGreedy(_Bandit):
-    """ε-greedy: hold those with the most hits a pull, but give each place to a random one with chance ε.
+    """ε-greedy: hold the contents with the most hits per pull, but explore with probability ε.
 
-    A place for which no content has had a hit goes to a random one too.
+    Each place goes to a random content with that probability. If too few contents have had a hit,
+    the remaining places go to random contents too.
 
     Args:
-        epsilon: that chance; 0.1 is the customary value.
+        epsilon: the probability ε; 0.1 is the usual value.
     """
 
     def __init__(self, epsilon: float = 0.1) -> None:

@@ -1,4 +1,4 @@
-"""Policies by which each cache goes alone by its own requests: those for which it is a cheapest cache."""
+"""Policies in which each cache acts alone. It counts the requests for which it is a cheapest cache."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from cachegym.support.arrays import Floats, Longs
 
 
 def own_requests(slot: Slot) -> tuple[Longs, Longs]:
-    """The pairs of a cache and a request of the slot that counts as its own."""
+    """The pairs (cache, request of the slot) in which the cache is a cheapest one for the request."""
     least = slot.costs.min(axis=1, keepdims=True, initial=np.inf)
     caches, requests = np.nonzero(((slot.costs == least) & np.isfinite(least)).T)
     return caches, requests
@@ -53,8 +53,8 @@ class Ftpl(Lfu):
     where each γ[j] is a standard Gaussian that is drawn once. Its regret is O(√t), switching included.
 
     Args:
-        noise: the perturbation's scale. The default is the (4π ln N)^(−1/4) of the regret bound of
-            Bhattacharjee, Banerjee and Sinha (2020), at N = 1,000 contents, which it hardly depends on.
+        noise: the perturbation's scale. The default is (4π ln N)^(−1/4) for N = 1,000 contents, from the
+            regret bound of Bhattacharjee, Banerjee and Sinha (2020). It changes little with N.
     """
 
     def __init__(self, noise: float = 0.33) -> None:

@@ -19,22 +19,22 @@ _FLOOR = 0.2  # in requests a fill
 
 
 class Greedy(SlotPolicy):
-    """Makes the best exchange at any cache, again and again, while one gains. A copy's score is
+    """Repeats the best exchange at any cache, until no exchange gains anything. A copy's score is
 
         score[j] = payback × Σ over stations i of demand[i, j] × loss[i, j] − the price, for a newcomer
         demand[i, j] = count[j] × (count[i, j] + prior × share[i]) / (count[j] + prior)
 
-    An exchange gains a newcomer's score, less the lowest of its cache if that is full, and no copy comes
-    or goes twice in a slot. `loss` is what a request at i would pay more without this copy, given the
-    others. The counts are decayed, `count[j]` is the network's, and `share[i]` is station i's share of
-    all requests. By default it uses, of four half-lives and four priors, those that have foretold the
-    slots so far best, by the log score.
+    An exchange gains the new content's score. If the cache is full, its lowest score is subtracted.
+    No copy is taken or dropped twice in a slot. `loss` is how much more a request at i would pay
+    without this copy, given the other copies. The counts are decayed. `count[j]` is for the whole
+    network, and `share[i]` is station i's share of all requests. By default the policy tries four
+    half-lives and four priors. It uses those that have best predicted the slots so far, by log score.
 
     The constants had about the least mean cost on six validation seeds of each preset: `payback` among
     five values from 0.6 to 1.3, and the half-lives, the priors and the floor among a few choices each.
 
     Args:
-        half_life: of the counts, in requests at all stations; inf for none.
+        half_life: the counts' half-life, in requests at all stations; inf for no decay.
         payback: the share of the decayed counts' saving that a newcomer is expected to earn again.
         prior: in requests, how far a station's counts shrink towards the network's. If `half_life` is
             given, its default is 0, which leaves them as they are.
@@ -53,7 +53,7 @@ class Greedy(SlotPolicy):
 
     def start(self) -> None:
         k, spans = self.caches.origin.shape[1], 1 if self.half_life else len(_HALF_LIVES)
-        # A count is its entry times its half-life's scale, and row K has the network's.
+        # A count is its entry times its half-life's scale, and row K has the whole network's counts.
         self._counts = self.table(spans * (k + 1)).reshape(spans, k + 1, -1)
         self._least_price = self.caches.caching.min()
         self._scales, self._loads = np.ones(spans), np.ones(k)
@@ -72,9 +72,9 @@ class Greedy(SlotPolicy):
         np.add.at(self._loads, slot.stations, 1)
 
     def _score_forecasts(self, slot: Slot, floor: float) -> None:
-        """Half-lives by the contents that were requested, and priors by where they were.
+        """Score the half-lives by which contents were requested, and the priors by where.
 
-        Both a content's forecast share and its true one get `floor` added, so that rare ones weigh little.
+        `floor` is added to a content's predicted and true shares, so that rare contents weigh little.
         """
         if len(self._priors) > 1:
             span, priors = self._best_span(), self._priors[:, None]
@@ -110,7 +110,11 @@ class Greedy(SlotPolicy):
 
 @jit
 def _exchange_greedily(arrays: Arrays, demand: Floats, most: Floats, rows: Longs) -> Ids:
-    """No newcomer scores above `most`, and `rows` are those where it is positive, highest first."""
+    """Make the exchanges, and return the new copies.
+
+    `most` is an upper bound on each new content's score. `rows` lists the contents whose bound is
+    positive, with the highest first.
+    """
     caches = Caches(*arrays)
     copies, held, losses = caches.copies.copy(), caches.held.copy(), np.empty(len(demand))
     scores = np.full((len(most), len(copies)), np.nan)  # by row and cache, worked out when needed

@@ -29,7 +29,7 @@ class Oga(SlotPolicy):
       only close to y[j], so the regret bound is not proven for it.
 
     Args:
-        rate: scales the step. The default is the one that the regret bound gives.
+        rate: scales the step. The default is the value that the regret bound gives.
         rounding: `systematic` or `priority`.
     """
 
@@ -71,7 +71,7 @@ class Oga(SlotPolicy):
 
 
 def supergradients(fractions: Floats, costs: Floats, origin: Floats) -> Floats:
-    """(N, C): of each request's saving, given the (N, C) fractions of its content and costs of a fetch."""
+    """(N, C): a supergradient of each request's saving, given its (N, C) fractions and fetch costs."""
     order = np.argsort(costs, axis=1)
     gathered = np.take_along_axis(fractions, order, 1).cumsum(axis=1)
     whole_at = np.where(gathered > 1, np.take_along_axis(costs, order, 1), np.inf)
@@ -80,13 +80,13 @@ def supergradients(fractions: Floats, costs: Floats, origin: Floats) -> Floats:
 
 
 def systematic_sample(fractions: Floats, offsets: Floats) -> Bools:
-    """Madow's method: with a row's uniform offset, each content is in it with the chance of its fraction."""
+    """Madow's sampling. With a uniform offset, each content's probability equals its fraction."""
     return np.diff(np.floor(fractions.cumsum(axis=1) + offsets), prepend=0) > 0
 
 
 @jit
 def project(fractions: Floats, capacity: float) -> None:
-    """On the capped simplex: y ← clip(y − τ, 0, 1), with the least τ ≥ 0 that fits, by bisection."""
+    """Project on the capped simplex: y ← clip(y − τ, 0, 1). Bisection finds the least τ ≥ 0 that fits."""
     support = np.flatnonzero(fractions)
     low, high = 0.0, 0.0
     for row in support:

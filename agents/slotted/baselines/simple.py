@@ -1,4 +1,4 @@
-"""The policies that weigh nothing up."""
+"""The policies `never` and `random`, which learn nothing."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class Never(BuiltIn):
 
 
 class Random(BuiltIn):
-    """Uniform scores for the environment's candidates, or a uniform one of its allowed swaps."""
+    """Gives the environment's candidates uniform random scores, or makes a random allowed swap."""
 
     problem = "slotted"
 

@@ -35,11 +35,11 @@ def plan(
     """A feasible schedule, a lower bound on the cost of any, and whether this one is proven best.
 
     Args:
-        instance: One with slots.
+        instance: An instance with time slots.
         time_limit: Seconds after which the best found so far is returned, or None.
         method: "auto", or "ilp" to give the whole integer program to SCIP.
-        warmup: The number of first requests, which end with a slot, that are played but not counted.
-            Neither their retrieval nor the copies placed before their slots are paid for.
+        warmup: The number of first requests that are served but not counted. It must end with a
+            slot. These requests and the copies of their slots are free.
     """
     if not isinstance(method, str) or method not in METHODS:
         raise unknown("method", method, METHODS)
@@ -56,7 +56,7 @@ def plan(
 
 
 def plan_static(instance: Instance, warmup: int = 0, time_limit: float | None = None) -> Ids:
-    """The schedule of the best placement found that never changes, for the counted requests.
+    """The best schedule found that never drops a copy, for the counted requests.
 
     Past a time limit it raises `OutOfTimeError`.
     """

@@ -1,4 +1,4 @@
-"""Local search by best responses: one cache's copies are chosen anew, by a min-cost flow.
+"""Local search by best responses: one cache's copies are chosen again, by a min-cost flow.
 
 The flow is kept small in two ways. A copy may serve, start and end only where it does now or did in
 some relaxed solution, so a run of events becomes one stay. And a long run is taken in windows.
@@ -18,16 +18,16 @@ from cachegym.support.arrays import Floats, Longs
 # All set by hand. A flow's time grows faster than its stays, and nothing can interrupt it.
 _WINDOW = 6_000  # the most stays in one flow, unless a single slot has more
 _MOST_STARTS = 8
-_GOLDEN = 0.618  # multiples of it keep apart, so no two rounds share the edges of their windows
+_GOLDEN = 0.618  # its multiples are spread out, so each round's windows have different edges
 
 
 def best_response(primal: PrimalSolution, cache: int, average: Bytes | None, turn: int) -> Longs:
-    """Copies that do no worse than the cache's present ones, against the others' chances.
+    """New copies for one cache, at least as good as its current ones given the others' `chances`.
 
     Args:
-        primal: The present solution.
-        cache: Which one responds.
-        average: The relaxation's, or None to consider every event.
+        primal: The current solution.
+        cache: The cache that responds.
+        average: The averaged relaxed solution, or None to consider every event.
         turn: The number of the round, which moves the windows.
     """
     reduced, copies = primal.reduced, primal.copies[cache]
@@ -67,7 +67,7 @@ def _improved(
     gains: Floats,
     runs: Longs,
 ) -> Longs:
-    """The copies with their part in a window of slots chosen anew, unless that is worse."""
+    """Choose the copies again within one window of slots. The old ones stay if they are better."""
     reduced, (low, high) = primal.reduced, window
     near = (copies[:, 2] >= low) & (copies[:, 1] <= high)
     old = copies[near]
@@ -76,7 +76,7 @@ def _improved(
 
     starts, slots = starts_of(runs), reduced.slots[events]
     totals, scale = np.add.reduceat(gains, starts[:-1]), 16 * float(np.median(gains))
-    # A last stay stands for each copy that goes on. Without it, that copy would be made anew.
+    # Each copy that outlasts the window gets a last stay. Without it, the copy would be made again.
     going_on = old[(old[:, 1] < high) & (old[:, 2] > high), 0]
     limited = reduced.swaps < reduced.capacity[cache]
     bonus = reduced.prices[going_on, cache] + (totals.sum() if limited else 0)

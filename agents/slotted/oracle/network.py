@@ -14,7 +14,7 @@ from cachegym.support.arrays import Arrays, Bools, Floats, Longs
 
 
 class Stays(NamedTuple):
-    """In the order of contents and then of slots. Those of one content do not overlap."""
+    """Stays, sorted by content and then by slot. The stays of one content do not overlap."""
 
     contents: Longs
     first: Longs
@@ -23,14 +23,14 @@ class Stays(NamedTuple):
 
 
 class Network:
-    """The `arcs` and `supplies` for `min_cost_flow`. The first arcs are the stays'.
+    """The `arcs` and `supplies` for `min_cost_flow`. The stays' arcs come first.
 
     Args:
         reduced: The problem.
-        cache: Its number there.
-        stays: What it may hold. None is of a content that is barred there.
+        cache: The cache's number in that problem.
+        stays: What the cache may hold. No stay may be of a content that is barred at this cache.
         opening: The first slot that may change.
-        carried: The contents that it holds in the slot before that.
+        carried: The contents that the cache holds in the slot before `opening`.
         most_starts: About how many slots to offer for making each copy, or None for all.
     """
 
@@ -47,7 +47,7 @@ class Network:
         capacity, warm = int(reduced.capacity[cache]), reduced.warm
         follows = np.diff(contents, prepend=-1) == 0
         low = np.where(follows, np.roll(end, 1), np.maximum(reduced.earliest[contents], opening))
-        # A copy is made early only to get round the swap limit, or to be free in the warm-up.
+        # A copy is made early only to avoid the swap limit, or to be free in the warm-up.
         wait = -(-capacity // reduced.swaps)
         reach = 1 if wait == 1 else reduced.n_slots if most_starts is None else 2 * wait
         paid = _starts(np.maximum(np.maximum(low, warm), first + 1 - reach), first, most_starts)
@@ -83,16 +83,16 @@ class Network:
 
 
 def merged(copies: Longs) -> Longs:
-    """Sorted, and with each row that starts where the last one ends joined to it."""
+    """Sort the copies, and join each row to the previous one if it starts where that one ends."""
     contents, first, end = copies[np.lexsort((copies[:, 1], copies[:, 0]))].T
     new = (np.diff(contents, prepend=-1) != 0) | (first != np.roll(end, 1))
     return np.column_stack([contents[new], first[new], end[np.roll(new, -1)]])
 
 
 def _starts(low: Longs, high: Longs, most: int | None) -> Arrays:
-    """Slots from each range, `high` among them, and before them the range that each is of.
+    """Choose slots from each range, always including `high`. Returns their ranges and the slots.
 
-    A long range gives every so many, with a phase of its own, so that all slots are offered.
+    A long range gives only every n-th slot. Ranges have different offsets, so all slots are offered.
     """
     lengths = np.maximum(high + 1 - low, 0)
     strides = np.ones_like(low) if most is None else lengths // most + 1

@@ -10,7 +10,7 @@ from cachegym.slotted.dynamics import limits_of
 from cachegym.support import limits
 from cachegym.support.arrays import Bools, Floats, Ids, Longs
 
-_BYTES_PER_CELL = 8  # of the widest table of events × caches
+_BYTES_PER_CELL = 8  # in the widest table of events × caches
 _SAFELY = 1 + 1e-6  # more than the rounding error of a sum over all requests
 
 
@@ -23,14 +23,14 @@ class Reduced(NamedTuple):
 
     names: Longs  # (M,) each content's number in the instance
     earliest: Longs  # (M,) the first slot for which a copy may be made
-    prices: Floats  # (M, K) of a copy; inf if it is barred or could never repay that
+    prices: Floats  # (M, K) a copy's price; inf if it is barred or could never repay the price
     events: Longs  # (M + 1,) where each content's events start
     contents: Longs  # (E,)
     slots: Longs  # (E,)
     demands: Longs  # (E + 1,) where each event's demands start
     weights: Floats  # (D,) numbers of requests
-    origin: Floats  # (D,) for one request
-    floor: Floats  # (D,) the least that any schedule pays for one
+    origin: Floats  # (D,) the origin's cost for one request
+    floor: Floats  # (D,) the least that any schedule pays for one request
     rows: Longs  # (D,) the row of `retrieval` that says what it pays to each cache
     retrieval: Floats  # (rows, K)
     stations: Longs  # (K,) each cache's number in the instance
@@ -45,12 +45,12 @@ class Reduced(NamedTuple):
         return self.fixed + float(np.sum(self.weights * self.floor))
 
     def keys(self, contents: Longs, slots: Longs | int) -> Longs:
-        """Numbers that sort as events do."""
+        """One number for each pair of a content and a slot. The numbers sort as the events do."""
         return contents * (self.n_slots + 1) + slots
 
 
 class Requests(NamedTuple):
-    """What a few passes in numpy tell of an instance, whatever the time limit."""
+    """Facts about an instance's requests. They are quick to compute, so no time limit applies."""
 
     slots: Longs  # (n,)
     origin: Floats  # (n,) 0 in the warm-up
@@ -60,7 +60,7 @@ class Requests(NamedTuple):
 
 
 def requests_of(instance: Instance, warmup: int) -> Requests:
-    """`warmup` is a number of requests that ends with a slot."""
+    """The `Requests` of an instance. `warmup` is a number of requests, and must end with a slot."""
     ends, contents = instance.slot_ends, instance.request_contents
     slots = np.arange(len(ends)).repeat(np.diff(ends, prepend=0))
     earliest = np.full(instance.n_contents, 0 if instance.catalogue == "known" else len(ends))
@@ -132,18 +132,18 @@ def presolve(instance: Instance, requests: Requests, deadline: Deadline) -> Redu
 
 
 def starts_of(values: Longs) -> Longs:
-    """Where each run of equal values, none of them negative, starts; and then their number."""
+    """The index at which each run of equal values starts, and then the length. No value may be < 0."""
     return np.flatnonzero(np.diff(values, prepend=-1, append=-2))[: len(values) + 1]
 
 
 def ranges(starts: Longs, counts: Longs) -> tuple[Longs, Longs]:
-    """The members of all ranges [start, start + count), and before them the range that each is of."""
+    """List the members of all ranges [start, start + count). Returns each one's range, and the members."""
     owners = np.arange(len(counts)).repeat(counts)
     return owners, np.arange(len(owners)) + (starts + counts - np.cumsum(counts))[owners]
 
 
 def to_schedule(reduced: Reduced, copies: list[Longs]) -> Ids:
-    """From each cache's rows of (content, first slot, end slot), in the instance's numbers."""
+    """Convert each cache's rows of (content, first slot, end slot) to a schedule for the instance."""
     stations = reduced.stations.repeat([len(each) for each in copies])
     contents, first, end = np.concatenate([np.zeros((0, 3), np.int64), *copies]).T
     return np.column_stack([stations, reduced.names[contents], first, end]).astype(np.int32)

@@ -12,9 +12,9 @@ from cachegym.support.compiling import kernel, unsigned
 class PrimalSolution:
     """Each cache's `copies`, as sorted rows of (content, first slot, end slot).
 
-    `chances` (E, K) is the probability with which each cache is taken to hold each event's content
-    when another's gains are worked out. From an averaged relaxed solution, answering those in turn
-    is rounding by the method of conditional expectations.
+    `chances` (E, K) is the assumed probability that each cache holds each event's content. It is used
+    to compute the other caches' gains. If it starts as an averaged relaxed solution, then best
+    responses in turn round that solution by the method of conditional expectations.
     """
 
     def __init__(self, reduced: Reduced, deadline: Deadline) -> None:
@@ -25,18 +25,18 @@ class PrimalSolution:
         self._nearest = np.argsort(reduced.retrieval, axis=1, kind="stable")
 
     def covered(self, copies: Longs, events: Longs | slice = slice(None)) -> tuple[Longs, Longs]:
-        """The places among `events` of those that the copies are there for, and before them which."""
+        """Find the `events` that the copies can serve. Returns each one's copy and its index in `events`."""
         keys = self.reduced.keys(copies[:, 0], copies[:, 1:].T)
         first, end = np.searchsorted(self.keys[events], keys)
         return ranges(first, end - first)
 
     def prices(self, cache: int, copies: Longs) -> Floats:
-        """What is paid for each."""
+        """The price that is paid for each copy."""
         paid = copies[:, 1] >= self.reduced.warm
         return np.where(paid, self.reduced.prices[copies[:, 0], cache], 0.0)
 
     def profits(self, cache: int, copies: Longs, events: Longs, gains: Floats) -> Floats:
-        """What each copy gains at some events, less its price."""
+        """What each copy gains at the given events, minus its price."""
         owners, places = self.covered(copies, events)
         return np.bincount(owners, gains[places], len(copies)) - self.prices(cache, copies)
 

@@ -17,7 +17,7 @@ _BYTES_PER_CELL = 20_000  # set by hand
 
 
 def cells_of(reduced: Reduced) -> int:
-    """The program's size: for each cache, the demands and the slots for which a copy may be made."""
+    """The program's size: the demands, and the slots in which a copy may be made, over all caches."""
     starts = reduced.slots[reduced.events[1:] - 1] + 1 - reduced.earliest
     limited = reduced.swaps < reduced.capacity
     return len(reduced.weights) * len(limited) + int(starts.sum() * limited.sum())
@@ -36,7 +36,7 @@ def check_size(reduced: Reduced) -> None:
 def solve(
     reduced: Reduced, incumbent: Incumbent[list[Longs]], deadline: Deadline, node_limit: int | None
 ) -> None:
-    """Give the incumbent what SCIP finds and proves. The model has the costs above the floor."""
+    """Give SCIP's solution and bound to the incumbent. The model counts only costs above the floor."""
     model, weights, networks = mip.Model(), reduced.weights, []
     served = model.rows(len(weights), 1, math.inf)
     model.put(served, model.columns(weights * (reduced.origin - reduced.floor)), 1)
@@ -54,7 +54,7 @@ def solve(
         stays = Stays(reduced.contents[events], slots, slots + 1, np.zeros(len(events)))
         network = Network(reduced, cache, stays)
         arcs, nodes = [], model.rows(len(network.supplies), 0, 0)
-        # A variable is the share of an arc's capacity that is used; one more is that of the places.
+        # Each variable is the used share of an arc's capacity. One more is the used share of the places.
         for tails, heads, capacities, arc_costs in network.arcs:
             arcs.append(model.columns(arc_costs, integer=bool((capacities == 1).all())))
             model.put(nodes[tails], arcs[-1], capacities)

@@ -10,10 +10,10 @@ each slot, and its price and μ in the first. profit[j, k] is the most that copi
 A dynamic program with the states "held" and "not held" finds it, stepping from one of the content's
 events to the next with sums of λ, so that it takes O(DK) and not O(slots × contents × K).
 
-In a warm-up all slots are as good for a copy, so with a μ for each, all copies would crowd into the
-cheapest and the ascent would stall. There a copy counts as made in its earliest slot, and Hall's
-conditions take the limit's place: those from slot r on number at most swaps × (warm − r). Their
-multipliers add up to a μ that rises through the warm-up.
+In a warm-up all slots are equally good for a copy. With a μ for each slot, all copies would choose
+the cheapest slot, and the ascent would stall. So there a copy counts as made in its earliest slot,
+and Hall's conditions replace the swap limit: at most swaps × (warm − r) copies have an earliest slot
+of r or later. Their multipliers add up to a μ that rises through the warm-up.
 
 If no copy may be dropped, the capacity limits the number of copies that a cache ever makes. Each
 cache then has one λ, and a copy pays it once, when it is made.
@@ -47,7 +47,7 @@ class _Charges(NamedTuple):
 class _SwapMultipliers(CapacityMultipliers):
     """μ for the counted slots, which follows a subgradient that is smoothed over time.
 
-    Where space is ample, new copies crowd into whichever slot is cheapest by a little, and the
+    If there is plenty of space, all new copies choose the slot that is slightly cheapest, and the
     plain subgradient stalls. The smoothing fades as the steps shorten. Its constants were the best
     of about ten settings on six validation instances.
     """
@@ -65,7 +65,7 @@ def _moving_mean(table: Floats, reach: int) -> Floats:
 
 
 class SlotRelaxation:
-    """It fills `held` (2, E, K): whether each cache holds each event's content, and by a new copy.
+    """Fills `held` (2, E, K): whether each cache holds each event's content, and whether the copy is new.
 
     With `lasting`, it bounds only the schedules that never drop a copy.
     """
@@ -102,7 +102,7 @@ class SlotRelaxation:
             self.multipliers += [self.swaps, self.free_swaps]
 
     def swap_duals(self) -> Floats:
-        """μ, (S, K)."""
+        """The swap multipliers μ, (S, K)."""
         k = self._shape[1]
         free = np.cumsum(self.free_swaps.values.reshape(-1, k), axis=0)
         return np.concatenate(
@@ -156,7 +156,7 @@ def _link_cheaper(charges: _Charges, timer: Floats) -> None:
 def _best_start(
     charges: _Charges, k: int, low: int, high: int, warm: int, price: float
 ) -> tuple[int, float]:
-    """The best slot from `low` to `high` for which to make a copy, and its entry with the price."""
+    """The best slot from `low` to `high` in which to make a copy, and its `entry` plus the price."""
     start = high
     while charges.cheaper[start, k] >= max(low, warm):
         start = unsigned(charges.cheaper[start, k])

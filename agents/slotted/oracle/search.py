@@ -1,4 +1,4 @@
-"""The stages of the search, in order. Each runs only while the gap calls for it.
+"""The stages of the search, in order. Each stage runs only if the gap is still too wide.
 
 1. A short subgradient ascent (relaxation.py), rounded by best responses (best_response.py).
 2. Branch and cut on SCIP (program.py), for tiny instances.
@@ -7,7 +7,7 @@
 5. SCIP, for small instances.
 
 Work is counted in steps and never in seconds, so results repeat. The thresholds and budgets were
-set by hand on validation seeds; they trade time for gap, and no bound rests on them.
+set by hand on validation seeds; they trade time for gap, and no bound's validity depends on them.
 """
 
 import numpy as np
@@ -22,20 +22,20 @@ from cachegym.agents.solving.deadline import Deadline
 from cachegym.agents.solving.incumbent import Incumbent, common_divisor
 from cachegym.support.arrays import Longs
 
-_TINY, _SMALL = 200, 1_500  # the program's cells up to which SCIP comes first, and comes at all
+_TINY, _SMALL = 200, 1_500  # SCIP runs early up to _TINY cells, and last up to _SMALL cells
 _NODE_WORK = 500_000  # SCIP's nodes × cells
 _FIRST_STEPS = 30
 _STEPS, _FURTHER_STEPS = (200, 400), (200, 1_000)  # the fewest and the most
 _ASCENT_WORK = 3 * 10**9  # demands × (caches + 4) × steps
 _NARROW, _WIDE = 0.001, 0.005  # the gaps above which stages 3 and 4 run
-_LONG, _LONG_GAP = 10**6, 0.015  # demands × caches above which stage 4 needs this gap
-_SHORT = 10**5  # demands × caches up to which its last rounds consider every event
+_LONG, _LONG_GAP = 10**6, 0.015  # demands × caches above which stage 4 needs a gap of _LONG_GAP
+_SHORT = 10**5  # demands × caches up to which the last rounds of stage 4 consider every event
 _DAMPED_ROUNDS, _DAMPING = 6, 0.3
 _DEAR = 16  # times the highest other cost
 
 
 class Search:
-    """Offers each cache's copies, and bounds, to an incumbent until they meet or the stages end."""
+    """Gives an incumbent better schedules and bounds, until they meet or the stages end."""
 
     lasting = False
     """Whether only schedules that never drop a copy count, as in static.py."""
@@ -50,20 +50,20 @@ class Search:
         incumbent.set_grain(reduced.fixed, common_divisor(costs, deadline))
 
     def whole(self) -> None:
-        """The program on SCIP, after a quick schedule that sets its scale and stands in for it."""
+        """Solve the whole program with SCIP. A quick schedule first sets its scale, and is the fallback."""
         program.check_size(self._reduced)
         self._start()
         program.solve(self._reduced, self._incumbent, self._deadline, None)
 
     def auto(self) -> None:
-        """Whichever stages the instance needs."""
+        """Run the stages that the instance needs."""
         self._start()
         self._branch(0, _TINY)
         self._narrow()
         self._branch(_TINY, _SMALL)
 
     def by_relaxation(self) -> None:
-        """The stages without SCIP."""
+        """Run only the stages that do not use SCIP."""
         self._start()
         self._narrow()
 
@@ -84,11 +84,11 @@ class Search:
             self._respond(average if cells > _SHORT else None, 3)
 
     def _start(self) -> None:
-        """A fair schedule early on, in case the time runs out.
+        """Find a reasonable schedule early, in case the time runs out.
 
-        It also shows which origins are too dear for any good schedule to use, as a cost of 10¹⁸ is.
-        The relaxation then takes those as merely dear, which only lowers its bound, and keeps their
-        multipliers' steps on the scale of the others.
+        Its cost also shows which origin costs, such as 10¹⁸, are too high for any good schedule to pay.
+        The relaxation replaces those by moderately high costs. That can only lower its bound, and it
+        keeps their multipliers' steps on the same scale as the others.
         """
         reduced, incumbent = self._reduced, self._incumbent
         self._respond(self._ascend(_FIRST_STEPS, _FIRST_STEPS), 1)
@@ -101,7 +101,7 @@ class Search:
             )
 
     def _ascend(self, fewest: int, most: int, first_step: float = 1.0) -> Bytes:
-        """Returns the averaged relaxed solution, and makes that the chances of the next responses."""
+        """Run an ascent. Its averaged relaxed solution is returned, and becomes the `chances`."""
         work = len(self._reduced.weights) * (len(self._reduced.capacity) + 4)
         steps = int(np.clip(_ASCENT_WORK // work, fewest, most))
         average = ascend(self._relaxation, self._incumbent, steps, self._deadline, first_step)

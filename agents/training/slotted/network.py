@@ -1,4 +1,4 @@
-"""The scores of agents/slotted/learned.py in torch, and the Stable-Baselines3 policy that samples by them."""
+"""The network of agents/slotted/learned.py in torch, and a Stable-Baselines3 policy that uses it."""
 
 import numpy as np
 import torch
@@ -19,7 +19,7 @@ _INVERSE_TEMPERATURE, _TINY = 3.0, 1e-20  # the first did better than 8 on valid
 
 
 def initial_weights(rng: np.random.Generator) -> Floats:
-    """A start that knows nothing. Its terms have a little noise, without which they would stay equal."""
+    """Weights for an untrained network. The terms get a little noise, or they would stay equal."""
     weights = uninformed_weights(rng, N_SHARED, PER_COPY)
     terms = ARCHITECTURE.layers_of(weights)["unit_weight"][N_CONTEXT:, N_HIDDEN:-1]
     terms[:] = (rng.random((PER_COPY, N_TERMS)) - 0.5) * 0.1
@@ -35,7 +35,7 @@ class SlotScorer(CandidateNetwork):
     def forward(self, rows: Tensor) -> tuple[Tensor, Tensor]:
         """The log odds that each candidate is wanted, (B, E), and the critic's inputs.
 
-        The odds are (value / (bar + weighed price))³. The bar lies midway between the last score that
+        The odds are (value / (bar + weighted price))³. The bar lies midway between the last score that
         fits in the cache and the next, so the likeliest choice is what the scores themselves give.
         """
         blocks, shared = rows[:, :-N_SHARED].unflatten(1, (-1, PER_COPY)), rows[:, -N_SHARED:]
@@ -52,7 +52,7 @@ class SlotScorer(CandidateNetwork):
 
 
 class CacheRowPolicy(ActorCriticPolicy):
-    """For PPO on `CacheRows`: a Bernoulli choice for each candidate."""
+    """The policy for PPO on `CacheRows`. It makes a Bernoulli choice for each candidate."""
 
     def _build(self, lr_schedule: Schedule) -> None:
         install_heads(

@@ -11,11 +11,8 @@ from cachegym.agents.training.vec_env import CacheVecEnv
 from cachegym.support.errors import InputError
 
 _ID = "CollabCacheSlots-v0"
-_ROWS, _BATCH, _BATCHES = (
-    40,
-    256,
-    5,
-)  # about: caches side by side, steps in a batch, those in a rollout
+# About how many caches run side by side, steps are in a batch, and batches are in a rollout.
+_ROWS, _BATCH, _BATCHES = 40, 256, 5
 _LEARNING_RATE = 1e-2  # for the first half of a run, and then it falls linearly to 0
 
 

@@ -1,4 +1,4 @@
-"""The environment that PPO is shown in time slots: a row for each cache, rewarded at once by hindsight."""
+"""The environment for PPO in time slots. Each cache is a row, and gets a hindsight reward at once."""
 
 from typing import Any, cast
 
@@ -19,7 +19,10 @@ from cachegym.support.arrays import Arrays, Floats, Observation
 from cachegym.support.compiling import jit
 
 HALF_LIFE, LEAST_WEIGHT = 16.0, 2.0**-8
-"""Of a later request's weight, in fills, and where the look-ahead stops. Both were set by hand."""
+"""The half-life of a later request's weight, in fills, and the weight at which the look-ahead stops.
+
+Both were set by hand.
+"""
 
 
 class CacheRows(VecEnvWrapper):
@@ -27,7 +30,7 @@ class CacheRows(VecEnvWrapper):
 
     Wanted candidates score 1 and the others −1. A row's reward is a difference reward (Wolpert and
     Tumer): what its change saves on the discounted later requests, given all other caches' changes,
-    less its price. So two caches that take one content at once both pay for it. Use `gamma=0`.
+    minus its price. So two caches that take one content at once both pay for it. Use `gamma=0`.
     """
 
     def __init__(self, venv: CacheVecEnv) -> None:
@@ -53,7 +56,11 @@ class CacheRows(VecEnvWrapper):
 
 
 def _rewards(state: SlottedEpisode, scores: Floats) -> Floats:
-    """In fetches from the origin, and over 1 + the free places, lest the first slots drown the rest."""
+    """Each cache's reward, measured in origin fetches.
+
+    It is divided by 1 + the number of free places, so that the first slots do not dominate
+    training.
+    """
     caches, copies = state.caches, exchange_all(state.arrays, state.candidates, scores)
     fetch = state.unit * (len(caches.starts) - 1) / len(caches.request_contents)
     free = caches.capacities - (caches.copies != NONE).sum(axis=1)

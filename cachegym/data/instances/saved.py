@@ -39,7 +39,7 @@ _DAMAGE = (
 
 
 def write_fields(fields: dict[str, Any], path: Path) -> None:
-    """Write to exactly `path`. The same instance gives the same bytes."""
+    """Write an instance's fields to exactly `path`. The same instance gives the same bytes."""
     about = {"kind": _KIND, "format": _format_of(fields), "version": __version__}
     about |= {name: fields[name] for name in _LISTS}
     if about["format"] >= 4:
@@ -63,13 +63,13 @@ def _format_of(fields: dict[str, Any]) -> int:
 
 
 def is_saved_instance(path: Path) -> bool:
-    """Whether the file looks like one, whole or not."""
+    """Whether the file starts like a saved instance. The rest of it may be damaged."""
     start = Source.of(path).head()[:100]
     return start.startswith(b"PK") and _ABOUT.encode() in start
 
 
 def read_fields(path: Path) -> dict[str, Any]:
-    """The arguments of `Instance` from a saved one, or from a facility-location file."""
+    """Read the arguments of `Instance` from a saved instance or a facility-location file."""
     if not Source.of(path).head().startswith(b"PK"):
         from cachegym.data.instances.facility_location import read_facility_location
 
