@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from cachegym.agents.slotted.oracle.network import Network, Stays, merged
+from cachegym.agents.slotted.oracle.network import FlowNetwork, Stays, merged
 from cachegym.agents.slotted.oracle.presolve import starts_of
 from cachegym.agents.slotted.oracle.primal import PrimalSolution
 from cachegym.agents.solving.ascent import Bytes
@@ -89,7 +89,7 @@ def _improved(
     totals = np.minimum(np.bincount(inverse, np.append(totals, bonus)), 2**20 * scale)
     stays = Stays(contents[which], first[which], end[which], totals)
 
-    network = Network(reduced, cache, stays, low, before[:, 0], _MOST_STARTS)
+    network = FlowNetwork(reduced, cache, stays, low, before[:, 0], _MOST_STARTS)
     flows = min_cost_flow(network.arcs, network.supplies, min(scale, totals.max()))
     new = merged(np.concatenate([before, network.copies(flows > 0), after]))
     was, now = (primal.profits(cache, each, events, gains).sum() for each in (old, new))

@@ -22,7 +22,7 @@ class Stays(NamedTuple):
     gains: Floats
 
 
-class Network:
+class FlowNetwork:
     """The `arcs` and `supplies` for `min_cost_flow`. The stays' arcs come first.
 
     Args:

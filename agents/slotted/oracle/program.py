@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cachegym.agents.slotted.oracle.network import Network, Stays
+from cachegym.agents.slotted.oracle.network import FlowNetwork, Stays
 from cachegym.agents.slotted.oracle.presolve import Reduced, ranges
 from cachegym.agents.slotted.oracle.primal import PrimalSolution
 from cachegym.agents.solving import mip
@@ -52,7 +52,7 @@ def solve(
         events, stay_of = np.unique(event_of[demands], return_inverse=True)
         slots = reduced.slots[events]
         stays = Stays(reduced.contents[events], slots, slots + 1, np.zeros(len(events)))
-        network = Network(reduced, cache, stays)
+        network = FlowNetwork(reduced, cache, stays)
         arcs, nodes = [], model.rows(len(network.supplies), 0, 0)
         # Each variable is the used share of an arc's capacity. One more is the used share of the places.
         for tails, heads, capacities, arc_costs in network.arcs:

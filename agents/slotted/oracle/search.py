@@ -31,7 +31,7 @@ _NARROW, _WIDE = 0.001, 0.005  # the gaps above which stages 3 and 4 run
 _LONG, _LONG_GAP = 10**6, 0.015  # demands × caches above which stage 4 needs a gap of _LONG_GAP
 _SHORT = 10**5  # demands × caches up to which the last rounds of stage 4 consider every event
 _DAMPED_ROUNDS, _DAMPING = 6, 0.3
-_DEAR = 16  # times the highest other cost
+_EXPENSIVE = 16  # times the highest other cost
 
 
 class Search:
@@ -94,8 +94,10 @@ class Search:
         self._respond(self._ascend(_FIRST_STEPS, _FIRST_STEPS), 1)
         if (unused := reduced.origin > incumbent.cost).any() and not incumbent.proven:
             others = reduced.origin[~unused], reduced.floor, reduced.prices
-            dear = _DEAR * max(each[each <= incumbent.cost].max(initial=0) for each in others)
-            origin = np.minimum(reduced.origin, reduced.floor + dear)
+            excess = _EXPENSIVE * max(
+                each[each <= incumbent.cost].max(initial=0) for each in others
+            )
+            origin = np.minimum(reduced.origin, reduced.floor + excess)
             self._relaxation = SlotRelaxation(
                 reduced._replace(origin=origin), self._deadline, self.lasting
             )

@@ -200,7 +200,7 @@ def test_refusals(monkeypatch):
     with pytest.raises(InputError, match="unknown method 'ipl'"):
         plan(instance, None, "ipl")
     monkeypatch.setattr(limits, "MAX_TABLE_BYTES", 10**6)
-    monkeypatch.delattr(program, "Network")
+    monkeypatch.delattr(program, "FlowNetwork")
     with pytest.raises(InputError, match=r'binary variables would need .* method "auto"'):
         plan(instance, None, "ilp")
     monkeypatch.setattr(limits, "MAX_TABLE_BYTES", 10**4)
