@@ -154,7 +154,7 @@ def test_price_shapes(prices, shape):
         ({"zipf": float("nan")}, "zipf must be a number"),
         ({"caching_cost": -1}, "caching_cost must be a number"),
         ({"seed": -1}, "seed must be"),
-        ({"seeds": 1}, "goes to compare"),
+        ({"seeds": 1}, "give it to compare"),
         ({"radius": 1}, "unconnected"),
         ({"height": 3}, "height does not apply"),
         ({"scenario": "adversary", "requests": 5}, "requests does not apply"),
