@@ -55,6 +55,8 @@ class BuiltIn(Policy):
     """Seconds for its planning: its own setting, or else the protocol's."""
     is_optimum = False
     """Whether it plays what `solve` returns."""
+    is_trained = False
+    """Whether it is a saved agent, whose weights come from one training run."""
 
     @property
     def predict(self) -> NoReturn:

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import inspect
 import os
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -29,6 +30,7 @@ _RESERVED = (
     "learned", "guarded", "oracle", "noncollaborative", "misestimated",
     "misestimated-noncollaborative", "misranked", "misranked-noncollaborative",
 )  # fmt: skip
+_IN_MODULE = re.compile(r"([\w.]+:[\w.]+)@(.*)", re.DOTALL)  # module:attribute, and its settings
 
 
 def register_policy(name: str, factory: Callable[..., Any], description: str = "") -> None:
@@ -59,8 +61,8 @@ def make_policy(policy: Any, env: Any = None, **settings: Any) -> Policy | Actor
     Args:
         policy: a registered name, `guarded:` and another, the path of a saved agent,
             `module:attribute`, a `Policy`, any object with `predict`, or a function from an
-            observation to an action. A name may carry settings, as `marginal@half_life=200` does;
-            `guarded@1.1:anytime` gives the first setting by its value alone.
+            observation to an action. A name may carry settings, as in `marginal@half_life=200` and
+            `mine:MyPolicy@beta=0.1`. `guarded@1.1:anytime` gives the first setting by its value alone.
         env: a single or vector environment. Without one, the result is for `run` and `compare`.
         settings: for the policy's factory, such as `inner` and `allowance` for `guarded`; or for a
             model or function, `wrappers`, `batched`, `env_id`, and those of its environment's
@@ -85,6 +87,9 @@ def as_policy(
         if base in POLICIES:
             spec = POLICIES[base].factory
             settings = _with_settings(POLICIES[base], name, written, settings)
+        elif (in_module := _IN_MODULE.fullmatch(name)) and not os.path.exists(name):
+            spec = import_attribute(in_module[1])
+            settings = _with_settings(Entry(spec, ""), name, in_module[2].split("@"), settings)
         elif name.endswith(".zip"):
             spec = load_model(Path(name), allow_pickle)
             if "wrappers" not in settings:
@@ -177,12 +182,13 @@ def _with_settings(
     """`settings`, and those in the name: each is `key=value`, or a value for the first setting."""
     settings = dict(settings)
     for text in written:
+        takes = inspect.signature(entry.factory).parameters if callable(entry.factory) else {}
         own = [
             each.name
-            for each in inspect.signature(entry.factory).parameters.values()
+            for each in takes.values()
             if each.kind != each.POSITIONAL_ONLY and each.name not in entry.wraps
         ]
-        if not own:
+        if not own and (callable(entry.factory) or "=" not in text):
             raise InputError(f"policy {name!r}: {name.partition('@')[0]} has no settings")
         key, value = text.split("=", 1) if "=" in text else (own[0], text)
         if key in settings or (key in entry.wraps and ":" in name):

@@ -1,12 +1,14 @@
 """One policy on one instance, and that instance's optimum."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from cachegym.agents.adapters.batched import play_batched
 from cachegym.agents.adapters.predictor import Predictor
 from cachegym.agents.players import Player
 from cachegym.agents.policy import BuiltIn, Policy, under
-from cachegym.agents.registry import as_policy
+from cachegym.agents.registry import as_policy, built_in
 from cachegym.agents.result import Result, Solution
 from cachegym.agents.tally import SteppedTally
 from cachegym.agents.toolkit import TOOLKITS
@@ -14,6 +16,7 @@ from cachegym.core.factory import InstanceFactory
 from cachegym.core.protocol import DEFAULT_STOPS, Protocol
 from cachegym.instance import Instance, as_instance
 from cachegym.problem import PROBLEMS, make_engine
+from cachegym.support.arrays import Floats
 from cachegym.support.randomness import check_seed, policy_key
 
 
@@ -60,7 +63,20 @@ def run(
         stops: the length of the result's `stop_costs`.
     """
     instance, protocol = as_instance(instance), Protocol(warmup=warmup, stops=stops)
-    return play(as_policy(policy, instance.problem), instance, check_seed(seed), protocol)
+    result = play(as_policy(policy, instance.problem), instance, check_seed(seed), protocol)
+    if has_regret(instance):
+        return replace(result, static_costs=partial(static_cost_curve, instance, protocol))
+    return result
+
+
+def has_regret(instance: Instance) -> bool:
+    """Whether its problem has the policy `static`, from whose cost regret is measured."""
+    return "static" in TOOLKITS[instance.problem].policies
+
+
+def static_cost_curve(instance: Instance, protocol: Protocol) -> Floats:
+    """The running cost of the best placement found that never changes."""
+    return play(built_in("static", instance.problem), instance, 0, protocol).cost_curve
 
 
 def play(policy: Policy, instance: Instance, seed: int, protocol: Protocol = Protocol()) -> Result:

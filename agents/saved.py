@@ -83,4 +83,6 @@ def load_agent(path: Path, architectures: Iterable[Architecture], /) -> BuiltIn:
         if layer.shape != shape or not np.isfinite(layer).all():
             raise InputError(f"{file}: weights.{name} must be finite numbers of shape {shape}")
         layers.append(layer.ravel())
-    return architecture.policy(np.concatenate(layers), str(path))
+    policy = architecture.policy(np.concatenate(layers), str(path))
+    policy.is_trained = True
+    return policy

@@ -10,7 +10,7 @@ import numpy as np
 
 from cachegym.agents.metrics import METRICS
 from cachegym.agents.result import Result
-from cachegym.core.counters import TOTAL, Totals, n_counters
+from cachegym.core.counters import ORIGIN, TOTAL, Totals, n_counters
 from cachegym.core.engine import Engine
 from cachegym.core.protocol import Protocol
 from cachegym.instance import Instance
@@ -39,7 +39,10 @@ class Tally:
     def result(self, placement: Bools, **more: Any) -> Result:
         """That of the episode, once it is over."""
         totals = Totals.of(self.snapshots[-1])
-        running = self.snapshots[self._due.searchsorted(self._ends), TOTAL]
+        rows = self._due.searchsorted(self._ends)
+        running = self.snapshots[rows, TOTAL]
+        counted = np.array(self._ends[:CURVE_POINTS]) - self._due[0]
+        misses = self.snapshots[rows[:CURVE_POINTS], n_counters(0) + ORIGIN :: 3].sum(axis=1)
         at_prefixes = tuple(running[CURVE_POINTS:].tolist())
         return Result(
             totals.total_cost,
@@ -47,6 +50,8 @@ class Tally:
             totals.retrieval_cost,
             placement,
             cost_curve=running[:CURVE_POINTS],
+            curve_requests=counted,
+            hit_ratio_curve=(counted - misses) / counted,
             stop_costs=at_prefixes[-self._stops :],
             earlier_costs=at_prefixes[: -self._stops],
             **{name: metric.value(totals) for name, metric in METRICS.items()},
