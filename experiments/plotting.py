@@ -4,18 +4,20 @@ import contextlib
 import io
 import math
 import warnings
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, product
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import matplotlib
+import matplotlib.style
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from cachegym.experiments.layout import TERMINAL
+from cachegym.experiments.looks import Looks, looks_of
 from cachegym.experiments.statistics import Estimate
 from cachegym.experiments.table import Table, shown
 
@@ -26,9 +28,16 @@ COLUMN_INCHES, PAGE_INCHES = 3.48, 7.13  # just under that, and under the 516 pt
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
 _MARKERS, _DASHES = "os^Dv<>", ("-", "--", ":", "-.")
-_STYLE: dict[Any, Any] = {
+_PLAIN_TEXT: dict[Any, Any] = {
     "text.parse_math": False,  # a name with $ in it is just text
     "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+}
+# Publishers refuse the default, Type 3 fonts.
+_TRUE_TYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+_STYLE: dict[Any, Any] = {
+    **_PLAIN_TEXT,
+    "axes.formatter.useoffset": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -54,9 +63,7 @@ _FOR_PRINT: dict[Any, Any] = {
     "legend.labelspacing": 0.3,
     "legend.borderpad": 0,
     "legend.borderaxespad": 0.3,
-    "pdf.fonttype": 42,  # TrueType; publishers refuse the default, Type 3
-    "pdf.use14corefonts": False,
-    "savefig.bbox": "standard",
+    **_TRUE_TYPE,
 }
 _DPI = 300
 # Without dates and versions, the same data give the same files.
@@ -69,52 +76,9 @@ _METADATA: dict[str, dict[str, Any]] = {
 
 Panels = Mapping[str, Mapping[str, Estimate]]
 """By a panel's title, each policy's ratio."""
-Looks = Mapping[str, dict[str, Any]]
-"""By policy, the arguments that style its line."""
 
-# A policy looks the same in every chart. Those that often tie differ in marker and dashes too.
-_LOOKS = {
-    "oracle": ("#000000", "x", ":"),
-    "learned": ("#0072b2", "o", "-"),
-    "guarded": ("#56b4e9", "+", "--"),
-    "anytime": ("#882255", "D", "--"),
-    "potential": ("#d55e00", "s", "-"),
-    "marginal": ("#d55e00", "D", "--"),
-    "greedy": ("#d55e00", "o", "-"),
-    "static": ("#332288", "<", "-."),
-    "ftpl": ("#cc79a7", "^", ":"),
-    "oga": ("#0072b2", "D", "--"),
-    "thompson": ("#e69f00", "+", "--"),
-    "epsilon-greedy": ("#999933", "p", "-."),
-    "forecast": ("#009e73", "^", "--"),
-    "lfu": ("#009e73", "v", "-."),
-    "eager": ("#cc79a7", "v", "-."),
-    "gdsf": ("#cc79a7", "^", ":"),
-    "meyerson": ("#e69f00", "<", ":"),
-    "sieve": ("#e69f00", "+", "--"),
-    "noncollaborative": ("#332288", ">", "-."),
-    "belady": ("#332288", "<", "-."),
-    "ski-rental": ("#999933", "p", "--"),
-    "s3fifo": ("#56b4e9", "p", "-."),
-    "always": ("#44aa99", "1", "--"),
-    "lru": ("#882255", "s", "-"),
-    "fifo": ("#44aa99", "2", "--"),
-    "lazy": ("#999933", ">", ":"),
-    "random": ("#aa4499", "3", ":"),
-    "never": ("#888888", "4", ":"),
-}
-_OTHER_COLOURS = (
-    "#e41a1c",
-    "#4daf4a",
-    "#984ea3",
-    "#a65628",
-    "#f032e6",
-    "#008080",
-    "#4363d8",
-    "#806000",
-)
-_OTHER_MARKERS, _THIN_MARKERS = "*hXPHd", "1234+*"
 _LOG_ABOVE = 4
+_MOST_NOTE_LINES = 10
 _LEGEND_CHARACTERS, _HANDLE_CHARACTERS = 60, 8  # what a column holds, and what a line sample takes
 
 
@@ -127,8 +91,16 @@ class Rendered(NamedTuple):
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
-    """The project's style, for what is drawn and saved inside."""
-    with matplotlib.rc_context(_STYLE):
+    """Use the project's style in this block. Of the user's own settings, only the fonts remain.
+
+    They come after the project's font, and supply the characters that it lacks.
+    """
+    settings = matplotlib.rcParams
+    fonts = {
+        "font.family": ["DejaVu Sans", *settings["font.family"]],
+        "font.sans-serif": settings["font.sans-serif"],
+    }
+    with matplotlib.style.context(["default", _STYLE, fonts]):
         yield
 
 
@@ -141,7 +113,6 @@ def rendered(
         matplotlib.rc_context(_FOR_PRINT),
         warnings.catch_warnings(record=True) as caught,
     ):
-        # The user's own fonts supply the characters that it lacks.
         matplotlib.rcParams["font.family"] = ["serif", *matplotlib.rcParams["font.family"]]
         warnings.filterwarnings("always", "Glyph .* missing")
         figure = Figure(inches, dpi=_DPI, layout="constrained")
@@ -164,27 +135,49 @@ def _is_glyph(warning: warnings.WarningMessage) -> bool:
     return str(warning.message).startswith("Glyph")
 
 
-def looks_of(policies: Iterable[str]) -> Looks:
-    """Each policy's colour, marker and dashes, which follow from its name.
+class _StyledFigure(Figure):
+    """A figure that is drawn and saved later, when the user's own settings are in force again."""
 
-    In grey the marker tells policies apart, so one whose marker is taken gets the next that is free.
-    """
-    looks: dict[str, dict[str, Any]] = {}
-    for name in sorted(policies, key=lambda name: name not in _LOOKS):
-        number = zlib.crc32(name.encode(errors="replace"))
-        colour, marker, dashes = _LOOKS.get(name) or (
-            _OTHER_COLOURS[number % 8], _OTHER_MARKERS[number // 8 % 6], _DASHES[number // 48 % 4]
-        )  # fmt: skip
-        choices = list(product((marker, *_OTHER_MARKERS, *_MARKERS), (dashes, *_DASHES)))
-        taken = [(look["marker"], look["linestyle"]) for look in looks.values()]
-        markers = [each for each, _ in taken]
-        marker, dashes = min(choices, key=lambda each: (taken.count(each), markers.count(each[0])))
-        looks[name] = {
-            "color": colour, "marker": marker, "linestyle": dashes, "markerfacecolor": "none"
-        }  # fmt: skip
-        if marker in _THIN_MARKERS:
-            looks[name]["markersize"] = 7
-    return looks
+    def draw(self, renderer: Any) -> None:
+        with matplotlib.rc_context(_PLAIN_TEXT):
+            super().draw(renderer)
+
+    def savefig(self, fname: Any, **settings: Any) -> None:
+        kept: tuple[Any, ...] = ("savefig.dpi", "savefig.format", "pdf.fonttype")
+        own = {name: matplotlib.rcParams[name] for name in kept}
+        # A PdfPages file embeds its fonts when it is closed, so its pages must keep that font type.
+        fonts = {} if isinstance(fname, PdfPages) else _TRUE_TYPE
+        with styled(), matplotlib.rc_context(own | fonts):
+            super().savefig(fname, **settings)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        """A notebook is about to show it as a cell's value, so pyplot must not show it again."""
+        from matplotlib import pyplot
+
+        if "inline" in matplotlib.get_backend():
+            pyplot.close(self)
+        return {}
+
+
+def interactive_figure(panels: Panels, notes: Sequence[str]) -> Figure:
+    """A pyplot figure of ratios, with the notes in small type below it."""
+    from matplotlib import pyplot
+
+    looks = looks_of(dict.fromkeys(name for panel in panels.values() for name in panel))
+    width = min(4.5 + 2 * len(panels), 11)
+    lines = [line for note in notes for line in TERMINAL.wrapped(shown(note), 19 * width)]
+    if len(lines) > _MOST_NOTE_LINES:
+        lines[_MOST_NOTE_LINES - 1 :] = ["Print the table for the rest of these notes."]
+    with styled():
+        figure = pyplot.figure(figsize=(width, 4), layout="constrained", FigureClass=_StyledFigure)
+        draw_ratios(figure, panels, looks, "ratio", most_across=4)
+        if lines:
+            if label := figure.get_supxlabel():  # the notes take the place of this shared label
+                for axes in figure.axes:
+                    axes.set_xlabel(f"{label} {axes.get_xlabel()}")
+            figure.supxlabel("\n".join(lines), x=0.01, ha="left", size=6.5, color="#555555")
+            figure.set_figheight(figure.get_figheight() + 0.11 * len(lines))
+    return figure
 
 
 def short(name: str, width: int = 22) -> str:
@@ -228,19 +221,15 @@ def rows_of(axes: Axes, names: Sequence[str]) -> float:
 
 def draw_ratios(figure: Figure, panels: Panels, looks: Looks, label: str, most_across: int) -> None:
     """A row for each policy, in the order of the first panel. It sets the figure's height."""
-    first = next(iter(panels.values()))
-    names = list(
-        dict.fromkeys(
-            [*sorted(first, key=lambda name: first[name].value), *chain(*panels.values())]
-        )
-    )
+    names = list(dict.fromkeys(chain(*panels.values())))
     down = math.ceil(len(panels) / most_across)
     grid = figure.subplots(down, math.ceil(len(panels) / down), sharey=True, squeeze=False).ravel()
     for axes, (title, estimates) in zip(grid, panels.items(), strict=False):
         for row, name in enumerate(names):
-            if name in estimates and np.isfinite(estimates[name]).all():
+            if name in estimates and np.isfinite(estimates[name].value):
                 value, low, high = estimates[name]
-                axes.plot([low, high], [row, row], color=looks[name]["color"])
+                if np.isfinite(high):
+                    axes.plot([low, high], [row, row], color=looks[name]["color"])
                 axes.plot(value, row, **looks[name])
         axes.locator_params(axis="x", nbins=6 if len(panels) == 1 else 3)
         scale = ratio_label(axes, "x", label * (len(panels) == 1))

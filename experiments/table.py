@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import re
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from tabulate import tabulate
 
 from cachegym.experiments.layout import TERMINAL, Column, Fitted, Layout, lines_of
 
-_NUMERIC = re.compile(r"(inf|nan|[-+\d.,e%±× \[\]])*")
+_NUMERIC = re.compile(r"(inf|nan|<0\.|[-+\d.,e%±× \[\]])*")
 ORDINARY_SIZES = (1e-9, 1e15)
 """Between these, no number is shown in scientific notation."""
 
@@ -121,7 +122,7 @@ def _for_terminal(block: list[Fitted]) -> str:
 
 def as_markdown(text: str) -> str:
     """Text that Markdown shows as it is."""
-    if _NUMERIC.fullmatch(text):
+    if _NUMERIC.fullmatch(text) and "<" not in text:
         return text
     escaped = re.sub(r"([\\`*_\[\]|$~])", r"\\\1", text)
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
@@ -130,6 +131,8 @@ def as_markdown(text: str) -> str:
 def _for_spreadsheets(cell: Any) -> Any:
     if isinstance(cell, Formatted):
         return cell.value
+    if isinstance(cell, float) and math.isnan(cell):
+        return None
     if isinstance(cell, str):  # an apostrophe keeps a spreadsheet from running it as a formula
         return (
             f"'{cell}"

@@ -9,6 +9,8 @@ gc.set_threshold(50_000, 20, 100)
 for _library in ("OMP", "OPENBLAS", "MKL"):
     os.environ.setdefault(f"{_library}_NUM_THREADS", "1")
 
+os.environ["CACHEGYM_OPTIMA"] = "off"  # tests neither read nor fill the user's store of optima
+
 EXTRAS = {
     "torch",
     "stable_baselines3",

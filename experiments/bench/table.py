@@ -3,7 +3,15 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from cachegym.experiments.bench import finite_solving, models, scale, simulation, slotted, solving
+from cachegym.experiments.bench import (
+    finite_solving,
+    models,
+    reuse,
+    scale,
+    simulation,
+    slotted,
+    solving,
+)
 from cachegym.experiments.bench.timing import Row
 from cachegym.experiments.table import Table
 
@@ -37,6 +45,7 @@ def measure(name: str, data: Path | None) -> list[Row]:
         "csv": scale.large_csv,
         "sample": scale.sampled_log,
         "jobs": scale.two_jobs,
+        "reuse": reuse.second_comparisons,
     }
     measured = measurements[name]()
     return measured if isinstance(measured, list) else [measured]

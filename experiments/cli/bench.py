@@ -12,7 +12,7 @@ _DEFAULT_ROWS = (
 )  # fmt: skip
 ROWS = (
     *_DEFAULT_ROWS, "finite-traces", "finite-scale", "slots-growth", "slots-traces", "slots-scale",
-    "scale", "csv", "sample", "jobs",
+    "scale", "csv", "sample", "jobs", "reuse",
 )  # fmt: skip
 
 
@@ -21,7 +21,7 @@ ROWS = (
     "--only",
     type=click.Choice(ROWS),
     multiple=True,
-    help="Measure this row; repeatable. By default, all but the last nine, which take minutes each.",
+    help="Measure this row; repeatable. By default, all but the last ten, which take minutes each.",
 )
 @click.option(
     "--data",
@@ -33,11 +33,13 @@ ROWS = (
 def bench(only: tuple[str, ...], data: Path | None, as_json: bool) -> None:
     """Measure speed beside peers, in one run."""
     from cachegym.experiments.bench.table import measure, table_of
+    from cachegym.experiments.studies.optima import OFF, using_store
 
     rows = []
-    for name in only or _DEFAULT_ROWS:
-        say(f"measuring {name}")
-        rows += measure(name, data)
+    with using_store(OFF):
+        for name in only or _DEFAULT_ROWS:
+            say(f"measuring {name}")
+            rows += measure(name, data)
     if as_json:
         print_json({"format": 1, "rows": [row._asdict() for row in rows]})
     else:

@@ -25,14 +25,20 @@ from cachegym.scenarios.presets import SUITES
 if TYPE_CHECKING:
     from cachegym.experiments.studies.results import Results
 
+_baseline_flag = click.option(
+    "--baseline", metavar="LABEL", help="Test every other policy against this one."
+)
+
 
 @click.command(cls=GroupedCommand)
 @click.option(
     "--policies",
     metavar="A,B",
     multiple=True,
-    help="Names, saved agents or module:attribute; see `cachegym list`.",
+    help="Names, saved agents or module:attribute; see `cachegym list`. LABEL=policy gives a "
+    "label. A quoted pattern, as in 'PPO=runs/ppo_*.zip', is one agent's training runs.",
 )
+@_baseline_flag
 @click.option(
     "--seeds",
     type=int,
@@ -70,6 +76,7 @@ if TYPE_CHECKING:
 @scenario_flags
 def compare(
     policies: tuple[str, ...],
+    baseline: str | None,
     seeds: int,
     suite: str | None,
     out: Path | None,
@@ -93,6 +100,7 @@ def compare(
         options,
         grid,
         protocol,
+        baseline=baseline,
         allow_pickle=allow_pickle,
     )
     results = run_study(study, out, jobs=jobs, scheduler=scheduler, progress="compare")
@@ -136,12 +144,22 @@ def sweep(study_file: Path, out: Path, jobs: int, scheduler: str | None, allow_p
 
 @click.command(cls=GroupedCommand)
 @click.argument("folder", type=FOLDER)
+@click.option(
+    "--policies",
+    metavar="A,B",
+    multiple=True,
+    help="Show only these policies, in this order. NEW=stored renames one.",
+)
+@_baseline_flag
 @click.option("--all-figures", is_flag=True, help="Draw every chart of a large grid too.")
-def report(folder: Path, all_figures: bool) -> None:
+def report(
+    folder: Path, policies: tuple[str, ...], baseline: str | None, all_figures: bool
+) -> None:
     """Write a study's HTML report, and its tables and figures for a paper."""
+    from cachegym.experiments.report.selection import selected
     from cachegym.experiments.studies.results import Results
 
-    results = Results.read(folder)
+    results = selected(Results.read(folder), ",".join(policies) if policies else None, baseline)
     _write_report(results, folder, all_figures)
     for problem in results.problems():
         say(f"Warning: {problem}")

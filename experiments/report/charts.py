@@ -2,24 +2,46 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from cachegym.agents.metrics import METRICS
-from cachegym.experiments.plotting import Looks, Panels, add_legend, draw_ratios, rows_of
+from cachegym.experiments.looks import Looks
+from cachegym.experiments.plotting import Panels, add_legend, draw_ratios, rows_of
 from cachegym.experiments.report.curves import anytime_chart, estimates_table, ratio_title
 from cachegym.experiments.report.figures import Chart, file_name
-from cachegym.experiments.report.tables import ranked, split_of
+from cachegym.experiments.report.tables import split_of
 from cachegym.experiments.table import Table
 from cachegym.experiments.tables.comparison import Comparison
 from cachegym.experiments.tables.rows import informative_metrics
 from cachegym.experiments.tables.suite import SuiteTable
+from cachegym.registration import REGISTERED
 
 ANYTIME = "Ratio against the requests served"
 _SHARES = ("local_share", "neighbour_share", "origin_share")
 _FILLS = (("#0072b2", ""), ("#f5c869", "/////"), ("#f2f2f2", "...."))  # dark to light, and hatched
+_STORED_WITHOUT_TIMES = " (up to one slot early, since an earlier release stored these runs)"
+
+
+class _Curve(NamedTuple):
+    """A field of a run that is drawn against time."""
+
+    field: str
+    caption: str
+    label: str
+    scale: float = 1
+    starts_at_zero: bool = True
+
+
+_CURVES = {
+    "cost_over_time": _Curve("cost_curve", "Cost over time", "mean running cost"),
+    "hit_ratio_over_time": _Curve(
+        "hit_ratio_curve", "Hit ratio over time", "hit ratio so far (%)", 100, False
+    ),
+    "regret_over_time": _Curve("regret_curve", "Regret over time", "mean regret against static"),
+}
 
 
 def suite_charts(suite: SuiteTable, looks: Looks) -> Iterator[Chart]:
@@ -36,7 +58,7 @@ def ratio_chart(table: Comparison, looks: Looks) -> Chart:
 
 
 def detail_charts(point: dict[str, Any], table: Comparison, looks: Looks) -> Iterator[Chart]:
-    """Who served the requests and what was paid for, where that has parts; and the running cost."""
+    """Who served the requests and what was paid for, where that has parts; and the curves over time."""
     rows = table.ranked()
     shares = {
         METRICS[each].heading: [100 * row.measures[each] for row in rows]
@@ -54,9 +76,13 @@ def detail_charts(point: dict[str, Any], table: Comparison, looks: Looks) -> Ite
     if all(map(any, costs.values())):
         draw = partial(_bars, table, costs, "mean cost")
         yield Chart(file_name("cost_split", point), "Caching and attrition cost", draw)
-    yield Chart(
-        file_name("cost_over_time", point), "Cost over time", partial(_running_cost, table, looks)
-    )
+    is_early = REGISTERED[table.problem].posed_by == "slot" and not table.has("curve_requests")
+    for subject, curve in _CURVES.items():
+        if table.has(curve.field):
+            caption = curve.caption + _STORED_WITHOUT_TIMES * is_early
+            yield Chart(
+                file_name(subject, point), caption, partial(_over_time, table, curve, looks)
+            )
 
 
 def _ratios(panels: Panels, tables: list[Comparison], looks: Looks, figure: Figure) -> Table:
@@ -67,24 +93,35 @@ def _ratios(panels: Panels, tables: list[Comparison], looks: Looks, figure: Figu
     return data if len(panels) > 1 else Table(data.headers[1:], [row[1:] for row in data.rows])
 
 
-def _running_cost(table: Comparison, looks: Looks, figure: Figure) -> Table:
+def _over_time(table: Comparison, curve: _Curve, looks: Looks, figure: Figure) -> Table:
+    """Each policy's mean curve, against the share of the requests served."""
     axes, lines, rows = figure.subplots(), {}, []
-    for place, name in enumerate(ranked(table)[::-1]):
-        curve = [0.0, *table.column(name, "cost_curve").mean(axis=0).tolist()]
-        requests = np.linspace(0, 100, len(curve)).tolist()
+    for place, name in enumerate(table.labels()[::-1]):
+        values = curve.scale * table.column(name, curve.field).mean(axis=0)
+        shares = np.linspace(0, 100, len(values) + 1)[1:]
+        if table.has("curve_requests"):  # in time slots, the points lie where slots end
+            served = table.column(name, "curve_requests")
+            shares = (100 * served / served[:, -1:]).mean(axis=0)
+        points = {0.0: 0.0} if curve.starts_at_zero else {}
+        points |= dict(zip(shares.tolist(), values.tolist(), strict=True))
         # Markers at staggered places show each of two lines that coincide.
-        marks = slice(1 + 3 * place % 10, None, 10)
-        (lines[name],) = axes.plot(requests, curve, markevery=marks, **looks[name])
-        rows += [[share, name, cost] for share, cost in zip(requests, curve, strict=True)]
-    across, up = f"% of the {'counted ' * bool(table.protocol.warmup)}requests", "mean running cost"
-    axes.set(xlabel=across, ylabel=up, xlim=(0, None), ylim=(0, None))
+        step = max(len(points) // 5, 1)
+        marks = slice((1 + 3 * place) % step, None, step)
+        (lines[name],) = axes.plot(
+            list(points), list(points.values()), markevery=marks, **looks[name]
+        )
+        rows += [[share, name, value] for share, value in points.items()]
+    across = f"% of the {'counted ' * bool(table.protocol.warmup)}requests"
+    axes.set(xlabel=across, ylabel=curve.label, xlim=(0, None))
+    if axes.dataLim.y0 >= 0:
+        axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter("{x:,.10g}")
     add_legend(axes, lines)
-    return Table([across, "policy", up], rows)
+    return Table([across, "policy", curve.label], rows)
 
 
 def _bars(table: Comparison, parts: dict[str, list[float]], label: str, figure: Figure) -> Table:
-    names = ranked(table)
+    names = table.labels()
     axes, left, bars = figure.subplots(), np.zeros(len(names)), {}
     for (part, values), (colour, hatch) in zip(parts.items(), _FILLS, strict=False):
         style: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": "#333333"}

@@ -9,9 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cachegym.experiments.plotting import Looks, add_legend, log_axis, ratio_label, short
+from cachegym.experiments.looks import Looks
+from cachegym.experiments.plotting import add_legend, log_axis, ratio_label, short
 from cachegym.experiments.report.figures import Chart, file_name
-from cachegym.experiments.statistics import Estimate, geometric_mean_ratio, mean
+from cachegym.experiments.statistics import Estimate, geometric_mean_ratio
 from cachegym.experiments.table import Table, shown
 from cachegym.experiments.tables.comparison import Comparison, Points, knows
 from cachegym.experiments.tables.rows import HIT_RATIOS, informative_metrics
@@ -31,7 +32,7 @@ def sweep_charts(points: Points, looks: Looks) -> Iterator[Chart]:
     tables = [table for _, table in points]
     measures: dict[str, tuple[str, str, Measure]] = {
         "ratio": ("ratio", ratio_title(tables), lambda table, name: table[name].estimate),
-        "cost": ("mean cost", "mean cost", lambda table, name: mean(table.costs[name])),
+        "cost": ("mean cost", "mean cost", Comparison.cost_estimate),
     }
     rows = [row.measures for table in tables for row in table]
     for metric in (each for each in informative_metrics(rows) if each in HIT_RATIOS):
@@ -58,10 +59,10 @@ def anytime_chart(name: str, caption: str, tables: list[Comparison], looks: Look
     def draw(figure: Figure) -> Table:
         names = [each for each in tables[0].costs if all(each in table.costs for table in tables)]
         prefixes = {each: [table.prefixes(each) for table in tables] for each in names}
-        count = min((len(costs) for pairs in prefixes.values() for costs, _ in pairs), default=1)
+        count = min((len(optima) for pairs in prefixes.values() for _, optima in pairs), default=1)
         series = {
             each: [
-                geometric_mean_ratio([(costs[stop], optima[stop]) for costs, optima in pairs])
+                geometric_mean_ratio([(costs[:, stop], optima[stop]) for costs, optima in pairs])
                 for stop in range(-count, 0)
             ]
             for each, pairs in prefixes.items()
@@ -94,9 +95,8 @@ def estimates_table(
     across: str, values: Sequence[Any], up: str, series: Series, tables: Sequence[Comparison]
 ) -> Table:
     """A chart's data. One seed gives no interval."""
-    has_intervals = any(len(table.seeds) > 1 for table in tables)
     rows = [
-        [value, name, knows(name, tables), each.value, *(each[1:] if has_intervals else ("", ""))]
+        [value, name, knows(name, tables), each.value, each.low, each.high]
         for name, estimates in series.items()
         for value, each in zip(values, estimates, strict=True)
         if each is not None
@@ -159,13 +159,14 @@ def _plot(
         found = [
             (place, *each)
             for place, each in zip(places, estimates, strict=True)
-            if each is not None and np.isfinite(each).all()
+            if each is not None and np.isfinite(each.value)
         ]
         if not found:
             continue
         (x, value, low, high), look = np.array(found).T, looks[name]
         if not is_ordered:
             x, look = x + 0.7 * ((number + 0.5) / len(series) - 0.5), look | {"linestyle": "none"}
+        high[np.isinf(high)] = np.nan
         axes.vlines(x, low, high, color=look["color"], linewidth=0.6)
         axes.plot([*x, *x], [*low, *high], "_", color=look["color"], markersize=2.5)
         (lines[name],) = axes.plot(x, value, **look)

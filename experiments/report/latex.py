@@ -2,7 +2,6 @@
 
 import functools
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -10,34 +9,18 @@ import matplotlib
 
 from cachegym.experiments.layout import Fitted, Layout, lines_of
 from cachegym.experiments.plotting import COLUMN_POINTS
+from cachegym.experiments.report.latex_text import (
+    DEFINITION,
+    escaped,
+    may_print_as_code,
+    needs_definition,
+)
 from cachegym.experiments.table import Table, is_best, shown
 
 _SIZE, _GAP = 8, 6  # points: \footnotesize in IEEEtran, and twice \tabcolsep
 _SPARE = 2  # points, for kerning
 _MOST_LINES = 55  # of about 10 pt, so that a tabular is lower than a page
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
-)
-_ESCAPES = str.maketrans(
-    {
-        **{character: f"\\{character}" for character in "&%$#_{}"},
-        **{each: f"{{{each}}}" for each in "[]*"},  # after \\ they would be arguments
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "±": r"$\pm$",
-        **{
-            unicodedata.lookup(
-                f"greek {'small' if name.islower() else 'capital'} letter {name}".replace("mb", "m")
-            ): f"$\\{name}$"
-            for name in _GREEK.split()
-        },
-    }
-)
+_VALUE_AND_MARGIN = re.compile(r"([-+\d.,e%]+) (±[-+\d.,e%]+)")
 
 
 def latex(tables: Mapping[str, Table], notes: Sequence[str]) -> str:
@@ -46,7 +29,7 @@ def latex(tables: Mapping[str, Table], notes: Sequence[str]) -> str:
     tabulars = [
         each
         for title, table in tables.items()
-        for block in table.blocks(layout)
+        for block in _blocks(table, layout)
         for each in _tabulars(title, table, block, layout)
     ]
     lines = [f"% {shown(note)}" for note in notes]
@@ -54,25 +37,53 @@ def latex(tables: Mapping[str, Table], notes: Sequence[str]) -> str:
         lines += [
             rf"{{\footnotesize\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}"
             r"\renewcommand{\arraystretch}{1.15}%",
+            *[DEFINITION] * any(map(needs_definition, tabulars)),
             "\\par\\medskip\n".join(tabulars) + r"\par}",
         ]
     return "\n".join(lines) + "\n"
+
+
+def _blocks(table: Table, layout: Layout) -> list[list[Fitted]]:
+    """The table in as few blocks as fit. Where that saves a block, each ± goes below its value."""
+    inline = table.blocks(layout)
+    if len(inline) == 1:
+        return inline
+    stacked = table.blocks(layout._replace(measure=_stacked_points))
+    if len(stacked) >= len(inline):
+        return inline
+    return [[each._replace(lines=_with_margins_below(each)) for each in block] for block in stacked]
+
+
+def _with_margins_below(column: Fitted) -> list[list[str]]:
+    return [[part for line in cell for part in _value_and_margin(line)] for cell in column.lines]
+
+
+def _value_and_margin(text: str) -> list[str]:
+    """A number and its ± as two lines. Any other text stays one line."""
+    match = _VALUE_AND_MARGIN.fullmatch(text)
+    return list(match.groups()) if match else [text]
+
+
+def _stacked_points(text: str) -> float:
+    return max(map(_points, _value_and_margin(text)))
 
 
 def _tabulars(title: str, table: Table, block: list[Fitted], layout: Layout) -> list[str]:
     width = sum(column.width + _GAP for column in block) - _GAP
     titles = layout.wrapped(title, max(width, layout.width / 2)) if title else []
     head = [
-        *(rf"\multicolumn{{{len(block)}}}{{@{{}}l@{{}}}}{{{_text(each)}}} \\" for each in titles),
+        *(rf"\multicolumn{{{len(block)}}}{{@{{}}l@{{}}}}{{{escaped(each)}}} \\" for each in titles),
         r"\hline",
-        *(" & ".join(map(_text, line)) + r" \\" for line in lines_of(block, 0)),
+        *(" & ".join(map(escaped, line)) + r" \\" for line in lines_of(block, 0)),
         r"\hline",
     ]
     bodies: list[list[str]] = [[]]
     for number, row in enumerate(table.rows, 1):
         lines = [
             " & ".join(
-                _number(text, is_best(row[column.place])) if column.is_numeric else _text(text)
+                _number(text, is_best(row[column.place]) and text[:1] != "±")
+                if column.is_numeric
+                else escaped(text)
                 for text, column in zip(line, block, strict=True)
             )
             + r" \\"
@@ -86,15 +97,11 @@ def _tabulars(title: str, table: Table, block: list[Fitted], layout: Layout) -> 
     return ["\n".join([begin, *head, *body, r"\hline", r"\end{tabular}"]) for body in bodies]
 
 
-def _text(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", text.translate(_ESCAPES))
-
-
 def _number(text: str, bold: bool) -> str:
     value, _, margin = text.partition(" ±")
-    value = re.sub("^-", "$-$", _text(value).replace("%-", "%--"))
+    value = re.sub("^-", "$-$", escaped(value).replace("%-", "%--"))
     return (rf"\textbf{{{value}}}" if bold and value else value) + bool(margin) * (
-        rf"\,$\pm${_text(margin)}"
+        rf"\,$\pm${escaped(margin)}"
     )
 
 
@@ -104,7 +111,15 @@ def _points(text: str) -> float:
     widths = _character_widths()
     dashes = 450 * text.startswith("-") + 170 * text.count("%-")  # they are longer than hyphens
     thin_spaces = 180 * text.count(" ±")
-    return (sum(widths.get(each, 1000) for each in text) + dashes - thin_spaces) * _SIZE / 1000
+    return (
+        (sum(widths.get(each) or _other_width(each) for each in text) + dashes - thin_spaces)
+        * _SIZE
+        / 1000
+    )
+
+
+def _other_width(character: str) -> int:
+    return 4_800 if may_print_as_code(character) else 1_000
 
 
 @functools.cache

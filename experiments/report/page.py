@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from cachegym.experiments.plotting import Looks, looks_of
+from cachegym.experiments.looks import Looks, looks_of
 from cachegym.experiments.report.charts import ANYTIME, detail_charts, ratio_chart, suite_charts
 from cachegym.experiments.report.curves import anytime_chart, sweep_charts
 from cachegym.experiments.report.figures import Chart, file_name, write_figures
@@ -15,7 +15,7 @@ from cachegym.experiments.report.latex import latex
 from cachegym.experiments.report.printed import BOLD_LEGEND, Titled, printed_suite, printed_tables
 from cachegym.experiments.report.tables import data_tables
 from cachegym.experiments.studies.results import Results
-from cachegym.experiments.table import as_markdown, is_best, shown
+from cachegym.experiments.table import Table, as_markdown, is_best, shown
 from cachegym.experiments.tables.comparison import Points, comparisons
 from cachegym.experiments.tables.notes import ratio_legend, shared_notes
 from cachegym.experiments.tables.suite import SuiteTable
@@ -26,6 +26,7 @@ from cachegym.support.files import write_atomically
 from cachegym.support.version import __version__
 
 REPORT_FILE = "report.html"
+_NO_BASELINE = "There are no paired differences, because no policy is the baseline; see --baseline."
 # A chart takes about a third of a second, so a large grid has only so many. Set by hand.
 _MOST_ALONG_GRID, _MOST_ANYTIME, _MOST_POINTS_IN_DETAIL = 24, 24, 6
 
@@ -48,16 +49,14 @@ def write_report(results: Results, folder: Path, all_figures: bool = False) -> P
     if "named" not in definition and grid in [{"scenario": list(each)} for each in SUITES.values()]:
         suite = SuiteTable(results)
         data["suite"], printed["suite"] = suite.ratio_table(), printed_suite(suite)
-    for name, table in data.items():
-        write_atomically(folder / "tables" / f"{name}.csv", table.csv())
+    verdicts = _verdicts(points, suite)
     notes = [*results.problems(), *shared_notes(labelled)]
-    for name, tables in printed.items():
-        if tables or name in data:
-            legend = [ratio_legend(labelled), BOLD_LEGEND, *notes]
-            write_atomically(folder / "tables" / f"{name}.tex", latex(tables, legend))
-            write_atomically(folder / "tables" / f"{name}.md", _markdown(tables, legend))
+    _write_tables(
+        folder / "tables", data, printed, [ratio_legend(labelled), BOLD_LEGEND], notes, verdicts
+    )
 
-    charts = _charts(points, suite, looks_of(definition["policies"]), all_figures)
+    looks = looks_of(definition["policies"], definition.get("built_in"))
+    charts = _charts(points, suite, looks, all_figures)
     images = write_figures(chain(charts.overview, *charts.by_point), folder / "figures")
     template = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
     page = jinja2.Environment(
@@ -76,12 +75,51 @@ def write_report(results: Results, folder: Path, all_figures: bool = False) -> P
         is_suite=suite is not None,
         overview=printed.get("suite", printed["leaderboard"]) if len(points) > 1 else {},
         notes=shared_notes(labelled)[len(protocol) :],
+        verdicts=verdicts,
         charts=charts,
         images=images,
         points=[(point_label(each[0]), each[1], printed_tables([each])) for each in points],
     )
     write_atomically(folder / REPORT_FILE, html)
     return folder / REPORT_FILE
+
+
+def _verdicts(points: Points, suite: SuiteTable | None) -> dict[str, list[str]]:
+    """What the paired differences show and how they were tested, by the name of their table."""
+    tables = [table for _, table in points]
+    if not any(table.baseline for table in tables):
+        return {"paired": [_NO_BASELINE]}
+    paired = [
+        f"At {point_label(point)}: " * (len(points) > 1) + " ".join(table.verdicts())
+        for point, table in points
+        if table.verdicts()
+    ]
+    verdicts = {"paired": [*paired, tables[0].family.legend()] * bool(paired)}
+    if suite and suite.verdicts():
+        verdicts["suite"] = [*suite.verdicts(), suite.family.legend()]
+    return verdicts
+
+
+def _write_tables(
+    folder: Path,
+    data: dict[str, Table],
+    printed: dict[str, Titled],
+    legend: list[str],
+    notes: list[str],
+    verdicts: dict[str, list[str]],
+) -> None:
+    """Each table for people carries all the notes. For the CSV files they are in notes.csv."""
+    for name, table in (data | {"notes": Table(["note"], [[each] for each in notes])}).items():
+        write_atomically(folder / f"{name}.csv", table.csv())
+    if (
+        "training_runs" not in data
+    ):  # an earlier report may have shown an agent that is now left out
+        (folder / "training_runs.csv").unlink(missing_ok=True)
+    for name, tables in printed.items():
+        if tables or name in data:
+            below = [*verdicts.get(name, ()), *legend, *notes]
+            write_atomically(folder / f"{name}.tex", latex(tables, below))
+            write_atomically(folder / f"{name}.md", _markdown(tables, below))
 
 
 def _charts(points: Points, suite: SuiteTable | None, looks: Looks, in_full: bool) -> _Charts:

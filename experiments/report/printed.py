@@ -8,12 +8,13 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from cachegym.agents.metrics import METRICS
-from cachegym.experiments.report.tables import difference, ranked, seeds_won, split_of
-from cachegym.experiments.statistics import mean
+from cachegym.experiments.report.tables import seeds_won, split_of
 from cachegym.experiments.table import Formatted, Table, shown
 from cachegym.experiments.tables.comparison import Comparison, Points, knows
+from cachegym.experiments.tables.differences import P_VALUE, p_value_text
 from cachegym.experiments.tables.rows import (
     HIT_RATIOS,
+    WORST_SEED,
     cost_form,
     informative_metrics,
     metric_cell,
@@ -30,8 +31,9 @@ Cells = dict[str, Any]
 
 ONLINE = "online"
 BOLD_LEGEND = (
-    f"Bold: the best of the policies whose knows is {ONLINE}, and any that tie as printed."
+    "Bold: the best policy that does not see future requests, and any that tie as printed."
 )
+_WITHOUT_FUTURE = (ONLINE, "horizon", "trained")
 _MOST_ACROSS = 8  # swept values; more go down the page, if the policies are fewer
 _HIGHER_IS_BETTER = ("hit_ratio", "byte_hit_ratio")
 
@@ -69,7 +71,7 @@ def printed_tables(points: Points) -> dict[str, Titled]:
 def printed_suite(suite: SuiteTable) -> Titled:
     """The policies against the scenarios, with the mean first."""
     tables = list(suite.scenarios.values())
-    names = sorted(suite.means, key=lambda name: suite.means[name].value)
+    names = suite.labels()
     columns = {MEAN: {name: tables[0].cell(suite.means[name]) for name in names}}
     if tables[0].anytime:
         columns["mean at the end"] = {
@@ -79,7 +81,19 @@ def printed_suite(suite: SuiteTable) -> Titled:
     columns |= {label: _cells(ratio, table) for label, table in suite.scenarios.items()}
     known = {name: knows(name, tables) for name in names}
     marked = {heading: _marked(cells, min, known) for heading, cells in columns.items()}
-    return {ratio.heading: _by_policy(_labels(known), marked)}
+    titled = {ratio.heading: _by_policy(_labels(known), marked)}
+    if differences := suite.differences():
+        rows = [
+            [
+                _labels(known)[name],
+                tables[0].cell(each.estimate, "+.3f"),
+                p_value_text(each.p_value),
+            ]
+            for name, each in differences.items()
+        ]
+        title = f"difference from {suite.baseline} in the {MEAN}"
+        titled[title] = Table(["policy", "difference", P_VALUE], rows)
+    return titled
 
 
 def _ratio(tables: list[Comparison]) -> Quantity:
@@ -93,14 +107,16 @@ def _cost_form(tables: list[Comparison]) -> str:
 
 def _mean_cost(tables: list[Comparison]) -> Quantity:
     form = _cost_form(tables)
-    return Quantity("mean cost", lambda table, name: table.cell(mean(table.costs[name]), form), min)
+    return Quantity(
+        "mean cost", lambda table, name: table.cell(table.cost_estimate(name), form), min
+    )
 
 
 def _leaderboard(tables: list[Comparison]) -> list[Quantity]:
     def at_stop(stop: int) -> Callable[[Comparison, str], Formatted]:
         return lambda table, name: Formatted(table[name].stop_ratios[stop], ".3f")
 
-    worst = Quantity("worst", lambda table, name: Formatted(table[name].worst_ratio, ".3f"), min)
+    worst = Quantity(WORST_SEED, lambda table, name: Formatted(table[name].worst_ratio, ".3f"), min)
     return [
         _ratio(tables),
         *[worst] * (len(tables[0].seeds) > 1),
@@ -114,16 +130,16 @@ def _leaderboard(tables: list[Comparison]) -> list[Quantity]:
 
 def _paired(tables: list[Comparison]) -> list[Quantity]:
     def paired(cell: Callable[[Comparison, str], Any]) -> Callable[[Comparison, str], Any]:
-        return lambda table, name: (
-            cell(table, name) if table.toolkit.baseline in table.costs.keys() - {name} else None
-        )
+        return lambda table, name: cell(table, name) if name in table.differences() else None
 
-    baselines = " or ".join(dict.fromkeys(table.toolkit.baseline for table in tables))
-    less = paired(lambda table, name: table.cell(difference(table, name), "+.3f"))
+    baselines = " or ".join(dict.fromkeys(each.baseline for each in tables if each.baseline))
+    less = paired(lambda table, name: table.cell(table.difference(name).estimate, "+.3f"))
+    p_value = paired(lambda table, name: p_value_text(table.difference(name).p_value))
     return [
         Quantity(f"difference from {baselines} in {_ratio(tables).heading}", less, None, True),
-        Quantity("seeds cheaper", paired(lambda table, name: seeds_won(table, name)[0])),
-        Quantity("seeds dearer", paired(lambda table, name: seeds_won(table, name)[1])),
+        *[Quantity(P_VALUE, p_value, None, True)] * any(len(each.seeds) > 1 for each in tables),
+        Quantity("seeds won", paired(lambda table, name: seeds_won(table, name)[0])),
+        Quantity("seeds lost", paired(lambda table, name: seeds_won(table, name)[1])),
     ]
 
 
@@ -163,19 +179,19 @@ def _measures(tables: list[Comparison]) -> list[Quantity]:
 
 
 def _cells(quantity: Quantity, table: Comparison) -> Cells:
-    cells = {name: quantity.cell(table, name) for name in ranked(table)}
+    cells = {name: quantity.cell(table, name) for name in table.labels()}
     return {name: cell for name, cell in cells.items() if cell is not None}
 
 
 def _marked(cells: Cells, best: Callable[..., Any] | None, known: Mapping[str, str]) -> Cells:
-    """With the best online cell in bold, and those that print the same value."""
-    online = {name: cell for name, cell in cells.items() if known.get(name) == ONLINE}
-    if best is None or not online:
+    """The cells, with the best of those that do not see the future in bold, and any that print the same."""
+    fair = {name: cell for name, cell in cells.items() if known.get(name) in _WITHOUT_FUTURE}
+    if best is None or not fair:
         return cells
-    top = best(online.values(), key=lambda cell: cell.value)
+    top = best(fair.values(), key=lambda cell: cell.value)
     return cells | {
         name: cell._replace(is_best=format(cell.value, cell.form) == format(top.value, top.form))
-        for name, cell in online.items()
+        for name, cell in fair.items()
     }
 
 

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from cachegym.agents.metrics import METRICS
-from cachegym.experiments.statistics import Estimate, paired_difference
 from cachegym.experiments.table import Table
 from cachegym.experiments.tables.comparison import Comparison, Points
+from cachegym.experiments.tables.differences import P_VALUE
 from cachegym.experiments.tables.rows import stop_headers
 
 _RELEASED_METRICS = (
@@ -25,20 +25,10 @@ class Split(NamedTuple):
     copies: float
 
 
-def ranked(table: Comparison) -> list[str]:
-    """The policies' names, best first."""
-    return [each.name for each in table.ranked()]
-
-
-def difference(table: Comparison, name: str) -> Estimate:
-    """A policy's ratio less the baseline's."""
-    costs, baseline = table.measured_costs(name), table.measured_costs(table.toolkit.baseline)
-    return paired_difference(costs, baseline, table.measured_optima)
-
-
 def seeds_won(table: Comparison, name: str) -> tuple[int, int]:
-    """On how many seeds a policy is cheaper than the baseline, and on how many dearer."""
-    costs, baseline = table.costs[name], table.costs[table.toolkit.baseline]
+    """On how many seeds a policy is cheaper than the baseline, and on how many more expensive."""
+    assert table.baseline is not None
+    costs, baseline = table.costs[name], table.costs[table.baseline]
     return int((costs < baseline).sum()), int((costs > baseline).sum())
 
 
@@ -54,7 +44,11 @@ def split_of(table: Comparison, name: str) -> Split:
 def data_tables(points: Points) -> dict[str, Table]:
     """By the name of their file, with the rows of all the points."""
     always = {"leaderboard": _leaderboard, "paired": _paired, "cost_split": _cost_split}
-    if_stored = {"measures": _measures, "station_hit_ratios": _station_hit_ratios}
+    if_stored = {
+        "measures": _measures,
+        "station_hit_ratios": _station_hit_ratios,
+        "training_runs": _training_runs,
+    }
     files = {
         name: _joined(points, [make(table) for _, table in points])
         for name, make in (always | if_stored).items()
@@ -87,18 +81,35 @@ def _leaderboard(table: Comparison) -> Table:
 
 
 def _paired(table: Comparison) -> Table:
-    """No rows if the baseline did not run."""
+    """The table has no rows if there is no baseline."""
     rows = [
-        [name, table[name].knows, *difference(table, name), *seeds_won(table, name)]
-        for name in ranked(table)
-        if table.toolkit.baseline in table.costs.keys() - {name}
+        [
+            name,
+            table[name].knows,
+            *each.estimate,
+            *seeds_won(table, name),
+            table.baseline,
+            each.p_value,
+        ]
+        for name, each in table.differences().items()
     ]
     headers = ["policy", "knows", "difference in ratio", "95% low", "95% high"]
-    return Table([*headers, "seeds cheaper", "seeds dearer"], rows)
+    return Table([*headers, "seeds cheaper", "seeds dearer", "baseline", P_VALUE], rows)
+
+
+def _training_runs(table: Comparison) -> Table:
+    """A row for each training run of the agents that were given as groups."""
+    rows = [
+        [row.name, run.name, run.mean_cost, *run.estimate, run.worst_ratio]
+        for row in table.ranked()
+        for run in row.runs
+    ]
+    headers = ["policy", "training run", "mean cost", "ratio", "95% low", "95% high", "worst ratio"]
+    return Table(headers, rows)
 
 
 def _cost_split(table: Comparison) -> Table:
-    rows = [[name, table[name].knows, *split_of(table, name)] for name in ranked(table)]
+    rows = [[name, table[name].knows, *split_of(table, name)] for name in table.labels()]
     headers = ["caching cost", "attrition cost", "caching share", "copies at the end"]
     return Table(["policy", "knows", *headers], rows)
 

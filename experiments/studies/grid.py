@@ -8,20 +8,25 @@ import json
 import math
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence, Set
+from dataclasses import fields
 from typing import Any
 
 import joblib
 import numpy as np
 
+from cachegym.agents.metrics import METRICS
 from cachegym.core.factory import InstanceFactory
+from cachegym.experiments.studies.runs import RUN_FIELDS
 from cachegym.experiments.table import shown
 from cachegym.instance import FIELDS, Instance
-from cachegym.options import checked_options
+from cachegym.options import Options, checked_options
 from cachegym.scenarios import SCENARIOS, Scenario
 from cachegym.support.errors import InputError
 
 _PARTS = ("topology", "demand", "prices")
+_NOT_HASHED = ("positions", "request_times")  # no cost depends on them
+_COLUMNS = {*RUN_FIELDS, *METRICS, "ratio", "gap"}
 
 
 class Grid:
@@ -31,14 +36,23 @@ class Grid:
         values: as they were given.
         keys: what stands for each in a stored point: its name, or else the value as JSON.
         named: for each option whose values have names, those values as JSON.
+        for_policies: the keys that are not options, and only fill in the names of policies.
     """
 
-    def __init__(self, grid: Mapping[str, Any], options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, grid: Mapping[str, Any], options: Mapping[str, Any], placeholders: Set[str]
+    ) -> None:
+        """`placeholders` are the names in braces that the policies have."""
+        self.for_policies = (grid.keys() & placeholders) - {each.name for each in fields(Options)}
+        if taken := sorted(self.for_policies & _COLUMNS):
+            raise InputError(f"grid.{taken[0]}: results have a column of that name; choose another")
         self.values: dict[str, list[Any]] = {}
         self.keys: dict[str, list[Any]] = {}
         self.named: dict[str, list[Any]] = {}
         for option, given in grid.items():
-            self.values[option] = values = _checked_values(option, given)
+            self.values[option] = values = _checked_values(
+                option, given, option in self.for_policies
+            )
             if option in options:
                 raise InputError(f"{option} is both among the options and in the grid")
             keys = as_json(values)
@@ -94,17 +108,37 @@ def as_json(value: Any) -> Any:
     return json.loads(json.dumps(value, default=describe))
 
 
-def _checked_values(option: str, given: Any) -> list[Any]:
+def _checked_values(option: str, given: Any, is_for_policies: bool) -> list[Any]:
     values = list(given.values()) if isinstance(given, Mapping) else given
     if not isinstance(values, list) or not values:
         raise InputError(
             f"grid.{option} must be a list of values, or give each a name, not {given!r}"
         )
-    for place, value in enumerate(values):
-        checked_options({option: value})
-        if values is given and value in values[:place]:
+    seen = set()
+    for value in values:
+        if not is_for_policies:
+            checked_options({option: value})
+        elif not isinstance(value, str | int | float):
+            raise InputError(
+                f"grid.{option} fills in a policy's name, so {value!r} must be a number or text"
+            )
+        if values is given and _hashable(value) in seen:
             raise InputError(f"grid.{option} lists {value!r} twice")
+        seen.add(_hashable(value))
     return values
+
+
+def _hashable(value: Any) -> Hashable:
+    """A key that equal values share. An object that cannot be hashed equals only itself."""
+    if isinstance(value, list | tuple):
+        return tuple(map(_hashable, value))
+    if isinstance(value, dict):
+        return frozenset((key, _hashable(each)) for key, each in value.items())
+    try:
+        hash(value)
+    except TypeError:
+        return "object", id(value)
+    return value
 
 
 def _checked_names(option: str, given: list[Any]) -> list[Any]:
@@ -170,18 +204,21 @@ def _call(part: Any) -> str:
 
 def _distinct(labels: list[str]) -> list[str]:
     """A label that comes again is numbered, as a policy's name is."""
-    distinct: list[str] = []
+    distinct, numbers = dict[str, None](), Counter[str]()
     for label in labels:
-        numbered = itertools.chain([label], (f"{label}#{number}" for number in itertools.count(2)))
-        distinct.append(next(each for each in numbered if each not in distinct))
-    return distinct
+        name = label
+        while name in distinct:
+            numbers[label] += 1
+            name = f"{label}#{numbers[label] + 1}"
+        distinct[name] = None
+    return list(distinct)
 
 
 def _digest(instance: Instance) -> str:
     """Floats are rounded to single precision, as their last bits may differ between machines."""
     digest = hashlib.blake2b(digest_size=6)
     for name in FIELDS:
-        if isinstance(array := getattr(instance, name), np.ndarray) and name != "positions":
+        if isinstance(array := getattr(instance, name), np.ndarray) and name not in _NOT_HASHED:
             rounded = array.astype("<f4" if array.dtype.kind == "f" else "<i8")
             digest.update(f"{name}{array.shape}".encode() + rounded.tobytes())
     return digest.hexdigest()

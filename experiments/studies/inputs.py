@@ -1,6 +1,7 @@
 """The files that a study names: where they are, and their hashes."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 from cachegym.agents.registry import POLICIES, is_built_in
@@ -10,6 +11,11 @@ from cachegym.core.inputs import InputFiles
 
 class Inputs(InputFiles):
     """The files of a study's options, and those of its policies."""
+
+    @property
+    def folder(self) -> Path:
+        """Where relative paths are looked for first."""
+        return self._folder
 
     def policy(self, spec: Any) -> Any:
         """A policy, with the place of its file if it names one."""

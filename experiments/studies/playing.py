@@ -3,7 +3,7 @@
 import functools
 import math
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from cachegym.agents.adapters.batched import play_batched
@@ -11,13 +11,18 @@ from cachegym.agents.adapters.predictor import Predictor
 from cachegym.agents.metrics import METRICS
 from cachegym.agents.policy import BuiltIn, Policy, renewed, under
 from cachegym.agents.result import Result, Solution
-from cachegym.agents.running import play, solve
+from cachegym.agents.running import has_regret, play, static_cost_curve
 from cachegym.agents.toolkit import TOOLKITS
 from cachegym.core.factory import InstanceFactory
 from cachegym.core.protocol import Protocol
+from cachegym.experiments.studies.optima import OptimumStore, has_ended
 from cachegym.experiments.studies.runs import RUN_FIELDS, Run
 from cachegym.instance import Instance, prefix
-from cachegym.support.errors import FalseBoundError, InputError
+from cachegym.registration import REGISTERED
+from cachegym.support import notices
+from cachegym.support.arrays import Floats
+from cachegym.support.compiling.stopping import now
+from cachegym.support.errors import FalseBoundError
 from cachegym.support.interrupts import is_interrupt
 
 Outcome = dict[str, Any]
@@ -30,7 +35,9 @@ class Setting(NamedTuple):
     point: dict[str, Any]
     factory: InstanceFactory
     policies: dict[str, Policy]
+    fingerprints: dict[str, str]  # of the policies; empty if the runs are not stored
     protocol: Protocol
+    optima: OptimumStore
     strict: bool  # whether a policy's exception is raised rather than recorded
 
 
@@ -55,9 +62,10 @@ def run_seeds(setting: Setting, seeds: Sequence[int], names: list[str]) -> Itera
     for place, seed in enumerate(seeds):
         instance = setting.factory.draw(seed)
         solving = _solve_prefixes if setting.factory.fixed is None else _solve_prefixes_once
-        solutions = solving(instance, protocol)
+        solutions = solving(instance, protocol, setting.optima)
         best, bounds = solutions[-1], [each.lower_bound for each in solutions]
         caveat = TOOLKITS[instance.problem].caveat(instance, best, protocol)
+        static = _static_curve(instance, setting)
         for name in names:
             alone = functools.partial(_play_one, instance, seed, protocol, best)
             outcome = (
@@ -67,9 +75,13 @@ def run_seeds(setting: Setting, seeds: Sequence[int], names: list[str]) -> Itera
             )
             if caveat:
                 outcome = outcome | {"notes": [*(outcome.get("notes") or ()), caveat]}
+            if (costs := outcome.get("cost_curve")) is not None:
+                outcome["cost_curve"] = _rounded(costs)
+                outcome["regret_curve"] = None if static is None else _rounded(costs - static)
             run = Run(
                 point=setting.point,
                 policy=name,
+                fingerprint=setting.fingerprints.get(name),
                 seed=seed,
                 optimum=best.lower_bound,
                 optimal=all(each.optimal for each in solutions[-protocol.stops :]),
@@ -99,41 +111,29 @@ def _check_bounds(run: Run, bounds: list[float]) -> None:
             )
 
 
-def refuse_other_instances(setting: Setting, stored: Sequence[Run], folder: object) -> None:
-    """Before adding to stored runs, repeat one: a later release may read a file more rightly."""
-    done = [run for run in stored if run.error is None]
-    quick = [
-        run
-        for run in done
-        if isinstance(setting.policies[run.policy], BuiltIn) and run.knows == "online"
-    ]
-    for run in (quick or done)[:1]:
-        instance = setting.factory.draw(run.seed)
-        is_same = (run.stations, run.contents, run.requests) == (
-            instance.n_stations, instance.n_contents, instance.n_requests
-        )  # fmt: skip
-        if is_same and quick:
-            cost = play(
-                setting.policies[run.policy], instance, run.seed, setting.protocol
-            ).total_cost
-            is_same = math.isclose(cost, run.total_cost or 0)
-        if not is_same:
-            raise InputError(
-                f"{folder}: its run of {run.policy} on seed {run.seed} does not come out the same now, "
-                "so its input is read differently than it was; choose another folder"
-            )
-
-
-def _solve_prefixes(instance: Instance, protocol: Protocol) -> list[Solution]:
+def _solve_prefixes(instance: Instance, protocol: Protocol, optima: OptimumStore) -> list[Solution]:
     """The optima that the protocol needs. Each prefix has the whole instance's warm-up."""
     warmup = protocol.warmup_of(instance)
     return [
-        solve(prefix(instance, length), protocol.time_limit, warmup=warmup)
+        optima.solve(prefix(instance, length), protocol.time_limit, warmup)
         for length in protocol.solved_prefixes(instance)
     ]
 
 
 _solve_prefixes_once = functools.lru_cache(maxsize=1)(_solve_prefixes)  # the same for every seed
+
+
+def _static_curve(instance: Instance, setting: Setting) -> Floats | None:
+    """The running cost that regret is measured from. Only a report needs it, so only stored runs."""
+    if not setting.fingerprints or not has_regret(instance):
+        return None
+    protocol = setting.protocol
+
+    def compute() -> tuple[dict[str, Any], bool]:
+        start, curve = now(), static_cost_curve(instance, protocol)
+        return {"curve": curve}, has_ended(now() - start, protocol.time_limit)
+
+    return setting.optima.remembered(instance, ("static", protocol), compute)["curve"]
 
 
 def _play_one(
@@ -150,8 +150,9 @@ def _outcomes(
     """The fields of a `Run` that depend on the policy, for each seed."""
     policy = setting.policies[name]
     try:
-        policy = under(renewed(policy), setting.protocol)
-        return [_outcome(setting, name, policy, result) for result in playing(policy)]
+        with notices.collecting() as warned:
+            results = playing(policy := under(renewed(policy), setting.protocol))
+        return [_outcome(setting, name, policy, result, warned) for result in results]
     except (Exception, SystemExit) as error:
         if is_interrupt(error):
             raise KeyboardInterrupt from None
@@ -164,8 +165,10 @@ def _outcomes(
         return [{"knows": policy.knows, "error": described}] * len(seeds)
 
 
-def _outcome(setting: Setting, name: str, policy: Policy, result: Result) -> Outcome:
-    knows, notes = policy.knows, []
+def _outcome(
+    setting: Setting, name: str, policy: Policy, result: Result, warned: list[str]
+) -> Outcome:
+    knows, notes = policy.knows, list(warned)
     if knows == "online" and result.saw_horizon:
         knows = "horizon"
         notes.append(
@@ -176,12 +179,14 @@ def _outcome(setting: Setting, name: str, policy: Policy, result: Result) -> Out
     if wrappers := getattr(policy, "judged_under", ""):
         notes.append(f"{name} is judged under {wrappers}.")
     anytime = setting.protocol.anytime
+    is_in_slots = REGISTERED[setting.factory.problem].posed_by == "slot"
     return {
         **{field: value for field, value in vars(result).items() if field in RUN_FIELDS},
         "knows": knows,
         "notes": notes or None,
         "copies": int(result.placement.sum()),
-        "cost_curve": _rounded(result.cost_curve.tolist()),
+        "hit_ratio_curve": _rounded(result.hit_ratio_curve),
+        "curve_requests": result.curve_requests.tolist() if is_in_slots else None,
         "measures": {
             metric: _rounded(value)
             if isinstance(value := getattr(result, metric), tuple)
@@ -193,6 +198,6 @@ def _outcome(setting: Setting, name: str, policy: Policy, result: Result) -> Out
     }
 
 
-def _rounded(values: Sequence[float]) -> list[Any]:
+def _rounded(values: Iterable[float]) -> list[Any]:
     """To keep stored runs short. JSON has no NaN."""
     return [None if math.isnan(each) else float(f"{each:.6g}") for each in values]

@@ -9,6 +9,7 @@ from cachegym.experiments.studies.grid import points_of
 from cachegym.experiments.studies.runs import RUN_FIELDS, Key, Run, point_key
 from cachegym.experiments.studies.store import protocol_of, read_definition, read_runs
 from cachegym.experiments.table import Table
+from cachegym.support.errors import InputError, suggestion
 
 
 class Results(NamedTuple):
@@ -41,27 +42,35 @@ class Results(NamedTuple):
             return f"{hashed[1]}#{values.index(value) + 1}" if values else hashed[1]
         return value
 
+    def groups(self, point: dict[str, Any]) -> dict[str, list[str]]:
+        """For each label that stands for training runs at a point, the names of those runs."""
+        return self.definition.get("groups", {}).get(point_key(point), {})
+
+    def names(self, point: dict[str, Any]) -> dict[str, str]:
+        """The name of each policy that is run at a point, with the label of its row."""
+        groups = self.groups(point)
+        return {
+            name: label
+            for label in self.definition["policies"]
+            for name in groups.get(label, [label])
+        }
+
     def at(self, point: dict[str, Any]) -> list[Run]:
         """The runs of one point, by policy and then by seed."""
-        keys = itertools.product(
-            [point_key(point)], self.definition["policies"], self.definition["seeds"]
-        )
+        keys = itertools.product([point_key(point)], self.names(point), self.definition["seeds"])
         return [self.runs[key] for key in keys if key in self.runs]
 
     def problems(self) -> list[str]:
-        """A sentence for each policy that raised, and one if runs are missing."""
+        """A sentence for each policy that raised an exception, and one if runs are missing."""
         every = [run for point in self.points for run in self.at(point)]
         sentences = []
-        for policy in self.definition["policies"]:
-            if failed := [run for run in every if run.policy == policy and run.error]:
-                first = failed[0]
-                sentences.append(
-                    f"policy {policy!r} failed in {len(failed)} run(s), first on seed "
-                    f"{first.seed}: {first.error}"
-                )
-        planned = (
-            len(self.points) * len(self.definition["policies"]) * len(self.definition["seeds"])
-        )
+        for policy in dict.fromkeys(run.policy for run in every if run.error):
+            failed = [run for run in every if run.policy == policy and run.error]
+            sentences.append(
+                f"policy {policy!r} failed in {len(failed)} run(s), first on seed "
+                f"{failed[0].seed}: {failed[0].error}"
+            )
+        planned = len(self.definition["seeds"]) * sum(len(self.names(each)) for each in self.points)
         return sentences + [f"{planned - len(every):,} of {planned:,} runs are still to do"] * (
             len(every) < planned
         )
@@ -79,16 +88,29 @@ class Results(NamedTuple):
         early = protocol.stop_names[:-1] if protocol.anytime else []
         stops = [f"{name}_at_{stop}" for name in ("cost", "optimum") for stop in early]
         later = ["gap"] * bool(measures) + measures + stops
-        rows = [
-            [
-                *self.labelled(point).values(),
-                *(getattr(run, field) for field in fields),
-                *map(_later_columns(run, stops).get, later),
-            ]
-            for point in self.points
-            for run in self.at(point)
-        ]
+        later += ["training_run"] * ("groups" in self.definition)
+        rows = []
+        for point in self.points:
+            labels = self.names(point)
+            for run in self.at(point):
+                cells = vars(run) | _later_columns(run, stops) | {"policy": labels[run.policy]}
+                cells["training_run"] = run.policy if run.policy != labels[run.policy] else None
+                rows.append([*self.labelled(point).values(), *map(cells.get, fields + later)])
         return Table(grid + names + later, rows)
+
+
+def find_label(definition: dict[str, Any], name: object, option: str) -> str:
+    """The label of a study's policy, given that label or the built-in name that it stands for."""
+    labels, built_in = definition["policies"], definition.get("built_in", {})
+    found = [each for each in labels if each == name] or [
+        each for each in labels if built_in.get(each) == name
+    ]
+    if not found:
+        raise InputError(
+            f"{option}: {name!r} is not one of the policies{suggestion(name, labels)} "
+            f"Choose from: {', '.join(labels)}"
+        )
+    return found[0]
 
 
 def _later_columns(run: Run, stops: list[str]) -> dict[str, float]:

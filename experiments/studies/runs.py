@@ -36,6 +36,10 @@ class Run:
     stop_optima: list[float] | None = None
     earlier_costs: list[float] | None = None  # at the halvings before those, for the report's chart
     earlier_optima: list[float] | None = None
+    fingerprint: str | None = None  # of the policy; see identity.py
+    curve_requests: list[int] | None = None  # in time slots, where the curves' points lie
+    hit_ratio_curve: list[float] | None = None
+    regret_curve: list[float] | None = None
 
     @property
     def key(self) -> Key:
@@ -51,7 +55,8 @@ class Run:
 
 
 LATER_FIELDS = (
-    "problem", "gap", "measures", "notes", "stop_costs", "stop_optima", "earlier_costs", "earlier_optima"
+    "problem", "gap", "measures", "notes", "stop_costs", "stop_optima", "earlier_costs", "earlier_optima",
+    "fingerprint", "curve_requests", "hit_ratio_curve", "regret_curve",
 )  # fmt: skip
 """Those that release 1.0.0 did not store."""
 RUN_FIELDS = tuple(each.name for each in dataclasses.fields(Run) if each.name not in LATER_FIELDS)

@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Set
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,34 @@ from cachegym.core.protocol import PROTOCOL_KEYS, Protocol
 from cachegym.experiments.studies.grid import points_of
 from cachegym.experiments.studies.runs import LATER_FIELDS, RUN_FIELDS, Key, Run, point_key
 from cachegym.support.errors import InputError
-from cachegym.support.files import check_format, locked, read_json, reading, write_atomically
+from cachegym.support.files import (
+    check_format,
+    locked,
+    read_json,
+    reading,
+    replacing,
+    write_atomically,
+)
 from cachegym.support.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 """A study is written in the lowest format that no earlier release would misread."""
-_FORMAT_OF_PROBLEM = {"unlimited": 1, "finite": 2}
+_FORMAT_OF_PROBLEM = {"unlimited": 1, "finite": 2, "slotted": 3}
 STUDY_FILE, RUNS_FILE, RESULTS_FILE = "study.json", "runs.jsonl", "results.csv"
+REPLACED_FILE = "replaced.jsonl"
 _DEFINITION = ("policies", "seeds", "options", "grid", "time_limit", "inputs", "notes")
-_OPTIONAL = (*PROTOCOL_KEYS, "labels", "named", "instances")
+_OPTIONAL = (
+    *PROTOCOL_KEYS,
+    "labels",
+    "named",
+    "instances",
+    "groups",
+    "built_in",
+    "trained",
+    "baseline",
+)
 _NAMED_FORMAT = 3  # an earlier release would take a name for the option's value
+GROUPS_FORMAT = 4  # an earlier release would not find the training runs of an agent
 
 
 def protocol_fields(protocol: Protocol) -> dict[str, Any]:
@@ -46,7 +64,7 @@ def options_at(definition: dict[str, Any], point: dict[str, Any]) -> dict[str, A
 
 def format_for(problems: Iterable[str], protocol: Protocol) -> int:
     """The lowest that holds a study."""
-    return max(protocol.format, *(_FORMAT_OF_PROBLEM.get(each, FORMAT) for each in problems))
+    return max(protocol.format, *(_FORMAT_OF_PROBLEM[each] for each in problems))
 
 
 def read_definition(folder: Path) -> dict[str, Any]:
@@ -68,17 +86,10 @@ def read_runs(folder: Path) -> dict[Key, Run]:
         return {}
     with reading(path) as file:
         for number, line in enumerate(file, 1):
-            try:
-                record = json.loads(line)
-                check_format(record, path, "cachegym run", FORMAT)
-                later = {field: record[field] for field in LATER_FIELDS if field in record}
-                run = Run(**{field: record[field] for field in RUN_FIELDS} | later)
+            if run := _run_in(line, path):
                 runs[run.key] = run
-            except InputError:
-                raise
-            except (ValueError, KeyError, TypeError, AttributeError):
-                if line.strip() and line.endswith(b"\n"):  # an unfinished last line is no surprise
-                    broken.append(number)
+            elif line.strip() and line.endswith(b"\n"):  # an unfinished last line is no surprise
+                broken.append(number)
     if broken:
         warnings.warn(
             f"{path}: passed over {len(broken)} damaged record(s), from line {broken[0]}",
@@ -87,11 +98,37 @@ def read_runs(folder: Path) -> dict[Key, Run]:
     return runs
 
 
+def _run_in(line: bytes, path: Path) -> Run | None:
+    """The run that a line records, or None if the line is damaged."""
+    try:
+        record = json.loads(line)
+        check_format(record, path, "cachegym run", FORMAT)
+        later = {field: record[field] for field in LATER_FIELDS if field in record}
+        run = Run(**{field: record[field] for field in RUN_FIELDS} | later)
+        hash(run.key)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return None
+    return run
+
+
+def set_aside(folder: Path, keys: Set[Key]) -> None:
+    """Move the records of these runs to the end of `replaced.jsonl`, which no table reads."""
+    path = folder / RUNS_FILE
+    with (
+        replacing(path) as kept,
+        reading(path) as file,
+        open(folder / REPLACED_FILE, "ab") as moved,
+    ):
+        for line in file:
+            run = _run_in(line, path)
+            (moved if run and run.key in keys else kept).write(line)
+
+
 @contextlib.contextmanager
-def claim(
-    folder: Path, definition: dict[str, Any], needed_format: int
-) -> Iterator[Callable[[Run], None]]:
-    """Hold the folder for this study alone, and give the function that stores a run."""
+def claim(folder: Path, definition: dict[str, Any]) -> Iterator[None]:
+    """Hold the folder for this study alone. A folder that holds another study is refused."""
     with locked(folder):
         if (folder / STUDY_FILE).exists():
             if difference := _difference(read_definition(folder), definition):
@@ -102,25 +139,28 @@ def claim(
             raise InputError(
                 f"{folder}: has a {clashing[0]} that is not this study's; choose another folder"
             )
-        if "named" in definition:
-            needed_format = max(needed_format, _NAMED_FORMAT)
-        header = {"kind": "cachegym study", "format": needed_format, "version": __version__}
-        write_atomically(folder / STUDY_FILE, json.dumps(header | definition, indent=1) + "\n")
-        with open(folder / RUNS_FILE, "a+b") as file:
-            _end_on_whole_line(file)
+        yield
 
-            def store(run: Run) -> None:
-                context = {
-                    "options": options_at(definition, run.point),
-                    "inputs": definition["inputs"],
-                }
-                file.write(
-                    json.dumps(header | {"kind": "cachegym run"} | context | vars(run)).encode()
-                    + b"\n"
-                )
-                file.flush()
 
-            yield store
+@contextlib.contextmanager
+def storing(
+    folder: Path, definition: dict[str, Any], needed_format: int
+) -> Iterator[Callable[[Run], None]]:
+    """Write the definition into a claimed folder, and give the function that stores a run."""
+    for key, least in (("named", _NAMED_FORMAT), ("groups", GROUPS_FORMAT)):
+        needed_format = max(needed_format, least * (key in definition))
+    header = {"kind": "cachegym study", "format": needed_format, "version": __version__}
+    write_atomically(folder / STUDY_FILE, json.dumps(header | definition, indent=1) + "\n")
+    with open(folder / RUNS_FILE, "a+b") as file:
+        _end_on_whole_line(file)
+
+        def store(run: Run) -> None:
+            context = {"options": options_at(definition, run.point), "inputs": definition["inputs"]}
+            record = header | {"kind": "cachegym run"} | context | vars(run)
+            file.write(json.dumps(record).encode() + b"\n")
+            file.flush()
+
+        yield store
 
 
 def _end_on_whole_line(file: Any) -> None:
@@ -144,15 +184,17 @@ def _difference(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
         if not set(stored[key]) <= set(new[key]):
             return f"{key} (a study can gain some, but not lose any)"
     if stored["grid"].keys() != new["grid"].keys() or any(
-        value not in new["grid"][name]
-        for name, values in stored["grid"].items()
-        for value in values
+        _keys(values) - _keys(new["grid"][name]) for name, values in stored["grid"].items()
     ):
         return f"grid values ({stored['grid']})"
     changed = [
         name for name, digest in stored["inputs"].items() if new["inputs"].get(name) != digest
     ]
     return f"contents in {changed[0]}" if changed else _other_meaning(stored, new)
+
+
+def _keys(values: list[Any]) -> set[str]:
+    return {point_key({"": value}) for value in values}
 
 
 def _other_meaning(stored: dict[str, Any], new: dict[str, Any]) -> str | None:

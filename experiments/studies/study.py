@@ -1,37 +1,39 @@
-"""A study: a grid of options × policies × seeds."""
+"""A study: every combination of a grid point, a policy and a seed."""
 
 import itertools
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from pathlib import Path
 from typing import Any
 
-from cachegym.agents.policy import Policy
-from cachegym.agents.registry import as_policy, built_in, fitted
+from cachegym.agents.policy import BuiltIn, Policy
+from cachegym.agents.registry import built_in, fitted
 from cachegym.agents.toolkit import TOOLKITS
 from cachegym.core.factory import InstanceFactory
 from cachegym.core.protocol import Protocol
-from cachegym.experiments.studies.defaults import DEFAULT_TIME_LIMIT
+from cachegym.experiments.studies.defaults import DEFAULT_TIME_LIMIT, MOST_POINTS, MOST_RUNS
 from cachegym.experiments.studies.grid import Grid, as_json, instance_digests, points_of
 from cachegym.experiments.studies.inputs import Inputs
+from cachegym.experiments.studies.policies import Lineup, PolicyMaker, listed, placeholders
+from cachegym.experiments.studies.results import find_label
+from cachegym.experiments.studies.runs import point_key
 from cachegym.experiments.studies.store import protocol_fields
 from cachegym.options import checked_options, whole
 from cachegym.scenarios.presets import SUITES
+from cachegym.support import notices
 from cachegym.support.errors import InputError, unknown
 from cachegym.support.randomness import check_seed
 
-_MOST_RUNS = 5_000_000
-
 
 class Study:
-    """A checked study, with its files read and its policies made.
+    """A checked study, whose files have been read and whose policies have been made.
 
     Attributes:
-        policies: by the name that tables show.
-        fitted: the same for each problem that some point poses.
-        points: each grid point's own options, as names or JSON values; one empty point without a grid.
-        factories: the instances of each point.
+        points: each grid point's own values, as names or JSON values. Without a grid, there is one
+            empty point.
+        factories: what draws the instances of each point.
+        lineups: the policies of each point.
         definition: all that the results depend on, as JSON values.
     """
 
@@ -43,6 +45,7 @@ class Study:
         grid: Mapping[str, Any] | None = None,
         protocol: Protocol = Protocol(time_limit=DEFAULT_TIME_LIMIT),
         *,
+        baseline: str | None = None,
         allow_pickle: bool = False,
         folder: Path = Path(),
     ) -> None:
@@ -51,73 +54,108 @@ class Study:
         self.seeds, self.protocol = _seeds(seeds), protocol
         options = {name: value for name, value in options.items() if value is not None}
         checked_options(options)
-        swept = Grid(grid or {}, options)
-        runs = len(self.seeds) * math.prod(map(len, swept.values.values()))
-        _check_runs(runs)
-        self.factories = [
-            InstanceFactory(self._inputs.options({**options, **point}))
-            for point in points_of(swept.values)
-        ]
-        problems = list(dict.fromkeys(factory.problem for factory in self.factories))
-        if policies is None:
-            policies = _default_policies(problems)
-        self.policies = self._policies(policies, problems[0], allow_pickle)
-        self.fitted = {
-            problem: {name: fitted(policy, problem) for name, policy in self.policies.items()}
-            for problem in problems
-        }
-        _check_runs(runs * len(self.policies))
+        entries = None if policies is None else listed(policies, folder)
+        count = math.prod(len(each) for each in (grid or {}).values() if isinstance(each, Sized))
+        _check_size(count, count * len(self.seeds) * len(entries or [None]))
+        swept = Grid(grid or {}, options, placeholders(entries or ()))
         self.points = points_of(swept.keys)
-        notes = []
-        for factory in self.factories:
-            protocol.warmup_of(first := factory.draw(self.seeds[0]))  # to fail before any work
-            notes.append(list(first.notes))
+        notes = self._make_factories(options, swept)
+
+        problems = list(dict.fromkeys(factory.problem for factory in self.factories))
+        if entries is None:
+            entries = listed(_default_policies(problems), folder)
+        with notices.collecting() as about_policies:
+            maker = PolicyMaker(entries, self._inputs, problems[0], allow_pickle)
+            self.lineups = self._lineups(maker, options, swept, placeholders(entries))
+        _check_size(count, len(self.seeds) * sum(len(each.policies) for each in self.lineups))
+
         self.definition: dict[str, Any] = {
-            "policies": list(self.policies),
+            "policies": self.lineups[0].labels,
             "seeds": self.seeds,
             "options": as_json(options),
             "grid": swept.keys,
             **protocol_fields(protocol),
             "inputs": self._inputs.digests,
-            "notes": notes,
+            "notes": [[*each, *about_policies] for each in notes],
         }
-        if labels := swept.labels(options):
-            self.definition["labels"] = labels
+        optional = {"labels": swept.labels(options), **self._about_policies()}
+        self.definition |= {key: value for key, value in optional.items() if value}
+        if baseline is not None:
+            self.definition["baseline"] = find_label(self.definition, baseline, "baseline")
         if swept.named:
             self.definition["named"] = swept.named
             self.definition["instances"] = [
                 instance_digests(factory, self.seeds) for factory in self.factories
             ]
 
-    def _policies(self, specs: Any, problem: str, allow_pickle: bool) -> dict[str, Policy]:
-        if isinstance(specs, str):
-            specs = [name.strip() for name in specs.split(",") if name.strip()]
-        if isinstance(specs, Mapping):
-            named = [(str(name), spec) for name, spec in specs.items()]
-        else:
-            listed = specs if isinstance(specs, Iterable) else [specs]
-            named = [
-                (os.fspath(spec) if isinstance(spec, str | os.PathLike) else "", spec)
-                for spec in listed
-            ]
-        if not named:
-            raise InputError("policies is empty; name at least one")
-        policies: dict[str, Policy] = {}
-        for name, spec in named:
-            if name in policies:
-                raise InputError(f"policies lists {name!r} twice")
-            policy = as_policy(self._inputs.policy(spec), problem, allow_pickle=allow_pickle)
-            taken = policies.keys() | {given for given, _ in named}
-            numbered = (f"{policy.name}#{number}" for number in itertools.count(2))
-            name = name or next(
-                each for each in itertools.chain([policy.name], numbered) if each not in taken
-            )
-            policies[name] = policy
-        return policies
+    def _make_factories(self, options: dict[str, Any], swept: Grid) -> list[list[str]]:
+        """Set `factories`, and return each point's notes and warnings about its input.
+
+        Points that differ only in their policies' settings share one factory.
+        """
+        made: dict[str, tuple[InstanceFactory, list[str]]] = {}
+        keys = []
+        for point, values in zip(self.points, points_of(swept.values), strict=True):
+            own = [name for name in point if name not in swept.for_policies]
+            keys.append(key := point_key({name: point[name] for name in own}))
+            if key in made:
+                continue
+            with notices.collecting() as warned:
+                given = options | {name: values[name] for name in own}
+                factory = InstanceFactory(self._inputs.options(given))
+                first = factory.draw(self.seeds[0])
+            self.protocol.warmup_of(first)  # a bad warm-up fails before any work is done
+            made[key] = factory, list(dict.fromkeys([*first.notes, *warned]))
+        self.factories = [made[key][0] for key in keys]
+        return [made[key][1] for key in keys]
+
+    def _lineups(
+        self, maker: PolicyMaker, options: dict[str, Any], swept: Grid, used: set[str]
+    ) -> list[Lineup]:
+        """Each point's policies. A placeholder takes a plain value, and else the value's name."""
+        made: dict[tuple[str, str], Lineup] = {}
+        lineups = []
+        for point, values, factory in zip(
+            self.points, points_of(swept.values), self.factories, strict=True
+        ):
+            plain = str | int | float | os.PathLike
+            filling = {name: each for name, each in options.items() if isinstance(each, plain)} | {
+                name: each if isinstance(each, plain) else point[name]
+                for name, each in values.items()
+            }
+            key = factory.problem, repr([filling.get(name) for name in sorted(used)])
+            if key not in made:
+                lineup = maker.at(filling)
+                policies = {name: fitted(each, key[0]) for name, each in lineup.policies.items()}
+                made[key] = lineup._replace(policies=policies)
+            lineups.append(made[key])
+        return lineups
+
+    def _about_policies(self) -> dict[str, Any]:
+        """What a report needs to know about the policies, besides their labels."""
+        first = self.lineups[0].policies
+        return {
+            "groups": {
+                point_key(point): lineup.groups
+                for point, lineup in zip(self.points, self.lineups, strict=True)
+                if lineup.groups
+            },
+            "built_in": {
+                label: name
+                for label, policy in first.items()
+                if (name := _built_in_name(policy)) not in (None, label)
+                and all(each.policies.get(label) is policy for each in self._same_problem())
+            },
+            "trained": [label for label, policy in first.items() if _is_trained(policy)],
+        }
+
+    def _same_problem(self) -> Iterable[Lineup]:
+        pairs = zip(self.lineups, self.factories, strict=True)
+        return (each for each, factory in pairs if factory.problem == self.factories[0].problem)
 
 
 def suite_grid(suite: object, options: Mapping[str, Any]) -> dict[str, list[Any]] | None:
-    """The grid of a suite's scenarios, if one is asked for."""
+    """The grid of a suite's scenarios, or None if no suite is asked for."""
     if suite is None or suite is False:
         return None
     name = next(iter(SUITES)) if suite is True else suite
@@ -130,22 +168,40 @@ def suite_grid(suite: object, options: Mapping[str, Any]) -> dict[str, list[Any]
     return {"scenario": list(SUITES[name])}
 
 
+def _built_in_name(policy: Policy) -> str | None:
+    """The name that a built-in policy was made from, unless it was given further settings."""
+    made_from = policy.registered_as if isinstance(policy, BuiltIn) else None
+    return made_from[0] if made_from and not made_from[1] else None
+
+
+def _is_trained(policy: Policy) -> bool:
+    inner = getattr(policy, "inner", None) if isinstance(policy, BuiltIn) else None
+    is_saved = isinstance(policy, BuiltIn) and policy.is_trained
+    return is_saved or policy.knows == "trained" or (inner is not None and _is_trained(inner))
+
+
 def _default_policies(problems: list[str]) -> dict[str, Policy]:
-    """The built-in ones that all these problems compare, whatever names users have registered."""
+    """The built-in policies that all these problems compare, whatever names users have registered."""
     first, *others = (TOOLKITS[problem] for problem in problems)
     names = [name for name in first.compared if all(name in each.compared for each in others)]
     return {name: built_in(name, problems[0]) for name in names}
 
 
-def _check_runs(runs: int) -> None:
-    if runs > _MOST_RUNS:
-        raise InputError(f"the study has {runs:,} runs or more, past the limit of {_MOST_RUNS:,}")
+def _check_size(points: int, runs: int) -> None:
+    if runs > MOST_RUNS:
+        raise InputError(f"the study has {runs:,} runs or more, past the limit of {MOST_RUNS:,}")
+    if points > MOST_POINTS:
+        raise InputError(
+            f"the grid has {points:,} points or more, past the limit of {MOST_POINTS:,}"
+        )
 
 
 def _seeds(seeds: Any) -> list[int]:
     if isinstance(seeds, str) or not isinstance(seeds, Iterable):
-        seeds = range(min(whole("seeds", seeds), _MOST_RUNS + 1))
-    listed = [check_seed(seed) for seed in itertools.islice(seeds, _MOST_RUNS + 1)]
-    if not listed or len(set(listed)) < len(listed):
+        seeds = range(min(whole("seeds", seeds), MOST_RUNS + 1))
+    if isinstance(seeds, range):
+        _check_size(1, len(seeds[: MOST_RUNS + 1]))
+    numbers = [check_seed(seed) for seed in itertools.islice(seeds, MOST_RUNS + 1)]
+    if not numbers or len(set(numbers)) < len(numbers):
         raise InputError("seeds must be a count, or a list of different seeds")
-    return listed
+    return numbers

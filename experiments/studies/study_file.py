@@ -13,15 +13,18 @@ from cachegym.experiments.studies.defaults import DEFAULT_SEEDS, DEFAULT_TIME_LI
 from cachegym.experiments.studies.study import Study
 from cachegym.support.errors import InputError, unknown
 
-_KEYS = ("format", "policies", "seeds", *PROTOCOL_KEYS, "options", "grid")
+_KEYS = ("format", "policies", "baseline", "seeds", *PROTOCOL_KEYS, "options", "grid")
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
+_MOST_CHARACTERS, _MOST_DEPTH = 5_000_000, 20
+_KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(f"(?:{_KEY_PART}){{{2 * _MOST_DEPTH}}}")
 
 
 def read_study(path: Path, allow_pickle: bool = False) -> Study:
     """The study in a file. Its paths and modules are looked for beside it first."""
     text = TextFile(path, whole=True).read()
     try:
-        document = tomllib.loads(text)
+        document = _parsed(text)
         for key in document:
             if key not in _KEYS:
                 raise unknown("key", key, _KEYS)
@@ -38,11 +41,35 @@ def read_study(path: Path, allow_pickle: bool = False) -> Study:
             document["options"],
             {option: _with_numbers(option, each) for option, each in document["grid"].items()},
             Protocol.taken_from(document, time_limit=DEFAULT_TIME_LIMIT),
+            baseline=document.get("baseline"),
             allow_pickle=allow_pickle,
             folder=path.parent,
         )
-    except (tomllib.TOMLDecodeError, InputError) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    """The TOML document, unless it is far larger or more deeply nested than any study."""
+    if len(text) > _MOST_CHARACTERS:
+        raise InputError(
+            f"has more than {_MOST_CHARACTERS:,} characters, the limit for a study file"
+        )
+    too_deep = InputError(f"has lists or tables nested more than {_MOST_DEPTH} deep, the limit")
+    if _LONG_KEY.search(text):  # the parser's time and memory grow with the square of its length
+        raise too_deep
+    try:
+        level: list[Any] = [document := tomllib.loads(text)]
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:  # this includes a whole number with thousands of digits
+        raise InputError(str(error)) from None
+    for _ in range(_MOST_DEPTH + 1):
+        parts = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [each for part in parts for each in part if isinstance(each, list | dict)]
+    if level:
+        raise too_deep
+    return document
 
 
 def _with_numbers(option: str, values: Any) -> Any:

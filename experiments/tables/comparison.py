@@ -1,7 +1,8 @@
 """Policies side by side on the same instances."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from cachegym.core.protocol import Protocol
 from cachegym.core.view import KNOWLEDGE
 from cachegym.experiments.statistics import (
     Estimate,
+    Scenarios,
     geometric_mean,
     mean,
     ratio_of_totals,
@@ -17,44 +19,62 @@ from cachegym.experiments.statistics import (
 )
 from cachegym.experiments.studies.results import Results
 from cachegym.experiments.studies.runs import Run
-from cachegym.experiments.studies.store import options_at, protocol_of
+from cachegym.experiments.studies.store import GROUPS_FORMAT, options_at, protocol_of
 from cachegym.experiments.table import Formatted, Table
+from cachegym.experiments.tables import caveats
+from cachegym.experiments.tables.caveats import FITTED as FITTED
+from cachegym.experiments.tables.differences import Family, PairedView
 from cachegym.experiments.tables.rows import (
-    METRICS_LEGEND,
+    WORST_SEED,
     LeaderboardRow,
     anytime_legend,
     cost_form,
     flattened,
     for_json,
+    interval_text,
     mean_metrics,
+    metrics_legend,
     metrics_table,
     stop_headers,
     warmup_legend,
 )
-from cachegym.experiments.tables.views import RatioView
 from cachegym.support.arrays import Floats
 from cachegym.support.errors import suggestion
 
-FITTED = (
-    "The paper scenario's radius, link and origin costs, price spread and length are fitted to the "
-    "paper's reported savings."
-)
-_WIDE_GAP = 0.1
+
+class Roles(NamedTuple):
+    """What a comparison must know about its policies, besides their runs.
+
+    Attributes:
+        groups: for each label that stands for training runs, the names of those runs.
+        built_in: for each label that stands for a built-in policy, that policy's name.
+        trained: the labels of trained agents.
+        baseline: the label of the baseline, if the user chose one.
+        ordered: whether the rows keep their order. Otherwise the best policy comes first.
+    """
+
+    groups: Mapping[str, Sequence[str]] = MappingProxyType({})
+    built_in: Mapping[str, str] = MappingProxyType({})
+    trained: Sequence[str] = ()
+    baseline: str | None = None
+    ordered: bool = False
 
 
-class Comparison(RatioView):
+class Comparison(PairedView):
     """What `compare` returns. Print it for the table, or index it by a policy's name for its row.
 
     Attributes:
         policies: the rows, in the order that the policies were given.
         seeds: the seeds, in the order of `optima` and of each array in `costs`.
-        costs: each policy's total cost on each seed.
+        costs: each policy's total cost on each seed. For training runs, it is their mean.
+        costs_by_run: the same costs for each training run, with shape (runs, seeds).
         optima: each seed's optimum, or its lower bound where that is not proven.
         optimal: whether all of them are proven.
         anytime: whether each `ratio` is the geometric mean of its `stop_ratios`.
         gap: how far the best solutions found are above `optima`, as a share of them. It is 0
             for runs that release 1.0.0 stored.
         instance: the numbers of stations, contents and requests; their means if they vary.
+        baseline: the label of the policy that `difference` measures from, or None.
         notes: how the input was understood, and what qualifies the numbers.
     """
 
@@ -64,26 +84,28 @@ class Comparison(RatioView):
         notes: Sequence[str],
         options: Mapping[str, Any],
         protocol: Protocol | None = None,
+        roles: Roles = Roles(),  # noqa: B008
     ) -> None:
         self._runs = _on_common_seeds(runs)
-        first = next(iter(self._runs.values()))
+        label_of = {name: label for label, names in roles.groups.items() for name in names}
+        self._members: dict[str, list[str]] = {}
+        for name in self._runs:
+            self._members.setdefault(label_of.get(name, name), []).append(name)
+        first, everyone = next(iter(self._runs.values())), list(self._runs)
         self.seeds = tuple(run.seed for run in first)
         self.problem = first[0].problem
-        self.costs = {name: self.column(name, "total_cost") for name in self._runs}
-        self.optima: Floats = np.max([self.column(name, "optimum") for name in self._runs], axis=0)
+        self.costs_by_run = {name: self.by_run(name, "total_cost") for name in self._members}
+        self.costs = {name: each.mean(axis=0) for name, each in self.costs_by_run.items()}
+        self.optima: Floats = self._field(everyone, "optimum").max(axis=0)
         self.anytime = first[0].stop_optima is not None
         self.protocol = protocol or Protocol(anytime=self.anytime)
-        """Internal: how it was measured."""
+        """Internal: how the policies were measured."""
         self.measured_optima: Floats = self.optima[None]
         if self.anytime:
-            self.measured_optima = np.max(
-                [self.column(name, "stop_optima").T for name in self._runs], axis=0
-            )
-        proven = np.any([self.column(name, "optimal") for name in self._runs], axis=0)
+            self.measured_optima = self._field(everyone, "stop_optima").max(axis=0).T
+        proven = self._field(everyone, "optimal").any(axis=0)
         self.optimal = bool(proven.all())
-        found = np.min(
-            [self.column(name, "optimum") + self.column(name, "gap") for name in self._runs], axis=0
-        )
+        found = (self._field(everyone, "optimum") + self._field(everyone, "gap")).min(axis=0)
         self.gap = (
             0.0 if self.optimal else max(float(ratios(found.sum(), self.optima.sum())) - 1, 0.0)
         )
@@ -91,10 +113,20 @@ class Comparison(RatioView):
             size: round(np.mean([getattr(run, size) for run in first]))
             for size in ("stations", "contents", "requests")
         }
-        self.policies = tuple(self._row(name) for name in self._runs)
-        self.caveats = {note: note for run in runs for note in run.notes or ()}
-        """Internal: the notes that qualify the numbers, each by what it is about."""
-        self.caveats |= self._caveats(runs, int((~proven).sum()), options)
+        self.policies = tuple(
+            self._row(label, names, label in roles.groups) for label, names in self._members.items()
+        )
+        self.is_ordered, self.has_chosen_baseline = roles.ordered, roles.baseline is not None
+        self.baseline = self._baseline(roles)
+        Family([self])
+        self.caveats = {note: note for run in runs for note in run.notes or () if note not in notes}
+        """Internal: the notes that qualify the numbers, each by its subject."""
+        self.caveats |= (
+            caveats.about_optima(int((~proven).sum()), self.gap)
+            | self._about_runs(runs)
+            | caveats.about_training(self.policies, roles.trained)
+            | caveats.about_design(options, self.optima.tolist(), bool(self.protocol.warmup))
+        )
         self.notes = (*notes, *self.caveats.values())
 
     @property
@@ -113,13 +145,22 @@ class Comparison(RatioView):
 
     def parts(self) -> list[Table | str]:
         metrics = metrics_table({each.name: each.measures for each in self.ranked()})
-        legend = [*self.legend(), *[METRICS_LEGEND] * bool(metrics), *self.notes]
-        tables = filter(None, [self._ratio_table(), self._stops_table(), metrics])
-        return [self.heading(), *tables, "\n".join(legend)]
+        legend = [*self.legend(), *metrics_legend(metrics), *self.notes]
+        tables = [self._ratio_table(), *self.paired_parts(), self._stops_table(), metrics]
+        return [self.heading(), *filter(None, tables), "\n".join(legend)]
 
     def ranked(self) -> list[LeaderboardRow]:
-        """Internal: the rows, best first."""
-        return sorted(self.policies, key=lambda each: each.ratio)
+        """Internal: the rows with the best first, unless a report was given their order."""
+        return sorted(self.policies, key=lambda each: 0 if self.is_ordered else each.ratio)
+
+    def labels(self) -> list[str]:
+        return [each.name for each in self.ranked()]
+
+    def measured(self, name: str) -> Scenarios:
+        return [(self.measured_costs(name), self.measured_optima)]
+
+    def all_notes(self) -> list[str]:
+        return list(self.notes)
 
     def records(self) -> list[dict[str, Any]]:
         return [
@@ -136,17 +177,19 @@ class Comparison(RatioView):
                     for stop, ratio in zip(self.protocol.stop_names, each.stop_ratios, strict=False)
                 },
                 **each.measures,
+                **({"training_runs": len(each.runs)} if each.runs else {}),
+                **self.paired_columns(each.name),
             }
             for each in self.policies
         ]
 
     def panels(self) -> dict[str, dict[str, Estimate]]:
-        return {"": {each.name: each.estimate for each in self.policies}}
+        return {"": {each.name: each.estimate for each in self.ranked()}}
 
     def to_dict(self) -> dict[str, Any]:
         """What `cachegym compare --json` prints. An infinite ratio is None."""
         return {
-            "format": self.protocol.format,
+            "format": GROUPS_FORMAT if any(each.runs for each in self) else self.protocol.format,
             "seeds": len(self.seeds),
             "optimal": self.optimal,
             **({"anytime": True} if self.anytime else {}),
@@ -154,55 +197,89 @@ class Comparison(RatioView):
             **({"warmup": self.protocol.warmup} if self.protocol.warmup else {}),
             **({"gap": for_json(self.gap)} if self.gap else {}),
             "instance": dict(self.instance),
-            "policies": [
-                {key: for_json(value) for key, value in flattened(each).items()}
-                for each in self.policies
-            ],
+            "policies": [flattened(each) for each in self.policies],
+            **self.paired_json(),
+            "notes": list(self.notes),
         }
 
+    def by_run(self, name: str, field: str) -> Floats:
+        """Internal: a field of a policy's runs, by training run and seed. A missing value is NaN."""
+        return self._field(self._members[name], field)
+
     def column(self, name: str, field: str) -> Floats:
-        """Internal: a field of a policy's runs, by seed."""
-        return np.array([getattr(run, field) for run in self._runs[name]], float)
+        """Internal: a field of a policy's runs by seed, as the mean over its training runs."""
+        return self.by_run(name, field).mean(axis=0)
+
+    def has(self, field: str) -> bool:
+        """Internal: whether every run has a field that earlier releases did not store."""
+        return all(getattr(run, field) for runs in self._runs.values() for run in runs)
 
     def measured_costs(self, name: str) -> Floats:
-        """Internal: a policy's costs by stop and seed, as `measured_optima` are."""
-        return self.column(name, "stop_costs").T if self.anytime else self.costs[name][None]
-
-    def metric_estimate(self, name: str, metric: str) -> Estimate:
-        """Internal: the mean of one of a policy's metrics, with its interval."""
-        return mean([run.metrics[metric] for run in self._runs[name]])
-
-    def prefixes(self, name: str) -> tuple[Floats, Floats]:
-        """Internal: with `anytime`, a policy's costs and the optima by prefix and seed.
-
-        Each prefix is half of the next. Those before the stops are included if every run has them.
-        """
-        costs, optima = self.measured_costs(name), self.measured_optima
-        if not all(run.earlier_costs for runs in self._runs.values() for run in runs):
-            return costs, optima
-        earlier = np.max([self.column(each, "earlier_optima").T for each in self._runs], axis=0)
-        return np.vstack([self.column(name, "earlier_costs").T, costs]), np.vstack(
-            [earlier, optima]
-        )
+        """Internal: a policy's costs by stop and seed. Several training runs add a first axis."""
+        costs = self._measured_costs(self._members[name])
+        return costs if len(costs) > 1 else costs[0]
 
     def cell(self, estimate: Estimate, form: str = ".3f") -> Formatted:
-        """Internal: a value with its margin. One seed gives no interval, nor does an infinite value."""
-        has_interval = len(self.seeds) > 1 and np.isfinite(estimate.value)
-        return Formatted(estimate.value, form, estimate.margin if has_interval else None)
+        """Internal: a value with its margin. One seed gives no margin, and nor does an infinite value."""
+        return Formatted(estimate.value, form, None if np.isnan(estimate.low) else estimate.margin)
 
-    def _row(self, name: str) -> LeaderboardRow:
-        costs, optima = self.measured_costs(name), self.measured_optima
+    def cost_estimate(self, name: str) -> Estimate:
+        """Internal: a policy's mean cost, with its interval."""
+        return mean(self.costs_by_run[name], least=0)
+
+    def metric_estimate(self, name: str, metric: str) -> Estimate:
+        """Internal: the mean of one of a policy's hit ratios, with its interval."""
+        runs = (self._runs[each] for each in self._members[name])
+        return mean([[run.metrics[metric] for run in each] for each in runs], least=0, most=1)
+
+    def prefixes(self, name: str) -> tuple[Floats, Floats]:
+        """Internal: with `anytime`, a policy's costs and the optima, by prefix and seed.
+
+        Each prefix is half as long as the next. Those before the stops are included if every run
+        has them. The costs have a first axis for the training runs.
+        """
+        costs, optima = self._measured_costs(self._members[name]), self.measured_optima
+        if not self.has("earlier_costs"):
+            return costs, optima
+        earlier_costs = self.by_run(name, "earlier_costs").swapaxes(1, 2)
+        earlier_optima = self._field(self._runs, "earlier_optima").max(axis=0).T
+        return np.hstack([earlier_costs, costs]), np.vstack([earlier_optima, optima])
+
+    def _field(self, names: Iterable[str], field: str) -> Floats:
+        return np.array(
+            [[getattr(run, field) for run in self._runs[each]] for each in names], float
+        )
+
+    def _measured_costs(self, names: list[str]) -> Floats:
+        """The costs by training run, stop and seed."""
+        if self.anytime:
+            return self._field(names, "stop_costs").swapaxes(1, 2)
+        return self._field(names, "total_cost")[:, None]
+
+    def _row(self, label: str, names: list[str], is_group: bool = False) -> LeaderboardRow:
+        costs, optima = self._measured_costs(names), self.measured_optima
         ratio, low, high = ratio_of_totals(costs, optima)
-        worst = float(geometric_mean(ratios(costs, optima)).max())
-        stops = (
-            tuple(ratios(costs.sum(axis=1), optima.sum(axis=1)).tolist()) if self.anytime else ()
-        )
-        runs = self._runs[name]
-        measures = mean_metrics([run.metrics for run in runs])
-        knows = max((run.knows for run in runs), key=KNOWLEDGE.index)  # one run may have seen more
+        worst = max(float(geometric_mean(ratios(each, optima)).max()) for each in costs)
+        stops = ratios(costs.mean(axis=0).sum(axis=1), optima.sum(axis=1)).tolist()
+        runs = [run for name in names for run in self._runs[name]]
         return LeaderboardRow(
-            name, knows, float(self.costs[name].mean()), ratio, (low, high), worst, measures, stops
+            label,
+            max((run.knows for run in runs), key=KNOWLEDGE.index),  # one run may have seen more
+            float(self._field(names, "total_cost").mean()),
+            ratio,
+            (low, high),
+            worst,
+            mean_metrics([run.metrics for run in runs]),
+            tuple(stops) if self.anytime else (),
+            tuple(self._row(name, [name]) for name in names if is_group),
         )
+
+    def _baseline(self, roles: Roles) -> str | None:
+        """The chosen baseline, or else the problem's usual one under whatever label it has."""
+        if roles.baseline is not None:
+            return roles.baseline if roles.baseline in self.costs else None
+        usual = self.toolkit.baseline
+        return next((each for each in self.costs if roles.built_in.get(each, each) == usual), None)
 
     def heading(self) -> str:
         """Internal: the sizes in words."""
@@ -210,34 +287,29 @@ class Comparison(RatioView):
         return f"{sizes}; {len(self.seeds):,} seed{'s' * (len(self.seeds) > 1)}"
 
     def legend(self) -> list[str]:
-        """Internal: what the columns mean."""
+        """Internal: what the columns mean. The first entry is about the ratio."""
         divisor = "proven optimum" if self.optimal else "lower bound"
-        interval = ", with a bootstrap interval" * (len(self.seeds) > 1)
-        ratio = (
-            f"ratio: total cost over total {divisor}{interval}.\nworst: the largest on one seed."
-        )
-        return list(
-            filter(
-                None,
-                (ratio, warmup_legend(self.protocol, self.problem), anytime_legend(self.protocol)),
-            )
-        )
+        more = f", with a jackknife t interval.\n{WORST_SEED}: the largest ratio on one seed"
+        ratio = f"ratio: total cost over total {divisor}{more * (len(self.seeds) > 1)}."
+        protocol = warmup_legend(self.protocol, self.problem), anytime_legend(self.protocol)
+        return [ratio, *filter(None, protocol)]
 
     def _ratio_table(self) -> Table:
-        has_intervals = len(self.seeds) > 1
+        """With one seed, there is no interval and the worst seed repeats the ratio."""
+        headers = ["policy", "knows", "mean cost", "ratio", "95% interval", WORST_SEED]
         rows = [
             [
                 each.name,
                 each.knows,
                 Formatted(each.mean_cost, cost_form(self.optima.mean())),
                 Formatted(each.ratio, ".3f"),
-                *["[{:.3f}, {:.3f}]".format(*each.ratio_ci)] * has_intervals,
+                interval_text(*each.ratio_ci, ".3f"),
                 Formatted(each.worst_ratio, ".3f"),
             ]
             for each in self.ranked()
         ]
-        interval = ["95% interval"] * has_intervals
-        return Table(["policy", "knows", "mean cost", "ratio", *interval, "worst"], rows)
+        width = None if len(self.seeds) > 1 else -2
+        return Table(headers[:width], [row[:width] for row in rows])
 
     def _stops_table(self) -> Table | None:
         rows = [
@@ -246,44 +318,22 @@ class Comparison(RatioView):
         ]
         return Table(["policy", *stop_headers(self.protocol)], rows) if self.anytime else None
 
-    def _caveats(
-        self, runs: Sequence[Run], unproven: int, options: Mapping[str, Any]
-    ) -> dict[str, str]:
-        caveats = {}
-        if unproven:
-            caveats["gap"] = (
-                f"The optimum is not proven on {unproven} seed(s), so ratios divide by a lower bound and "
-                "may be too high"
-                + f"; the gap to the best solution found is {self.gap:.2%}" * bool(self.gap)
-                + "."
-            )
-        if self.gap > _WIDE_GAP:
-            caveats["wide gap"] = (
-                f"That gap is wide: the true ratios may be as low as these over {1 + self.gap:.2f}. It "
-                "comes of a short time limit, or of unequal sizes that each take much of a cache; "
-                'for a capacity in items, give --sizes equal (in Python, sizes="equal").'
-            )
-        if len(self.seeds) > 1 and len(set(self.optima)) == 1:
-            caveats["one optimum"] = (
-                "Every seed has the same optimum, as when all play one instance; the intervals then "
-                "cover only the policies' own random choices."
-            )
+    def _about_runs(self, runs: Sequence[Run]) -> caveats.Caveats:
+        """The notes on runs that are missing, and on costs that are not counted."""
+        notes = {}
         if left_out := len({run.seed for run in runs}) - len(self.seeds):
-            caveats["seeds left out"] = (
+            notes["seeds left out"] = (
                 f"{left_out} seed(s) are left out, because some policy has no result on them."
             )
         if absent := ", ".join(sorted({run.policy for run in runs} - self._runs.keys())):
-            caveats[f"{absent} left out"] = f"Left out for lack of results: {absent}."
-        for name in self._runs:
+            notes[f"{absent} left out"] = f"Left out for lack of results: {absent}."
+        for name in self._members:
             if unbought := self.column(name, "unbought_cost").mean():
-                caveats[f"unbought by {name}"] = (
+                notes[f"unbought by {name}"] = (
                     f"{name} also planned copies, costing {unbought:{cost_form(unbought)}} on "
                     "average, that it had no step to buy; they are not counted."
                 )
-        own = {"instance", "trace", "topology", "capacity"}
-        if options.get("scenario", "paper") == "paper" and not options.keys() & own:
-            caveats[FITTED] = FITTED
-        return caveats
+        return notes
 
 
 Points = list[tuple[dict[str, Any], Comparison]]
@@ -293,11 +343,15 @@ Points = list[tuple[dict[str, Any], Comparison]]
 def comparisons(results: Results) -> Points:
     """A study's comparison at each grid point where some run has succeeded."""
     definition, found = results.definition, []
+    stored = {key: definition[key] for key in Roles._fields if key in definition}
     for point, notes in zip(results.points, definition["notes"], strict=True):
-        if any(run.error is None for run in results.at(point)):
+        runs = results.at(point)
+        if any(run.error is None for run in runs):
+            roles = Roles(**stored | {"groups": results.groups(point)})
             options = options_at(definition, point)
-            table = Comparison(results.at(point), notes, options, protocol_of(definition))
+            table = Comparison(runs, notes, options, protocol_of(definition), roles)
             found.append((results.labelled(point), table))
+    Family([table for _, table in found])
     return found
 
 

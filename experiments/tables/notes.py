@@ -3,23 +3,21 @@
 import re
 from collections.abc import Mapping
 
-from cachegym.experiments.tables.comparison import FITTED, Comparison
+from cachegym.experiments.tables.caveats import FITTED
+from cachegym.experiments.tables.comparison import Comparison
 
 _MOST_NAMED = 3
 
 
-def shared_notes(tables: Mapping[str, Comparison], of_input: bool = False) -> list[str]:
-    """How the comparisons were measured, and each kind of caveat once, with where it applies.
+def shared_notes(tables: Mapping[str, Comparison]) -> list[str]:
+    """How the comparisons were measured, and each kind of note once, with where it applies.
 
     Where a note's numbers differ, they are given for the comparison with the widest gap.
-
-    Args:
-        tables: by their labels.
-        of_input: whether to add the notes on how the input was understood.
+    `tables` are given by their labels.
     """
     kinds: dict[str, dict[str, str]] = {}
     for label, table in sorted(tables.items(), key=lambda pair: -pair[1].gap):
-        inputs = [note for note in table.notes if of_input and note not in table.caveats.values()]
+        inputs = [note for note in table.notes if note not in table.caveats.values()]
         for kind, note in [(re.sub(r"[\d.,]+", "", each), each) for each in inputs]:
             notes = kinds.setdefault(kind, {})
             notes[label] = f"{notes[label]}; {note}" if label in notes else note
@@ -35,7 +33,7 @@ def ratio_legend(tables: Mapping[str, Comparison]) -> str:
     divisor = "proven optimum" if is_proven else "lower bound (some optima are not proven)"
     counts = sorted({len(table.seeds) for table in tables.values()})
     seeds = f"{counts[0]:,} to " * (len(counts) > 1) + f"{counts[-1]:,} seed"
-    interval = "s; ± covers the 95% bootstrap interval" * (counts[-1] > 1)
+    interval = "s; ± covers the 95% jackknife t interval" * (counts[-1] > 1)
     return f"Total cost over total {divisor} on {seeds}{interval}."
 
 

@@ -11,21 +11,35 @@ import numpy as np
 from cachegym.agents.metrics import METRICS
 from cachegym.core.protocol import Protocol
 from cachegym.experiments.statistics import Estimate
-from cachegym.experiments.table import ORDINARY_SIZES, Formatted, Table
+from cachegym.experiments.table import ORDINARY_SIZES, Formatted, Table, shown
 from cachegym.registration import REGISTERED
 
-METRICS_LEGEND = "hit ratio: served by any station. local: by the one where the request arrived."
+WORST_SEED = "worst seed"
 HIT_RATIOS = {
     "hit_ratio": "hit ratio",
     "byte_hit_ratio": "byte hit ratio",
     "local_share": "local hit ratio",
 }
 """The metrics that a report follows along a grid, with their titles."""
+# A terminal leaves out a share that stays this close to another, and stations' hit ratios that do.
+_NEARLY_THE_SAME, _NEARLY_EVEN = 0.01, 0.1
 
 
 @dataclass(frozen=True)
 class LeaderboardRow:
-    """One policy's row of a comparison."""
+    """One policy's row of a comparison. Its metrics, such as `hit_ratio`, are attributes too.
+
+    Attributes:
+        name: the policy's label.
+        knows: what the policy may use, such as `online` for the past alone.
+        mean_cost: the mean over the seeds of its total cost.
+        ratio: its total cost over the total optimum.
+        ratio_ci: the 95% interval of that ratio. With one seed, both ends are NaN.
+        worst_ratio: the largest ratio on one seed. `cachegym.worst_case` searches for far worse.
+        measures: the means over the seeds of a `Result`'s metrics.
+        stop_ratios: with `anytime`, the ratios at the stops, earliest first.
+        runs: for an agent that was given as a list or a pattern, the row of each training run.
+    """
 
     name: str
     knows: str
@@ -34,9 +48,8 @@ class LeaderboardRow:
     ratio_ci: tuple[float, float]
     worst_ratio: float
     measures: dict[str, Any] = field(default_factory=dict, hash=False)
-    """The means over the seeds of a `Result`'s metrics, such as `hit_ratio`."""
     stop_ratios: tuple[float, ...] = ()
-    """With `anytime`, the ratios at the stops, earliest first."""
+    runs: "tuple[LeaderboardRow, ...]" = ()
 
     def __getattr__(self, name: str) -> Any:
         if name not in METRICS or name not in self.measures:
@@ -91,31 +104,53 @@ def mean_metrics(runs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     return means
 
 
-def informative_metrics(rows: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The metrics that all the rows have, but for those that are all 0 or repeat another."""
+def informative_metrics(rows: Sequence[Mapping[str, Any]], tolerance: float = 1e-12) -> list[str]:
+    """The metrics that all the rows have and that say something.
+
+    A metric says nothing if it is always 0, if it is within `tolerance` of the metric that it
+    repeats, or if it has nearly the same value for every station.
+    """
 
     def column(name: str) -> list[Any]:
         return [metrics.get(name) for metrics in rows]
 
-    return [
-        name
-        for name, metric in METRICS.items()
-        if None not in column(name)
-        and (name == "hit_ratio" or any(np.nansum(each) for each in column(name)))
-        and not (metric.repeats and np.allclose(column(name), column(metric.repeats), 0, 1e-12))
-    ]
+    def says_something(name: str) -> bool:
+        values, repeats = column(name), METRICS[name].repeats
+        if isinstance(values[0], tuple):
+            return any(np.nanmax(each) - np.nanmin(each) > _NEARLY_EVEN for each in values)
+        is_repeat = repeats and np.allclose(values, column(repeats), 0, tolerance)
+        return name == "hit_ratio" or (any(values) and not is_repeat)
+
+    return [name for name in METRICS if rows and None not in column(name) and says_something(name)]
 
 
 def metrics_table(rows: Mapping[str, Mapping[str, Any]], corner: str = "policy") -> Table | None:
-    """A row for each policy with the main metrics, unless the runs were stored without them."""
-    measured = list(rows.values())
-    names = [name for name in informative_metrics(measured) if METRICS[name].in_brief]
-    forms = {name: metric_form(name, measured) for name in names}
-    cells = [
-        [policy, *(metric_cell(metrics[name], forms[name]) for name in names)]
-        for policy, metrics in rows.items()
-    ]
-    return Table([corner, *(METRICS[name].heading for name in names)], cells) if names else None
+    """A terminal's table of the main metrics, or None if the runs were stored without metrics.
+
+    A column that would print the same as an earlier one is left out.
+    """
+    measured, columns = list(rows.values()), dict[str, list[Any]]()
+    for name in informative_metrics(measured, _NEARLY_THE_SAME):
+        form = metric_form(name, measured)
+        cells = [metric_cell(metrics[name], form) for metrics in measured]
+        printed = [list(map(shown, each)) for each in columns.values()]
+        if METRICS[name].in_brief and list(map(shown, cells)) not in printed:
+            columns[METRICS[name].heading] = cells
+    cells = [list(row) for row in zip(rows, *columns.values(), strict=True)]
+    return Table([corner, *columns], cells) if columns else None
+
+
+def metrics_legend(table: Table | None) -> list[str]:
+    """The line that explains the columns of a `metrics_table`, if there is one."""
+    if table is None:
+        return []
+    local = " local: by the one where the request arrived." * ("local" in table.headers)
+    return [f"hit ratio: served by any station.{local}"]
+
+
+def interval_text(low: float, high: float, form: str) -> str:
+    """An interval as in `[1.04, 1.06]`, or nothing if there is none."""
+    return "" if math.isnan(low) else f"[{low:{form}}, {high:{form}}]"
 
 
 def metric_form(name: str, rows: Sequence[Mapping[str, Any]]) -> str:
@@ -127,15 +162,17 @@ def metric_form(name: str, rows: Sequence[Mapping[str, Any]]) -> str:
 def metric_cell(value: Any, form: str) -> Formatted | str:
     """A metric that has a value for each station shows their range."""
     if isinstance(value, tuple):
-        return f"{np.nanmin(value):{form}}-{np.nanmax(value):{form}}"
+        return "-".join(dict.fromkeys(format(end(value), form) for end in (np.nanmin, np.nanmax)))
     return Formatted(value, form)
 
 
 def flattened(row: LeaderboardRow) -> dict[str, Any]:
-    """Its fields as JSON has them."""
+    """A row as an object of the JSON output."""
     own = dict(vars(row))
-    measures, stops = own.pop("measures"), own.pop("stop_ratios")
-    return own | measures | ({"stop_ratios": stops} if stops else {})
+    measures, stops, runs = (own.pop(key) for key in ("measures", "stop_ratios", "runs"))
+    own |= measures | ({"stop_ratios": stops} if stops else {})
+    members = {"runs": list(map(flattened, runs))} if runs else {}
+    return {key: for_json(value) for key, value in own.items()} | members
 
 
 def cost_form(typical: float) -> str:

@@ -2,19 +2,24 @@
 
 from typing import Any
 
-from cachegym.experiments.statistics import Estimate, geometric_mean_ratio
+from cachegym.experiments.statistics import Estimate, Scenarios, geometric_mean_ratio
 from cachegym.experiments.studies.results import Results
 from cachegym.experiments.table import Formatted, Table, shown
 from cachegym.experiments.tables.comparison import Comparison, comparisons, knows
+from cachegym.experiments.tables.differences import Family, PairedView
 from cachegym.experiments.tables.notes import ratio_legend, shared_notes
-from cachegym.experiments.tables.rows import METRICS_LEGEND, for_json, mean_metrics, metrics_table
-from cachegym.experiments.tables.views import RatioView
+from cachegym.experiments.tables.rows import (
+    for_json,
+    mean_metrics,
+    metrics_legend,
+    metrics_table,
+)
 
 MEAN = "geometric mean"
 
 
-class SuiteTable(RatioView):
-    """What `compare` returns for a suite.
+class SuiteTable(PairedView):
+    """What `compare` returns for a suite. Its `difference` is that of the geometric means.
 
     Attributes:
         scenarios: the `Comparison` on each.
@@ -29,13 +34,25 @@ class SuiteTable(RatioView):
         self._tables = tables = list(self.scenarios.values())
         self.optimal, self._first = all(table.optimal for table in tables), tables[0]
         self.means: dict[str, Estimate] = {
-            name: geometric_mean_ratio(
-                [(each.measured_costs(name), each.measured_optima) for each in tables]
-            )
+            name: geometric_mean_ratio(self.measured(name))
             for name in tables[0].costs
             if all(name in table.costs for table in tables)
         }
-        self._ranked = sorted(self.means, key=lambda name: self.means[name].value)
+        self._ranked = list(self.means)
+        if not self._first.is_ordered:
+            self._ranked.sort(key=lambda name: self.means[name].value)
+        self.baseline = self._first.baseline if self._first.baseline in self.means else None
+        self.has_chosen_baseline = self._first.has_chosen_baseline
+        Family([self])
+
+    def labels(self) -> list[str]:
+        return self._ranked
+
+    def measured(self, name: str) -> Scenarios:
+        return [pair for table in self._tables for pair in table.measured(name)]
+
+    def all_notes(self) -> list[str]:
+        return shared_notes(self.scenarios)
 
     def ratio_table(self) -> Table:
         """Internal: the best policy first. Each ratio has the larger half of its interval beside it."""
@@ -78,12 +95,9 @@ class SuiteTable(RatioView):
 
     def parts(self) -> list[Table | str]:
         metrics = self._metrics_table()
-        notes = [
-            ratio_legend(self.scenarios),
-            METRICS_LEGEND * bool(metrics),
-            *shared_notes(self.scenarios),
-        ]
-        return [*filter(None, (self.ratio_table(), metrics)), "\n".join(filter(None, notes))]
+        notes = [ratio_legend(self.scenarios), *metrics_legend(metrics), *self.all_notes()]
+        tables = self.ratio_table(), *self.paired_parts(), metrics
+        return [*filter(None, tables), "\n".join(notes)]
 
     def records(self) -> list[dict[str, Any]]:
         rows = [
@@ -98,12 +112,13 @@ class SuiteTable(RatioView):
                 "policy": name,
                 "knows": knows(name, self._tables),
                 **dict(zip(keys, mean, strict=True)),
+                **self.paired_columns(name),
             }
             for name, mean in self.means.items()
         ]
 
     def panels(self) -> dict[str, dict[str, Estimate]]:
-        return {MEAN: self.means} | {
+        return {MEAN: {name: self.means[name] for name in self._ranked}} | {
             name: table.panels()[""] for name, table in self.scenarios.items()
         }
 
@@ -127,6 +142,8 @@ class SuiteTable(RatioView):
                 }
                 for name, (ratio, low, high) in self.means.items()
             ],
+            **self.paired_json(),
+            "notes": self.all_notes(),
         }
 
     def _cell(self, estimate: Estimate) -> str:

@@ -7,6 +7,7 @@ from cachegym.experiments.statistics import Estimate
 from cachegym.experiments.studies.results import Results
 from cachegym.experiments.table import Table, shown
 from cachegym.experiments.tables.comparison import Comparison, Points, comparisons
+from cachegym.experiments.tables.differences import difference_cells, difference_headers
 from cachegym.experiments.tables.notes import ratio_legend, shared_notes
 from cachegym.experiments.tables.views import RatioView
 
@@ -32,9 +33,24 @@ class SweepTable(RatioView):
             ]
             for point, table in self
         ]
-        options, labelled = list(self._tables[0][0]), by_label(self._tables)
-        notes = [ratio_legend(labelled), *shared_notes(labelled, of_input=True)]
-        return [Table([*options, *names], rows, max(len(options), 1)), "\n".join(notes)]
+        options, first = list(self._tables[0][0]), self._tables[0][1]
+        tables = [Table([*options, *names], rows, max(len(options), 1))]
+        notes = [ratio_legend(by_label(self._tables)), *self.all_notes()]
+        paired = [
+            [*point.values(), name, *difference_cells(each)]
+            for point, table in self
+            if table.has_chosen_baseline
+            for name, each in table.differences().items()
+        ]
+        if paired:
+            baseline = next(table.baseline for _, table in self if table.baseline)
+            headers = [*options, "policy", *difference_headers(baseline)]
+            tables.append(Table(headers, paired, len(options) + 1))
+            notes.insert(1, first.family.legend())
+        return [*tables, "\n".join(notes)]
+
+    def all_notes(self) -> list[str]:
+        return shared_notes(by_label(self._tables))
 
     def records(self) -> list[dict[str, Any]]:
         return [point | row for point, table in self for row in table.records()]

@@ -27,6 +27,10 @@ class RatioView(ABC):
     def panels(self) -> Any:
         """Internal: what `draw_ratios` takes."""
 
+    @abstractmethod
+    def all_notes(self) -> list[str]:
+        """Internal: the notes on its input and its method."""
+
     def __repr__(self) -> str:
         return "\n\n".join(
             paragraphs(part) if isinstance(part, str) else part.text() for part in self.parts()
@@ -43,22 +47,18 @@ class RatioView(ABC):
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A row for each policy, at each scenario or grid point if there are several."""
+        """A row for each policy, at each scenario or grid point if there are several.
+
+        The table's notes and warnings are in the frame's `attrs["notes"]`.
+        """
         import pandas
 
-        return pandas.DataFrame(self.records())
+        frame = pandas.DataFrame(self.records())
+        frame.attrs["notes"] = self.all_notes()
+        return frame
 
     def plot(self) -> "Figure":
-        """The ratios with their intervals, as a pyplot figure."""
-        from matplotlib import pyplot
+        """The ratios with their intervals as a matplotlib figure, with the table's notes below."""
+        from cachegym.experiments.plotting import interactive_figure
 
-        from cachegym.experiments.plotting import draw_ratios, looks_of, styled
-
-        panels = self.panels()
-        looks = looks_of(dict.fromkeys(name for panel in panels.values() for name in panel))
-        with styled():
-            figure = pyplot.figure(
-                figsize=(min(4.5 + 2 * len(panels), 11), 4), layout="constrained"
-            )
-            draw_ratios(figure, panels, looks, "ratio", most_across=4)
-        return figure
+        return interactive_figure(self.panels(), self.all_notes())

@@ -44,7 +44,7 @@ def test_the_finite_suite_prints_ratios_gaps_and_hit_shares(capsys):
     assert status == 0
     assert re.search(r"(?s)finite +finite-local .* finite-geant +geometric mean\n", output)
     assert re.search(r"gap to the bound +[\d.]+%", output)
-    assert re.search(r"never +0\.0% +0\.0% +0\.0% +[\d,.]+ +0 +0\n", output)
+    assert re.search(r"never +0\.0% +0\.0% +[\d,.]+ +0 +0\n", output)
 
 
 @pytest.mark.parametrize("grid", [[2, 4, 60], ["5%", "20%"]])

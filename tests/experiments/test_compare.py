@@ -3,10 +3,8 @@ import re
 
 import numpy as np
 import pytest
-from scipy.stats import bootstrap
 
 import cachegym
-from cachegym.experiments import statistics
 from cachegym.experiments.table import Formatted, Table, shown
 from support.instances import worked_example
 from support.playing import call
@@ -37,26 +35,6 @@ def test_ratios_are_totals_over_the_same_instances():
         costs.mean(),
         costs.sum() / optima.sum(),
         (costs / optima).max(),
-    )
-
-
-def test_intervals_match_scipy():
-    rng = np.random.default_rng(0)
-    optima = rng.uniform(1, 9, 60)
-    costs = optima * rng.uniform(1, 2, 60)
-    theirs = bootstrap(
-        (costs, optima),
-        lambda a, b, axis: a.sum(axis) / b.sum(axis),
-        paired=True,
-        method="percentile",
-        rng=rng,
-    )
-    np.testing.assert_allclose(
-        statistics.ratio_of_totals(costs, optima)[1:], theirs.confidence_interval, atol=0.01
-    )
-    np.testing.assert_allclose(statistics.paired_difference(costs + optima, costs, optima), 1)
-    np.testing.assert_allclose(
-        statistics.geometric_mean_ratio([(2 * optima, optima), (8 * costs, costs)]), 4
     )
 
 

@@ -1,6 +1,7 @@
 import base64
 import csv
 import html
+import io
 import json
 import math
 import re
@@ -8,12 +9,20 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import matplotlib
+import numpy as np
 import pytest
+from matplotlib import pyplot
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
+from scipy.spatial.distance import pdist
+from scipy.stats import ttest_1samp
 
 import cachegym
-from cachegym.experiments.plotting import looks_of
+from cachegym.experiments.looks import looks_of
+from cachegym.experiments.plotting import rendered
+from cachegym.experiments.report.charts import ratio_chart
 from cachegym.experiments.report.curves import sweep_charts
 from cachegym.experiments.report.figures import Chart, file_name, write_figures
 from cachegym.experiments.report.latex import latex
@@ -45,7 +54,7 @@ def test_report_keeps_names_as_text(tmp_path):
     )
     charts = [base64.b64decode(image).decode() for image in re.findall(r'base64,([^"]+)"', page)]
     data = list(tmp_path.glob("figures/*.csv"))
-    assert len(charts) == len(data) == 4
+    assert len(charts) == len(data) == 5
     assert all(html.escape(name) in chart for name in NAMES for chart in charts)
 
     for file in (tmp_path / "results.csv", tmp_path / "tables/leaderboard.csv", *data):
@@ -122,8 +131,10 @@ def test_figures_fit_a_column_and_hold_the_runs_numbers(swept):
     ):
         rows = rows_of(folder / f"figures/{name}_by_capacity.csv")
         (row,) = (row for row in rows if (row["capacity"], row["policy"]) == ("4", "lru"))
-        found = [float(row[key]) for key in ("95% low", column, "95% high")]
-        assert found == pytest.approx([min(values), sum(values) / 3, max(values)])
+        found = [float(row[key]) for key in ("95% low", "95% high", column)]
+        assert found == pytest.approx(
+            [*ttest_1samp(values, 0).confidence_interval(), sum(values) / 3]
+        )
 
 
 def test_ticks_are_at_the_swept_values(swept):
@@ -161,11 +172,13 @@ def test_a_sweep_has_policies_against_values_and_the_best_online_one_in_bold(swe
     assert rf"\textbf{{{100 * best:.1f}\%}}" in (folder / "tables/measures.tex").read_text()
 
 
-def test_ties_are_bold_as_printed():
-    values = {"a": 1.2341, "b": 1.2344, "c": 1.2346, "d": 1.1, "e": 1.2341}
-    known = dict.fromkeys("abc", "online") | {"d": "trained", "e": "horizon"}
+def test_bold_is_for_those_that_do_not_see_the_future_and_ties_as_printed():
+    values = {"a": 1.2344, "b": 1.2341, "c": 1.2346, "d": 1.1, "e": 1.2341, "f": 1.0}
+    known = dict(
+        zip(values, ("online", "trained", "online", "estimate", "horizon", "offline"), strict=True)
+    )
     marked = _marked({name: Formatted(each, ".3f") for name, each in values.items()}, min, known)
-    assert [name for name, cell in marked.items() if cell.is_best] == ["a", "b"]
+    assert [name for name, cell in marked.items() if cell.is_best] == ["a", "b", "e"]
 
 
 def test_a_long_sweep_goes_down_the_page_and_draws_only_so_many_charts():
@@ -185,6 +198,7 @@ def test_latex_fits_an_ieee_column(swept, tmp_path):
     if subprocess.run(["kpsewhich", "IEEEtran.cls"], capture_output=True).returncode:
         pytest.skip("needs IEEEtran")
     names = [*NAMES, "α=0.5 -- [x]*", "W" * 70, "a few words " * 6, "package.module:Class_" * 3]
+    names += ["k≥2 ×½ → ∞ x₁² µs", "Łódź ą ð «ș» “ü” ° € 名 ж 😀 e\u0301 \u200b"]
     tables = [path.read_text() for path in swept[0].glob("tables/*.tex")]
     for count in range(1, len(names) + 1):
         cells = [Formatted(-(9.0**each), ",.1%", 0.3, True) for each in range(count)]
@@ -216,7 +230,7 @@ def test_a_folder_with_only_some_early_prefixes_charts_the_five_stops(tmp_path):
     text = (formats / "study-2.toml").read_text().replace("seeds = 2", "seeds = 3")
     (tmp_path / "study.toml").write_text(text)
     for _, table in cachegym.sweep(tmp_path / "study.toml", out=folder):
-        assert [each.shape for each in table.prefixes("lru")] == [(5, 3)] * 2
+        assert [each.shape for each in table.prefixes("lru")] == [(1, 5, 3), (5, 3)]
 
 
 def test_file_names_are_safe_and_differ():
@@ -246,3 +260,61 @@ def test_a_report_removes_its_own_stale_figures_and_nothing_else(tmp_path):
 def test_policies_differ_without_their_colours():
     looks = looks_of([*(f"mine{number}" for number in range(20)), "learned", "lru", "potential"])
     assert len({json.dumps([look["marker"], look["linestyle"]]) for look in looks.values()}) == 23
+
+
+def test_users_policies_get_colours_and_markers_that_differ_clearly():
+    for first in range(0, 200, 5):
+        looks = looks_of(["lru", *(f"mine{first + each}" for each in range(5))]).values()
+        colours = np.array([to_rgb(look["color"]) for look in looks])
+        assert pdist(colours).min() > 0.25 and len({look["marker"] for look in looks}) == 6
+    assert looks_of(["LRU"], {"LRU": "lru"})["LRU"] == looks_of(["lru"])["lru"]
+
+
+@pytest.mark.parametrize(("value", "form"), [(12.345, ".3f"), (1_234_567, ",.0f"), (1, ".1%")])
+def test_four_swept_values_fit_one_column(value, form):
+    cells = [Formatted(value, form, value / 10, True)] * 4
+    rows = [[name, *cells] for name in ("noncollaborative (offline)", "oga@rounding=priority")]
+    source = latex({"ratio by capacity": Table(["policy", "8", "16", "32", "64"], rows)}, [])
+    assert (source.count(r"\begin{tabular}"), source.count(r"$\pm$")) == (1, 8)
+
+
+HOSTILE_SETTINGS = {
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (0, 0),
+    "text.usetex": True,
+    "text.color": "white",
+    "font.size": 30,
+    "figure.autolayout": True,
+    "savefig.facecolor": "black",
+    "savefig.bbox": "tight",
+    "ytick.labelleft": False,
+    "lines.linestyle": "none",
+    "pdf.fonttype": 3,
+}
+
+
+def test_figures_are_the_same_whatever_the_users_settings():
+    table = cachegym.compare(["potential", "eager"], 2, requests=100)
+
+    def files():
+        figure, picture, pdf = table.plot(), io.BytesIO(), io.BytesIO()
+        figure.savefig(picture, format="raw"), figure.savefig(pdf, format="pdf")
+        pyplot.close(figure)
+        assert b"/FontFile2" in pdf.getvalue() and b"/Type3" not in pdf.getvalue()
+        chart = ratio_chart(table, looks_of(table.costs))
+        return picture.getvalue(), rendered(chart.draw, (3, 2), ["png"]).files
+
+    with matplotlib.rc_context(HOSTILE_SETTINGS):
+        hostile = files()
+    assert hostile == files()
+
+
+def test_a_notebook_shows_a_plot_once(monkeypatch):
+    """The inline backend shows every figure that is still open when a cell ends."""
+    figure = cachegym.compare(["potential"], 1, requests=50).plot()
+    assert pyplot.fignum_exists(figure.number)
+    monkeypatch.setattr(
+        matplotlib, "get_backend", lambda: "module://matplotlib_inline.backend_inline"
+    )
+    assert figure._repr_mimebundle_(include=None, exclude=None) == {}
+    assert not pyplot.fignum_exists(figure.number)
