@@ -18,7 +18,8 @@ def warn(message: str, stacklevel: int = 1) -> None:
 @contextlib.contextmanager
 def collecting() -> Iterator[list[str]]:
     """A list that receives each message given to `warn` in this block, whatever the warning filters are."""
-    token = _COLLECTED.set(collected := [])
+    collected: list[str] = []
+    token = _COLLECTED.set(collected)
     try:
         yield collected
     finally:
