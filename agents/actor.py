@@ -23,7 +23,7 @@ _FOLLOWS = (
 
 
 class Actor:
-    """What `make_policy` returns. It reads its environment's exact state, through all later resets."""
+    """The object that `make_policy` returns. It reads its environment's exact state, also after resets."""
 
     def __init__(self, policy: Policy, env: Any) -> None:
         engines = engines_of(env)
@@ -65,14 +65,14 @@ class Actor:
         return actions if batched else actions[0], None
 
     def detached(self) -> Policy:
-        """Internal: its policy for `run` and `compare`, where an agent is shown what it is shown here."""
+        """Internal: the policy for `run` and `compare`, with this environment's settings and wrappers."""
         policy = self.policy if isinstance(self.policy, Stateless) else copy.deepcopy(self.policy)
         if isinstance(policy, Predictor):
             policy.follow(self._teams[0].engine, self._wrapped)
         return policy
 
     def _check_in_step(self, observation: Any) -> None:
-        """Refuse an observation that is not the present one of the policy's own environment."""
+        """Refuse an observation that is not the current one of the policy's own environment."""
         engine = self._teams[0].engine
         parts = parts_of(observation).values()
         if isinstance(self.policy, Predictor) or not all(isinstance(p, np.ndarray) for p in parts):
@@ -81,8 +81,8 @@ class Actor:
         seen, space = _bytes_of(observation), engine.shown_space
         if self._is_bare and seen == _bytes_of(Episode(engine, 0).observation):
             return
-        # Under wrappers, or after the caller's own changes, all that shows is whether observations
-        # keep changing while the environment stands still.
+        # Wrappers or the caller may have changed the observation. Then the only sign of a mistake is
+        # that observations keep changing while the environment takes no step.
         clock = engine.episodes_begun[0], Episode(engine, 0).time
         self._strays = self._strays + (seen != self._seen) if clock == self._clock else 0
         self._clock, self._seen = clock, seen
@@ -95,7 +95,7 @@ class Actor:
 
 
 def _shape_of(value: Any) -> tuple[int, ...]:
-    """That of an observation or a space; of a Dict, that of an entry with the most axes."""
+    """The shape of an observation or a space. For a Dict, the shape of an entry with the most axes."""
     if isinstance(value, np.ndarray):
         return value.shape
     shapes = (np.shape(part) or () for part in parts_of(value).values())
@@ -109,12 +109,12 @@ def _bytes_of(observation: Any) -> bytes:
 
 
 def _looks_real(observation: Any) -> bool:
-    """Whether it has the zeros of an environment's own, which noise or a dummy would not."""
+    """Whether an observation has some exact zeros, as real ones do and noise or a dummy does not."""
     return observation.dtype == np.float32 and not observation.all()
 
 
 def _is_bare(env: Any) -> bool:
-    """Whether the environment's observations are known to be its engine's."""
+    """Whether the environment is known to pass on its engine's observations unchanged."""
     while isinstance(env, gymnasium.Wrapper) and is_passive(env):
         env = env.env
     return "engine" in vars(env) or ("envs" in vars(env) and _is_bare(env.envs[0]))

@@ -1,4 +1,4 @@
-"""A policy for each station, as one policy for the network, whatever the problem."""
+"""Combines a policy for each station into one policy for the network, in any problem."""
 
 import copy
 from collections.abc import Mapping
@@ -38,11 +38,11 @@ def joint_policy(
     Args:
         policies: one for each agent, by its name such as `station_0`, or one that they all share.
             Each is a function of the agent's observation, or anything else that `make_policy` takes.
-        observation, candidates: those of the environment that the policies were trained in, with
-            the same defaults.
-        wrappers: what the models and functions among them were trained under, as for `make_policy`:
-            their training environment, or functions that each wrap a Gymnasium environment. By
-            default a live Stable-Baselines3 model is judged under those of its own environment.
+        observation, candidates: the values in the environment that the policies were trained in. They
+            have the same defaults.
+        wrappers: the wrappers that the models and functions were trained under. As for `make_policy`,
+            give their training environment, or functions that each wrap a Gymnasium environment. By
+            default a live Stable-Baselines3 model is evaluated under its own environment's wrappers.
         allow_pickle: whether to load Stable-Baselines3 zips, which can run any code.
         presentation: that environment's other arguments that shape observations or actions:
             `relative` with finite caches, and `action` in time slots.
@@ -50,7 +50,7 @@ def joint_policy(
     if candidates is not None:
         presentation["candidates"] = whole("candidates", candidates)
     errors, known = [], set()
-    for problem in problems_with_agents():  # a later one loads only if need be
+    for problem in problems_with_agents():  # a later problem is loaded only if it is needed
         known |= (own := set(PROBLEMS[problem].presentation))
         if presentation.keys() <= own:
             try:
@@ -64,7 +64,7 @@ def joint_policy(
 
 
 class JointPolicy(BuiltIn):
-    """Its members play in a replica of the episode, which has their candidates and observations."""
+    """The stations' policies act in a replica of the episode, with their candidates and observations."""
 
     def __init__(
         self, members: "StationPolicies", problem: str, presentation: Mapping[str, Any]
@@ -78,11 +78,11 @@ class JointPolicy(BuiltIn):
 
     @property
     def judged_under(self) -> str:
-        """The wrappers that its members last played under, in words."""
+        """A description of the wrappers that the stations' policies last ran under."""
         return self._players.judged_under if self._players else ""
 
     def __getstate__(self) -> dict[str, Any]:
-        """For copies and workers: without the episode that it played last."""
+        """The state for copies and workers. It leaves out the last episode."""
         return vars(self) | {"_players": None, "_replica": None}
 
     def reset(self, view: EpisodeView) -> None:
@@ -91,7 +91,9 @@ class JointPolicy(BuiltIn):
             observation=self._members.observation, instance=episode.instance, **self._presentation
         )
         replica.reset(0)
-        replica.engine.scalars[0, KEY] = episode.key  # so that it draws the same
+        replica.engine.scalars[0, KEY] = (
+            episode.key
+        )  # so that the replica makes the same random draws
         policies = self._members.by_agent(replica.names, replica.engine.problem)
         self._players = StationPlayers(policies, replica, self.protocol)
 
@@ -99,7 +101,7 @@ class JointPolicy(BuiltIn):
         assert self._players
         replica = self._replica
         if view.time != (time := int(replica.engine.times[0])):
-            # The step that the episode took, which need not be the one that was advised.
+            # Repeat the step that the episode took. The caller may have ignored this policy's action.
             if view.time != replica.time_after_step():
                 raise InputError(
                     f"policy {self.name!r} follows the episode, so it must be asked at every step; "
@@ -110,7 +112,7 @@ class JointPolicy(BuiltIn):
 
 
 class StationPolicies:
-    """A policy for each agent. The arguments are those of `joint_policy`, and a problem that they suit."""
+    """A policy for each agent. It takes the arguments of `joint_policy`, and a problem that they suit."""
 
     def __init__(
         self, policies: Any, problem: str, observation: str, wrappers: Any, allow_pickle: bool
@@ -121,8 +123,8 @@ class StationPolicies:
             raise InputError("policies is empty; give one for each station, or one for all")
         if wrappers is not None and not any(map(_takes_wrappers, specs.values())):
             raise InputError(
-                "wrappers is for models and functions, and none is among the policies; one that "
-                "make_policy made has its own"
+                "wrappers is for models and functions, and none is among the policies; a policy "
+                "from make_policy already has its own wrappers"
             )
         made: dict[Any, Policy] = {}
         self._by_name = {}
@@ -136,7 +138,7 @@ class StationPolicies:
         self.knows = max((each.knows for each in made.values()), key=KNOWLEDGE.index)
 
     def by_agent(self, names: list[str], problem: str) -> list[Policy]:
-        """The policies of these agents, which must be exactly those that were named, on a problem."""
+        """The policies of these agents on a problem. The agents must be exactly those that the user named."""
         given = self._by_name
         if list(given) == [None]:
             given = dict.fromkeys(names, given[None])
@@ -172,17 +174,17 @@ class StationPolicies:
 
 
 def _takes_wrappers(spec: Any) -> bool:
-    """Whether it may be a model or a function, as opposed to a `Policy` or a built-in name."""
+    """Whether `spec` may be a model or a function, and is not a `Policy` or a built-in name."""
     if isinstance(spec, str):
         return is_users_own(spec) or not is_built_in(spec.partition(":")[0])
     return not issubclass(spec if isinstance(spec, type) else type(spec), Policy)
 
 
 class StationPlayers:
-    """The stations' players in one episode. Each plays a copy of its policy, and inherits no state.
+    """The stations' players in one episode. Each runs a fresh copy of its policy.
 
     A built-in rule keeps records of the whole network, and a model from `parallel_env` was trained
-    on every step. So the stations that have one of these share a player, which sees every step.
+    on every step. So the stations that use such a policy share a player, which sees every step.
     """
 
     def __init__(self, policies: list[Policy], stations: Stations, protocol: Protocol) -> None:
@@ -191,7 +193,7 @@ class StationPlayers:
         self._players = [self._player(policy, agent) for agent, policy in enumerate(policies)]
 
     def decide(self) -> Any:
-        """The checked decision of the agents that are to act."""
+        """The checked decision of the agents that act in this step."""
         shared = {id(player): player.decide() for player in self._shared.values()}
         acting = (self._players[agent] for agent in self._stations.acting)
         return self._stations.merged(
@@ -200,7 +202,7 @@ class StationPlayers:
 
     @property
     def judged_under(self) -> str:
-        """The players' wrappers in words, with their stations unless all have the same."""
+        """A description of the players' wrappers. It names the stations if their wrappers differ."""
         agents: dict[str, list[str]] = {}
         for name, player in zip(self._stations.names, self._players, strict=True):
             agents.setdefault(getattr(player.policy, "judged_under", ""), []).append(name)

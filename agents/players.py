@@ -1,4 +1,4 @@
-"""A policy at play in an engine's episodes."""
+"""Runs a policy in an engine's episodes."""
 
 import copy
 from typing import Any
@@ -12,7 +12,7 @@ from cachegym.problem import PROBLEMS
 
 
 class Player:
-    """Asks a policy for one episode's decisions, and resets it whenever that has been reset."""
+    """Asks a policy for one episode's decisions. It resets the policy whenever the episode is reset."""
 
     def __init__(self, policy: Policy, engine: Engine, index: int) -> None:
         self.policy, self._episode = policy, Episode(engine, index)
@@ -33,7 +33,7 @@ class Player:
 
 
 class Team:
-    """A policy in all of an engine's episodes. Unless it is `alone`, each gets a copy of it."""
+    """Runs a policy in all of an engine's episodes. Each episode gets a copy, unless `alone` is true."""
 
     def __init__(self, policy: Policy, engine: Engine, alone: bool) -> None:
         self.engine, self._policy = engine, policy

@@ -33,17 +33,17 @@ class CacheEnv(gymnasium.Env[Any, Any]):
 
     @property
     def instance(self) -> Instance:
-        """The instance in play."""
+        """The instance of the current episode."""
         return self.engine.instance(0)
 
     @property
     def placement(self) -> Bools:
-        """(M, K): where the copies are now."""
+        """Where the copies are now, shape (M, K)."""
         return self.engine.placement(0)
 
     @property
     def view(self) -> Any:
-        """What a `Policy` may read, for wrappers. It follows all later steps and resets."""
+        """The view that a `Policy` may read, for use in wrappers. It follows all later steps and resets."""
         return view_of(self, 0)
 
     def reset(
@@ -61,7 +61,7 @@ class CacheEnv(gymnasium.Env[Any, Any]):
         return self._shown(observation), dict(self.engine.first_info)
 
     def step(self, action: Any) -> Step:
-        """Answer the pending request. The reward is minus its cost."""
+        """Answer the pending request. By default the reward is minus the step's cost."""
         if self._over:
             self.engine.require_reset()
             raise ResetNeeded("the episode is over; call reset() before stepping again")
@@ -72,11 +72,11 @@ class CacheEnv(gymnasium.Env[Any, Any]):
         return (self._shown(outcome[0]), *outcome[1:]) if self.engine.shows_graph else outcome
 
     def action_masks(self) -> Bools:
-        """The flat mask that sb3-contrib takes. No action that it allows needs repair."""
+        """The flat action mask for sb3-contrib. An action that it allows never needs repair."""
         return self.engine.masks()[0]
 
     def render(self) -> Any:
-        """Show the request that was answered last, in the mode that was chosen at `make`."""
+        """Show the last answered request, in the `render_mode` that was given to `gym.make`."""
         if self.render_mode is None:
             gymnasium.logger.warn("render() shows nothing unless gym.make is given a render_mode")
             return None
@@ -115,6 +115,6 @@ class CollabCacheSlotsEnv(CacheEnv):
 
 
 def refuse_reset_options(options: dict[str, Any] | None) -> None:
-    """Options given to reset would be ignored without a word."""
+    """Refuse options that are given to `reset`, so that they are not silently ignored."""
     if options:
         raise InputError(f"reset() takes no options; give {next(iter(options))!r} to gym.make")

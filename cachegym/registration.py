@@ -1,6 +1,8 @@
-"""The registration of each problem. It imports none of them, so that each loads only when it is used.
+"""The registration of each problem.
 
-A problem called `name` is the folders `cachegym/name/` and `agents/name/`, and its entry here.
+This module imports no problem, so each problem loads only when it is used.
+
+A problem called `name` consists of the folders `cachegym/name/` and `agents/name/`, and its entry here.
 """
 
 import pkgutil
@@ -15,15 +17,15 @@ T = TypeVar("T")
 
 
 class Registration(NamedTuple):
-    """What can be known of a problem without loading it.
+    """The facts about a problem that are available without loading it.
 
     Attributes:
-        title: as messages give it.
-        posed_by: the option, and field of an `Instance`, that poses it when it is set.
-        scenario: what its environments play if they are given none.
-        env_ids: policies are judged on the first. `Name-v0` is `NameEnv` in env.py, and
-            `NameVectorEnv` in vector.py.
-        why_no_warmup: the reason, if it refuses a warm-up.
+        title: the problem's name in messages.
+        posed_by: the option that selects this problem when it is set. `Instance` has a field of that name.
+        scenario: the default scenario of the problem's environments.
+        env_ids: the problem's environments. Policies are evaluated on the first one. The id `Name-v0`
+            has the classes `NameEnv` in env.py and `NameVectorEnv` in vector.py.
+        why_no_warmup: the reason why the problem refuses a warm-up, or "" if it accepts one.
     """
 
     title: str
@@ -33,7 +35,7 @@ class Registration(NamedTuple):
     why_no_warmup: str = ""
 
 
-# Where the options of several are set, the last of them is posed.
+# If the options select several problems, the last one in this table is used.
 REGISTERED = {
     "unlimited": Registration(
         "the paper's problem",
@@ -60,12 +62,12 @@ PRESET_IDS: dict[str, tuple[str, dict[str, Any]]] = {
         {**_FOR_TRAINING, "candidates": 4, "relative": True},
     ),
 }
-"""Ids that stand for another one with some of its arguments set."""
+"""Ids that are short for another id with some of its arguments set."""
 ENV_IDS = (*PROBLEM_OF_ID, *PRESET_IDS)
 
 
 def problem_posed_by(fields: Mapping[str, Any]) -> str:
-    """The name of the problem that these options, or fields of an `Instance`, pose."""
+    """The name of the problem that these options, or these fields of an `Instance`, select."""
     return next(
         name
         for name, each in reversed(REGISTERED.items())
@@ -74,14 +76,14 @@ def problem_posed_by(fields: Mapping[str, Any]) -> str:
 
 
 def without_presets(env_id: object) -> tuple[str, dict[str, Any]]:
-    """The id of `PROBLEM_OF_ID` that any of ours stands for, and the arguments that it presets."""
+    """Split any of our ids into an id of `PROBLEM_OF_ID` and the arguments that it sets."""
     name = str(env_id).removeprefix("cachegym:")
     name, presets = PRESET_IDS.get(name, (name, {}))
     return name, dict(presets)
 
 
 def register_environments() -> None:
-    """Tell Gymnasium of every id."""
+    """Register every id with Gymnasium."""
     for env_id in ENV_IDS:
         base, presets = without_presets(env_id)
         name = base.partition("-")[0]

@@ -1,4 +1,4 @@
-"""The native vector environments behind `gym.make_vec`: one compiled call steps them all."""
+"""The native vector environments of `gym.make_vec`. One compiled call steps all episodes."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -67,7 +67,7 @@ class CacheVectorEnv(VectorEnv[Any, Any, NDArray[Any]]):
 
     @property
     def instances(self) -> tuple[Instance, ...]:
-        """The instance in play in each environment."""
+        """The current instance of each environment."""
         return tuple(map(self.engine.instance, range(self.num_envs)))
 
     @property
@@ -81,7 +81,10 @@ class CacheVectorEnv(VectorEnv[Any, Any, NDArray[Any]]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, Info]:
-        """Start all environments, or those of `options["reset_mask"]`. Seed s means s, s + 1, ..."""
+        """Start all environments, or those that `options["reset_mask"]` selects.
+
+        With `seed=s`, the environments get the seeds s, s + 1, and so on.
+        """
         seeds, options = self._seeds(seed), dict(options or {})
         chosen = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         refuse_reset_options(options)
@@ -114,7 +117,7 @@ class CacheVectorEnv(VectorEnv[Any, Any, NDArray[Any]]):
         if self._most_steps:
             self._steps += 1
             truncated |= self._steps >= self._most_steps
-            # The engine has stepped those that only this limit had ended, and that reset now.
+            # The engine also stepped the episodes that this limit ended last time. They reset now.
             rewards[self._over] = terminated[self._over] = truncated[self._over] = 0
             ended = terminated | truncated
         self._restart(self._over, observations, infos)
@@ -132,7 +135,7 @@ class CacheVectorEnv(VectorEnv[Any, Any, NDArray[Any]]):
         )
 
     def action_masks(self) -> Bools:
-        """One row per environment, each as the single environment gives it."""
+        """One action mask for each environment, the same as a single environment gives."""
         return self.engine.masks()
 
     def render(self) -> tuple[Any, ...] | None:
@@ -140,7 +143,7 @@ class CacheVectorEnv(VectorEnv[Any, Any, NDArray[Any]]):
         return tuple(map(self.frame, range(self.num_envs))) if self.render_mode else None
 
     def frame(self, index: int) -> Any:
-        """Internal: that of one environment."""
+        """Internal: the frame of one environment."""
         return self._viewer.show(Episode(self.engine, index)) if self.render_mode else None
 
     def _seeds(self, seed: object) -> Sequence[int | None]:

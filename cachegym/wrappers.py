@@ -6,11 +6,12 @@ import gymnasium
 
 
 class ScaledReward(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Rewards without the user's units, which value networks can learn. `info` keeps the true costs.
+    """Removes the units from the rewards, so that value networks can learn them.
 
-    In the paper's problem each is divided by the mean cost of a copy of the requested content, which
-    leaves the best policy as it is, because contents do not interact. With finite caches the divisor
-    is the origin's cost for a content of mean size. The hindsight reward has no units, and stays as it is.
+    `info` keeps the true costs. In the paper's problem, each reward is divided by the mean cost of a
+    copy of the requested content. This does not change the best policy, because contents do not
+    interact. With finite caches, the divisor is the origin's cost for a content of mean size. The
+    hindsight reward has no units, so it is not changed.
     """
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:

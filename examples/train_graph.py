@@ -1,4 +1,4 @@
-"""Train a message-passing network in plain torch, and judge it on larger networks.
+"""Train a message-passing network in plain torch, and evaluate it on larger networks.
 
 The hindsight reward pays a copy at once for all that it will save. So the network only has to
 predict that reward for each station, as in a contextual bandit, and caches where it is highest and
@@ -32,7 +32,7 @@ class Network(nn.Module):
         nodes, costs, rest = (torch.as_tensor(graphs[key]) for key in ("nodes", "costs", "globals"))
         rows = torch.cat([nodes, rest[:, None].expand(-1, nodes.shape[1], -1)], dim=2)
         state = self.encode(rows.flatten(0, 1)).unflatten(0, rows.shape[:2])
-        # A station hears from those that it could serve, by how much they would save on the origin.
+        # A station gets messages from the stations that it could serve, weighted by their saving.
         weights = nn.functional.normalize((1 - costs).relu().mT, p=1, dim=2)
         for layer in self.rounds:
             state = state + layer(torch.cat([state, weights @ state], dim=2)).relu()
@@ -40,7 +40,7 @@ class Network(nn.Module):
 
 
 def train(steps: int, seed: int) -> cachegym.Policy:
-    """`steps` steps of each environment, with one gradient step after each."""
+    """Train for `steps` steps of each environment, with one gradient step after each."""
     torch.manual_seed(seed)
     random.seed(seed)
     envs = gym.make_vec(
@@ -56,7 +56,9 @@ def train(steps: int, seed: int) -> cachegym.Policy:
             values = network.eval()(graphs)
         actions = (values + NOISE * torch.randn_like(values)).argmax(dim=1).numpy()
         following, rewards, *_ = envs.step(actions)
-        for i in (actions < values.shape[1] - 1).nonzero()[0]:  # no copy is known to earn 0
+        for i in (actions < values.shape[1] - 1).nonzero()[
+            0
+        ]:  # "no copy" always earns 0, so skip it
             graph = {key: part[i].copy() for key, part in graphs.items()}
             replay.append((graph, actions[i], rewards[i]))
         graphs = following
@@ -76,7 +78,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=2000)
     parser.add_argument("--training-seeds", type=int, nargs="+", default=[0])
-    parser.add_argument("--seeds", type=int, default=10, help="instances to judge on")
+    parser.add_argument("--seeds", type=int, default=10, help="instances to evaluate on")
     parser.add_argument("--stations", type=int, nargs="+", default=[20], help="it trains on 10")
     parser.add_argument("--scenarios", nargs="+", default=["paper"])
     given = parser.parse_args()

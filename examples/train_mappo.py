@@ -69,7 +69,7 @@ class Actor(nn.Module):
 
 
 class Critic(nn.Module):
-    """A value for each cache from `state()`, by the mean of its own rows and that of all caches'."""
+    """A value for each cache from `state()`, using the mean of its own rows and the mean of all rows."""
 
     def __init__(self) -> None:
         super().__init__()

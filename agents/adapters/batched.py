@@ -1,4 +1,4 @@
-"""A model on many seeds at once: one call of the model for each step of them all."""
+"""Runs a model on many seeds at once, with one call of the model for each step of all episodes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -45,7 +45,7 @@ def play_batched(
 
 
 def _in_own_space(engine: Engine, actions: Any) -> Any:
-    """A model may answer with the actions of another of its problem's ids."""
+    """Convert actions to the engine's space. A model may use the actions of another id of its problem."""
     if np.shape(actions)[1:] == engine.action_space.shape:
         return actions
     return engine.actions_of(
@@ -73,7 +73,7 @@ class _InOneEngine:
 
 
 class _UnderWrappers:
-    """Gymnasium's wrappers need single environments, but the model is still asked once for all."""
+    """One environment for each seed, as Gymnasium's wrappers need. The model is still called once for all."""
 
     def __init__(
         self, envs: list[Any], seeds: Sequence[int], protocol: Protocol, wrappers: Sequence[Wrap]

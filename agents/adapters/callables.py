@@ -1,19 +1,19 @@
-"""Plain functions as agents, and what to write for an agent that is not one."""
+"""Plain functions as agents, and the function to suggest for another library's agent."""
 
 import inspect
 from collections.abc import Callable
 from typing import Any
 
 OFFERED = ("deterministic", "state", "episode_start", "action_masks")
-"""What an agent is given besides the observation, if it takes them."""
+"""The arguments that an agent gets besides the observation, if it accepts them."""
 
 _OBSERVATIONS = ("flat", "graph")
 _SKRL_DQN = (
     "lambda o: agent.q_network.act({'observations': "
     "agent._observation_preprocessor(torch.as_tensor(o)[None])})[0].argmax()"
 )
-# By a class or package that the agent's class, or one of its bases, comes from; the first match counts.
-# Each line takes the best action, as SB3's models are asked to, and not a sample.
+# A key is a package or a class that the agent's class comes from or inherits from. The first match counts.
+# Each line takes the best action and not a sample, as we also ask of SB3's models.
 _LINES = {
     "tianshou.Algorithm": "lambda o: agent.policy.compute_action(o)",
     "tianshou.Policy": "lambda o: agent.compute_action(o)",
@@ -37,11 +37,11 @@ _LINES = {
 
 
 def line_for(agent: Any) -> str | None:
-    """The function to write, if this is another library's agent that cannot be called as it is."""
+    """The function that the user should write, if this is another library's agent that we cannot call."""
     kinds = [(kind.__module__.partition(".")[0], kind.__name__) for kind in type(agent).__mro__]
     origins = {origin for kind in kinds for origin in (kind[0], ".".join(kind))}
     origin = next((name for name in _LINES if name in origins), None)
-    # A torch module with a predict of its own, as SB3's policies are, says how it wants to be called.
+    # A torch module that has its own `predict`, such as an SB3 policy, is called through that method.
     if origin is None or (origin == "torch" and callable(getattr(agent, "predict", None))):
         return None
     if origin == "torch" and hasattr(agent, "actor"):
@@ -53,12 +53,12 @@ def line_for(agent: Any) -> str | None:
 
 
 def takes_an_observation(function: Callable[..., Any], settings: dict[str, Any]) -> bool:
-    """Whether it needs an argument that the settings do not give; a factory needs none."""
+    """Whether a function needs an argument that the settings do not give. A factory needs none."""
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
         return True
-    # A model's setting, which shares its name with the usual argument of such a function.
+    # `observation` is a model's setting, but also the usual name of such a function's argument.
     given = settings.keys() - (
         {"observation"} if settings.get("observation") in _OBSERVATIONS else set()
     )

@@ -1,4 +1,4 @@
-"""Signs that a model would not be shown what it was trained on, and their causes in words."""
+"""Detects that a model would see other observations than in its training, and explains the cause."""
 
 import math
 import warnings
@@ -16,12 +16,12 @@ from cachegym.support.errors import InputError
 
 
 def is_sb3(model: Any) -> bool:
-    """Whether it is one of Stable-Baselines3's models or policies, whose spaces are its environment's."""
+    """Whether this is a Stable-Baselines3 model or policy. Those have their environment's spaces."""
     return any(kind.__module__.startswith("stable_baselines3.") for kind in type(model).__mro__)
 
 
 def last_observations(model: Any) -> Any:
-    """What an SB3 model saw last in training, if it kept that."""
+    """The last observations of an SB3 model's training, or None if the model did not keep them."""
     seen = vars(model).get("_last_obs")
     return seen if isinstance(seen, np.ndarray | Mapping) else None
 
@@ -29,8 +29,8 @@ def last_observations(model: Any) -> Any:
 def saw_changed_observations(model: Any) -> bool | None:
     """Whether an SB3 model's last observations were changed, as by `VecNormalize`; None if unknown.
 
-    That they differ from its `_last_original_obs` says nothing. An on-policy model keeps its first
-    raw observations there, and an off-policy one without `VecNormalize` those of the step before.
+    A difference from `_last_original_obs` proves nothing. An on-policy model keeps its first raw
+    observations there. An off-policy model without `VecNormalize` keeps those of the step before.
     """
     seen, raw = last_observations(model), vars(model).get("_last_original_obs")
     changed = _are_changed(model, seen)
@@ -40,12 +40,15 @@ def saw_changed_observations(model: Any) -> bool | None:
 
 
 def is_off_policy(model: Any) -> bool:
-    """Whether it keeps raw observations in any case. Other SB3 models do so only under `VecNormalize`."""
+    """Whether an SB3 model is off-policy, and so always keeps raw observations.
+
+    Other SB3 models keep them only under `VecNormalize`.
+    """
     return hasattr(model, "replay_buffer")
 
 
 def shape_of(value: Any) -> Any:
-    """That of an observation or a space, if it has one; of a Dict, that of each entry."""
+    """The shape of an observation or a space, or None. For a Dict, the shape of each entry."""
     if isinstance(value, Mapping):
         return {key: np.shape(part) for key, part in sorted(value.items())}
     return getattr(value, "shape", None)
@@ -91,7 +94,7 @@ def check_shape(name: str, model: Any, observation: Any, problem: str) -> None:
 
 
 def check_given_environment(name: str, model: Any, env: Any) -> None:
-    """Refuse an environment, given for its wrappers, whose observations are not the model's."""
+    """Refuse an environment that is given as `wrappers`, if its observations differ from the model's."""
     own, given = model.observation_space, getattr(env, "observation_space", None)
     if given is not None and shape_of(given) == shape_of(own) and not _same_bounds(own, given):
         raise InputError(
@@ -101,7 +104,7 @@ def check_given_environment(name: str, model: Any, env: Any) -> None:
 
 
 def check_unwrapped(name: str, model: Any, observations: Any, actions: list[Any]) -> None:
-    """Refuse an SB3 model, whose wrappers are not known, if its spaces show that it had some."""
+    """Refuse an SB3 model whose wrappers are unknown, if its spaces show that it had wrappers."""
     if not _same_bounds(model.observation_space, observations):
         raise InputError(
             f"policy {name!r} has other bounds on its observations than the environment, so it was "
@@ -115,13 +118,13 @@ def check_unwrapped(name: str, model: Any, observations: Any, actions: list[Any]
 
 
 def check_normalisation(name: str, model: Any, wrapping: Wrapping, is_given: bool) -> None:
-    """Refuse an SB3 model that has lost its `VecNormalize`, and warn where that cannot be told.
+    """Refuse an SB3 model that has lost its `VecNormalize`, and warn if that is unclear.
 
     The evidence is the model's last observations. `is_given` says whether the user gave `wrappers`.
     """
     seen, raw = last_observations(model), vars(model).get("_last_original_obs")
     changed, count, warning = saw_changed_observations(model), wrapping.normalised_on, ""
-    # One of Gymnasium's wrappers may change observations by itself, but then it does so for both.
+    # A Gymnasium wrapper may change observations too, but then both `seen` and `raw` are changed.
     if wrapping.wrappers and (raw is None or _are_changed(model, raw)):
         changed = None
     if count:
@@ -132,8 +135,8 @@ def check_normalisation(name: str, model: Any, wrapping: Wrapping, is_given: boo
             )
     elif changed:
         raise InputError(
-            f"policy {name!r} was trained on normalised observations, and their statistics are not at "
-            "hand. Save them beside its zip with env.save('vecnormalize.pkl'), or load them with "
+            f"policy {name!r} was trained on normalised observations, and their statistics are not "
+            "available. Save them beside its zip with env.save('vecnormalize.pkl'), or load them with "
             f"VecNormalize.load and {ADVICE}"
             if raw is not None
             else f"policy {name!r} was trained under a wrapper that changes observations; {ADVICE}"
@@ -166,8 +169,8 @@ def check_normalisation(name: str, model: Any, wrapping: Wrapping, is_given: boo
 def _are_changed(model: Any, observations: Any) -> bool | None:
     """Whether no environment with the model's space could have shown this batch; None if unknown.
 
-    Normalised observations have negative entries, so they leave a space that has none. Where the
-    space has some, only the problem knows its own observations.
+    Normalised observations have negative entries, so they fall outside a space without negative values.
+    If the space allows negative values, only the problem can recognise its own observations.
     """
     space = getattr(model, "observation_space", None)
     boxes, parts = _boxes(space), parts_of(observations)
@@ -187,7 +190,7 @@ def _are_changed(model: Any, observations: Any) -> bool | None:
 
 
 def _same_bounds(one: Any, other: Any) -> bool:
-    """Whether the boxes of two spaces of the same shapes have."""
+    """Whether two spaces with the same shapes also have the same bounds."""
     theirs = _boxes(other)
     return all(
         np.array_equal(box.low, theirs[key].low) and np.array_equal(box.high, theirs[key].high)

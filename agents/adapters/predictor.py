@@ -1,4 +1,4 @@
-"""An agent that turns observations into actions as a policy: a function, or anything with `predict`."""
+"""Makes a policy from a function of the observation, or from any object with `predict`."""
 
 import copy
 from collections.abc import Callable
@@ -25,13 +25,14 @@ class Predictor(Policy):
     """Asks a model for actions, on the observations that it was trained on.
 
     Args:
-        wrappers: its training environment, or functions that wrap one; by default a live model's own.
-        batched: whether it takes the observations of many episodes at once; SB3's models do.
-        env_id, arguments: those of its environment, where the model's spaces do not show them.
+        wrappers: the model's training environment, or functions that wrap an environment. By default
+            a live model uses the wrappers of its own environment.
+        batched: whether the model takes the observations of many episodes at once. SB3's models do.
+        env_id, arguments: the id and arguments of its environment, if the model's spaces do not show them.
     """
 
     judged_under = ""
-    """The wrappers that it last played under, in words."""
+    """A description of the wrappers that the model last ran under."""
     _made_for: Description | None = None
     _made_for_sizes: meanings.Sizes | None = None
 
@@ -58,7 +59,7 @@ class Predictor(Policy):
         self._env_id, self._arguments = env_id, arguments
         own_name = getattr(model, "name", "") or getattr(model, "__name__", "")
         self.name = str(own_name or type(model).__name__).strip("<>")
-        # Whatever reads an observation that shows the horizon is listed so when it has played.
+        # If the agent reads an observation that shows the horizon, its result says so later.
         self.knows = getattr(model, "knows", "trained" if hasattr(model, "learn") else "online")
         own_predict = getattr(getattr(model, "predict", model), "__module__", "") or ""
         by_library = own_predict.startswith(("stable_baselines3.", "sb3_contrib."))
@@ -76,7 +77,7 @@ class Predictor(Policy):
         return copy.copy(self)  # one model serves all the environments of a vector
 
     def __getstate__(self) -> dict[str, Any]:
-        """For workers: the wrappers as they stand, and a model without its open files and processes."""
+        """The state for workers: the current wrappers, and the model without its open files and processes."""
         model = self.model
         if mismatches.is_sb3(model) and hasattr(model, "learn"):
             model = copy.copy(model)
@@ -85,21 +86,24 @@ class Predictor(Policy):
         return vars(self) | state | {"_wrappers": None if self._wrappers is None else ()}
 
     def follow(self, engine: Engine, wrapped: Any) -> None:
-        """From now on, play anywhere as in this engine's environment, which is `wrapped` unless bare."""
+        """From now on, always use the settings of this engine's environment.
+
+        `wrapped` is that environment with its wrappers, or None if it has none.
+        """
         self._made_for = description_of(engine.action_space)
         self._made_for_sizes = meanings.sizes_of(engine.shown_space, engine.action_space)
         if self._wrappers is None and getattr(self.model, "env", None) is None:
             self._wrappers = wrapped
 
     def wrapping(self) -> Wrapping:
-        """Its wrappers as they stand now, since a live model may have trained on."""
+        """The model's current wrappers. They are read each time, since a live model may have trained more."""
         given = self._wrappers
         if given is None and mismatches.is_sb3(self.model):
             given = getattr(self.model, "env", None)
         return self._frozen or wrapping_of(() if given is None else given)
 
     def environment(self, problem_name: str, wrapping: Wrapping) -> Description:
-        """The environment that it is for: by its settings, or else by what its spaces say or show."""
+        """The environment that the model is for, from the given settings or else from its spaces."""
         problem = PROBLEMS[problem_name]
         observations, actions = wrapping.spaces or meanings.own_spaces(self.model)
         env_id, arguments = problem.guess_environment(observations, actions)
@@ -121,7 +125,7 @@ class Predictor(Policy):
                 raise unknown(f"env_id for {problem.title}", self._env_id, problem.engines)
             arguments |= {name: presets[name] for name in problem.presentation if name in presets}
         arguments |= self._arguments
-        if "anytime" not in problem.presentation:  # it never shows the horizon
+        if "anytime" not in problem.presentation:  # this problem never shows the horizon
             arguments.pop("anytime", None)
         return Description(env_id, arguments)
 
@@ -174,12 +178,12 @@ class Predictor(Policy):
             self._engine = engine.presented(arguments)
         except InputError as error:
             raise InputError(f"policy {self.name!r} cannot play here: {error}") from None
-        # An agent that says nothing of its observations takes the environment's.
+        # An agent that does not describe its observations gets the kind that the environment shows.
         has_space = getattr(self.model, "observation_space", None) is not None
         usual = "graph" if engine.shows_graph and not has_space else "flat"
         self._takes_graph = arguments.get("observation", usual) == "graph"
         self._is_wrapped = given is not None and not are_equal(given, episode.observation)
-        if self._is_wrapped:  # by the caller
+        if self._is_wrapped:  # the caller's wrappers changed the observation
             mismatches.check_shape(self.name, self.model, given, engine.problem)
             if self._engine is not engine:
                 raise InputError(
@@ -217,7 +221,7 @@ class Predictor(Policy):
 
 
 class Inference:
-    """A model at work on episodes that began together. It keeps the model's state between steps."""
+    """Runs a model on episodes that began together, and keeps the model's state between steps."""
 
     def __init__(self, policy: Predictor, transform: Transform) -> None:
         self._function = getattr(policy.model, "predict", policy.model)
@@ -228,7 +232,10 @@ class Inference:
         self._mask_length = int(space.n) if isinstance(space, spaces.Discrete) else None
 
     def actions(self, observations: Any, masks: Callable[[], Any]) -> Any:
-        """One for each episode, from an array of observations or a list of dicts. `masks` has rows."""
+        """An action for each episode.
+
+        `observations` is an array or a list of dicts. `masks()` returns a row for each episode.
+        """
         shown, count = self._transform(observations), len(observations)
         allowed = (
             masks()[:, : self._mask_length] if "action_masks" in self._takes else [None] * count

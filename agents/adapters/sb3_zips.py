@@ -1,4 +1,4 @@
-"""Stable-Baselines3's own zip files, which hold pickles and so load only when the user says so."""
+"""Loads Stable-Baselines3's zip files. They hold pickles, so the user has to allow it."""
 
 import json
 import pickle
@@ -20,7 +20,7 @@ from cachegym.core.graph import parts_of
 from cachegym.support.errors import InputError, missing_extra
 from cachegym.support.importing import look_in_current_folder
 
-# A zip does not name its algorithm, but each saves some setting that none below it does.
+# A zip does not name its algorithm. But each algorithm here saves a setting that those below it do not.
 _ALGORITHMS = {
     "cg_max_steps": "TRPO",
     "n_delta": "ARS",
@@ -92,14 +92,14 @@ def _without_buffers() -> dict[str, Any]:
 def saved_statistics(path: Path, model: Any) -> Any:
     """The `VecNormalize` that was saved beside a model's zip, if the model needs one and has it.
 
-    A file whose statistics made the model's last observations is taken at once. Failing that, the
-    likeliest by its name is taken with a warning, unless another is as likely. Files that cannot be
-    read, or that hold something else, are passed over.
+    If a file's statistics produced the model's last observations, that file is used. Otherwise the file
+    with the most likely name is used with a warning, unless another name is as likely. Files that cannot
+    be read, or that hold something else, are skipped.
     """
     changed, seen = saw_changed_observations(model), parts_of(last_observations(model))
     if changed is False or last_observations(model) is None:
         return None
-    # An off-policy model that shows no sign of a VecNormalize takes only a file that proves one.
+    # If an off-policy model shows no sign of a VecNormalize, only a file that proves one is used.
     may_guess, fitting, unreadable = changed or not is_off_policy(model), [], []
     for rank, file in _likely_files(path):
         try:
@@ -131,11 +131,12 @@ def saved_statistics(path: Path, model: Any) -> Any:
 def _normalised_by(wrapper: Any, seen: dict[Any, Any]) -> bool:
     """Whether a `VecNormalize` made these observations at its last step, or at the one before.
 
-    A callback runs after the environment's step and before the model notes the new observations, so
-    what `CheckpointCallback` saves is one step apart. The earlier raw observations are not saved.
-    But undoing the normalisation with the right statistics restores them, so that every entry is
-    within its bounds, and some that vary are exactly 0 or at their lower bound. Other statistics move
-    those off it, either way. If no entry is there, as in a run's first few steps, the answer is no.
+    A callback runs after the environment's step, but before the model stores the new observations. So the
+    two files of `CheckpointCallback` are one step apart, and the earlier raw observations are not saved.
+    Undoing the normalisation with the right statistics restores them. Then every entry is within its
+    bounds, and some entries that usually vary are exactly 0 or exactly at their lower bound. Wrong
+    statistics move those entries up or down. If there is no such entry, as in the first few steps of a
+    run, the answer is False.
     """
     keys, latest = parts_of(wrapper.obs_rms), parts_of(wrapper.old_obs)
     if any(latest[key].shape != seen[key].shape for key in keys):
@@ -176,7 +177,7 @@ def _without_batch(statistics: Any, batch: Any) -> tuple[Any, Any]:
 
 
 def _likely_files(path: Path) -> list[tuple[int, Path]]:
-    """The pickles near a zip that are named like statistics, each with its rank, the likeliest first.
+    """The pickles near a zip that are named like statistics, with their ranks. The most likely is first.
 
     The names are those of SB3's manual, its `CheckpointCallback` and RL Zoo.
     """
@@ -193,5 +194,5 @@ def _likely_files(path: Path) -> list[tuple[int, Path]]:
             ranked.append((_ANOTHER_MODELS, file))
         else:
             ranked.append((_OTHER_NAME if owner else _PLAIN_NAME, file))
-    # Of the checkpoints of a long run, only its own is worth opening.
+    # A long run has many checkpoints, and only the one that belongs to this zip is worth opening.
     return sorted(each for each in ranked if each[0] == _OWN or "_steps" not in each[1].stem)

@@ -1,11 +1,11 @@
-"""A model that plays single stations, under the wrappers that it was trained with.
+"""Runs a model for single stations, under the wrappers that it was trained with.
 
 Wrappers expect to step their environment, but here the episode is stepped from outside. So they are
-put around a stand-in, and are stepped late: once the model's next observation is known, they get
-its last action, and the stand-in returns that observation. The stand-in's reward is NaN, since it
-is not known which kind the model was trained on.
+put around a stand-in environment, and are stepped late. When the model's next observation is known, the
+wrappers get its last action, and the stand-in returns that observation. The stand-in's reward is NaN,
+since we do not know which kind of reward the model was trained on.
 
-The stand-in checks that each action reaches it once, and as it was played. A wrapper that skips
+The stand-in checks that each action reaches it once, and unchanged. A wrapper that skips
 steps or delays actions fails that check, and is refused.
 """
 
@@ -26,7 +26,10 @@ from cachegym.support.errors import InputError
 
 
 class StationEngine:
-    """The stations' engine as a policy for the whole network reads it, with one agent's observation."""
+    """The stations' engine, for a policy that is written for the whole network.
+
+    Its observation is that of one agent.
+    """
 
     def __init__(self, stations: Stations, agent: int) -> None:
         self._stations, self._agent = stations, agent
@@ -60,7 +63,7 @@ class StationEngine:
 
 
 class _PresentedEngine(StationEngine):
-    """The same as a model reads it, whose spaces, masks and actions are one agent's too."""
+    """A `StationEngine` for a model. Its spaces, masks and actions are also those of one agent."""
 
     def __init__(self, stations: Stations, agent: int) -> None:
         super().__init__(stations, agent)
@@ -179,7 +182,7 @@ class _WrappedPlayer:
 
 
 class StationPlayer(_WrappedPlayer):
-    """One station's model under Gymnasium's wrappers, whose steps are those in which it acts."""
+    """One station's model under Gymnasium's wrappers. The wrappers step only when the station acts."""
 
     def __init__(self, policy: Predictor, stations: Stations, station: int) -> None:
         super().__init__(policy, policy.wrapping(), stations)
@@ -188,7 +191,7 @@ class StationPlayer(_WrappedPlayer):
         self._actions = self._env.action_space
 
     def decide(self) -> Any:
-        """The checked decision for the step in which the station is to act."""
+        """The checked decision for a step in which the station acts."""
         if self._answers is None:
             observation = self._env.reset(seed=0)[0]
         else:
@@ -206,7 +209,7 @@ class StationPlayer(_WrappedPlayer):
 class ParallelPlayer(_WrappedPlayer):
     """A model that was trained on `parallel_env`, where every station is asked at every step.
 
-    It is asked so here too, because stacked frames and recurrent states depend on it.
+    The model is asked in the same way here, because stacked frames and recurrent states depend on it.
     """
 
     def __init__(self, policy: Predictor, stations: Stations) -> None:
@@ -219,7 +222,7 @@ class ParallelPlayer(_WrappedPlayer):
         )
 
     def decide(self) -> Any:
-        """The checked decision of the stations that are to act. It must be called at every step."""
+        """The checked decision of the stations that act in this step. Call it at every step."""
         if self._answers is None:
             seen = self._env.reset(seed=0)[0]
         else:

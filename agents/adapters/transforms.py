@@ -1,4 +1,4 @@
-"""What Stable-Baselines3's vector wrappers do to observations, without those wrappers.
+"""Changes observations as Stable-Baselines3's vector wrappers do, without using those wrappers.
 
 A transform takes (B, L) observations of B episodes that began together, once for each step. Dict
 observations come as a list of B dicts.
@@ -101,7 +101,7 @@ def chained(transforms: list[Transform]) -> Transform:
 
 
 def require_statistics(wrapper: Any, key: str | None = None) -> Any:
-    """The running mean and variance of a normalising wrapper, which must have seen something."""
+    """The running mean and variance of a normalising wrapper. A wrapper that has seen nothing is refused."""
     statistics = wrapper.obs_rms if key is None else wrapper.obs_rms[key]
     if statistics.count < 1:
         raise InputError(

@@ -1,4 +1,4 @@
-"""The wrappers that an agent was trained under, read off an environment that has them."""
+"""The wrappers that an agent was trained under, read from an environment that has them."""
 
 import copy
 import re
@@ -39,15 +39,15 @@ ADVICE = (
 
 @dataclass
 class Wrapping:
-    """What stands between an environment and an agent, from the inside out.
+    """The wrappers between an environment and an agent, from the inside out.
 
     Attributes:
-        wrappers: each puts one of Gymnasium's around a single environment.
+        wrappers: functions that each put a Gymnasium wrapper around a single environment.
         transforms: the vector wrappers around those.
         spaces: the observation and action spaces inside them all, if they are known.
         normalised_on: how many observations a vector wrapper has normalised in training; 0 if it
             normalises only rewards, and None if there is no such wrapper.
-        is_whole: whether it was read all the way down to an environment, so that none is missing.
+        is_whole: whether every layer down to the environment was read, so that no wrapper is missing.
         parallel: the PettingZoo environment inside the vector wrappers, if there was one.
     """
 
@@ -74,7 +74,7 @@ def wrapping_of(given: Any) -> Wrapping:
 
 
 def wrapped(env: gymnasium.Env[Any, Any], wrappers: Sequence[Wrap]) -> gymnasium.Env[Any, Any]:
-    """The environment under these wrappers, whose statistics no longer change."""
+    """Put these wrappers around the environment, and freeze their statistics."""
     for wrap in wrappers:
         env = wrap(env)
         if not isinstance(env, gymnasium.Env):
@@ -138,7 +138,7 @@ def _read(env: Any) -> Wrapping:
 
 
 def _read_parallel(env: Any) -> Wrapping:
-    """From a PettingZoo environment, or from SuperSuit's copies of one in other processes."""
+    """Read the wrapping of a PettingZoo environment, or of SuperSuit's copies in other processes."""
     if not hasattr(env, "possible_agents"):
         spaces = env.observation_space, env.action_space
         return Wrapping(spaces=spaces, parallel=Parallel(None, []))
@@ -171,7 +171,7 @@ def _count(wrapper: Any) -> float:
 
 
 def _check_subprocesses(env: Any) -> None:
-    """Refuse, or warn of, wrappers that are in other processes and so cannot be copied."""
+    """Refuse or warn about wrappers that are in other processes, and so cannot be copied."""
     kinds = (
         gymnasium.ObservationWrapper,
         gymnasium.ActionWrapper,
@@ -197,7 +197,7 @@ def _check_subprocesses(env: Any) -> None:
 
 
 class _Placeholder:
-    """Stands for what a detached wrapper had inside it."""
+    """Marks the place of the environment inside a copied wrapper."""
 
 
 class _Copier:
@@ -224,7 +224,7 @@ class _Copier:
 class Parallel:
     """A `multiagent.parallel_env` that an agent was trained on, with PettingZoo's wrappers around it.
 
-    Among `Wrapping.wrappers` it refuses a Gymnasium environment, which has no single stations.
+    As one of `Wrapping.wrappers`, it refuses a Gymnasium environment, since that has no separate agents.
 
     Args:
         observation: the value of that argument; None if the environment is in another process.
@@ -239,7 +239,7 @@ class Parallel:
         self.__name__ = ", ".join([f'parallel_env(observation="{observation}")', *names])
 
     def around(self, env: Any) -> Any:
-        """Another parallel environment under copies of the wrappers."""
+        """Put copies of the wrappers around another parallel environment."""
         return self._copier(env) if self._copier else env
 
     def __call__(self, env: Any) -> NoReturn:

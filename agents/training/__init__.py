@@ -1,4 +1,4 @@
-"""Training with Stable-Baselines3. But for `ScaledReward`, these names need the `train` extra."""
+"""Training with Stable-Baselines3. All these names except `ScaledReward` need the `train` extra."""
 
 from typing import TYPE_CHECKING
 

@@ -12,10 +12,10 @@ from cachegym.support.errors import InputError
 from cachegym.support.files import check_format, reading, replacing
 
 FORMAT = 3
-"""Format 2 adds the name of the recipe, and 3 allows that of time slots, which 1.1.0 does not know.
+"""Format 2 adds the name of the recipe. Format 3 allows the recipe of time slots, which 1.1.0 lacks.
 
-A run is saved in the lowest that holds it. Any may have `inputs`, the hashes of the run's files, which
-releases up to 1.1.0 ignore.
+A run is saved in the lowest format that holds it. Every format may have `inputs`, the hashes of the
+run's files. Releases up to 1.1.0 ignore them.
 """
 _KIND = "cachegym checkpoint"
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones")

@@ -1,4 +1,4 @@
-"""The name under which releases 1.0.0 and 1.1.0 ran `python -m cachegym.agents.training.unlimited`."""
+"""The command of releases 1.0.0 and 1.1.0 for `python -m cachegym.agents.training.unlimited`."""
 
 from cachegym.agents.training.unlimited.__main__ import main
 

@@ -1,4 +1,4 @@
-"""What the problems' networks share in torch, and saving one as an agent."""
+"""The torch code that all problems' networks share, and saving a network as an agent."""
 
 import os
 from collections.abc import Callable
@@ -19,7 +19,7 @@ FORBIDDEN = -1e4
 
 
 class SharedNetwork(nn.Module):
-    """In torch, a network that also runs compiled, and so can be saved as an agent.
+    """The torch form of a network that also has a compiled form, and so can be saved as an agent.
 
     A subclass sets the attributes.
 
@@ -27,7 +27,7 @@ class SharedNetwork(nn.Module):
         weights: the flat weights to start from; by default `initial_weights`, seeded by torch.
 
     Attributes:
-        architecture: its layers, and what makes a policy of them.
+        architecture: its layers, and the function that makes a policy from their weights.
         initial_weights: draws the flat weights of an untrained network.
         global_scaling: centres and scales; a global input is (feature − centre) × scale.
         critic_inputs: the length of the summary that it gives a critic.
@@ -53,7 +53,7 @@ class SharedNetwork(nn.Module):
         self.scales = nn.Buffer(torch.tensor(scales, dtype=torch.float32), persistent=False)
 
     def weights(self, observation_space: Any = None) -> Floats:
-        """The parameters, flat, with which compiled code acts as this does in that space."""
+        """The flat weights with which the compiled network acts like this one, in this observation space."""
         return np.concatenate(
             [layer.detach().cpu().double().numpy().ravel() for layer in self.layers.values()]
         )
@@ -62,7 +62,7 @@ class SharedNetwork(nn.Module):
 class CandidateNetwork(SharedNetwork):
     """Gives each candidate copy a value, from its own features and the global ones.
 
-    It knows no problem and no action rule. With x a copy's inputs and g the global ones:
+    It does not depend on a problem or an action rule. Let x be a copy's inputs, and g the global inputs:
 
         context = relu(g · context_weight + context_bias)
         hidden, terms, log price weight = [context, x] · unit_weight + unit_bias
@@ -80,7 +80,7 @@ class CandidateNetwork(SharedNetwork):
         )
 
     def values(self, inputs: Tensor, global_inputs: Tensor) -> tuple[Tensor, Tensor]:
-        """Each copy's value per unit size, and the log of what its price weighs; both (..., C)."""
+        """Each copy's value per unit size, and the log of the weight of its price. Both are (..., C)."""
         layers = self.layers
         n_context, n_hidden = len(layers["context_bias"]), len(layers["correction_weight"])
         context = torch.relu(global_inputs @ layers["context_weight"] + layers["context_bias"])
@@ -96,12 +96,12 @@ class CandidateNetwork(SharedNetwork):
 
 
 def plain(features: Tensor) -> Tensor:
-    """The numbers whose logs these features are."""
+    """Undo the logarithmic scale of these features."""
     return torch.exp2(features * OCTAVES + LEAST_OCTAVE) - 2.0**LEAST_OCTAVE
 
 
 def agent_of(model: Any) -> tuple[Architecture, Floats]:
-    """The network that a model with a shared policy acts by, and its weights."""
+    """The architecture and the weights of the network in a model with a shared policy."""
     for module in model.policy.modules():
         if isinstance(module, SharedNetwork):
             return module.architecture, module.weights(model.observation_space)

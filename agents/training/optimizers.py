@@ -29,12 +29,12 @@ class Adam:
         self._mean = self._mean_square = np.zeros(())
 
     def direction(self, gradient: Floats) -> Floats:
-        """Take in one gradient, and return the direction to step against."""
+        """Add one gradient, and return the direction. A step goes the opposite way."""
         scale = self._update(gradient, gradient**2)
         return self._mean / (1 - 0.9**self._steps) / scale
 
     def _update(self, gradient: Floats, square: Floats) -> Floats:
-        """Move both averages, and return the direction's denominator."""
+        """Update both moving averages, and return the direction's denominator."""
         self._steps += 1
         self._mean = self._mean + 0.1 * (gradient - self._mean)
         self._mean_square = self._mean_square + self._ONE_LESS_BETA2 * (square - self._mean_square)

@@ -1,4 +1,4 @@
-"""The bases of the Stable-Baselines3 policies that act by a `SharedNetwork`."""
+"""Base classes for the Stable-Baselines3 policies that use a `SharedNetwork`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,7 +20,7 @@ class SharedPolicy(MaskableActorCriticPolicy):
         super().__init__(*arguments, **settings)
 
     def logits(self, heads: "Heads", observations: Tensor) -> tuple[Tensor, Tensor]:
-        """The actions' logits and the critic's inputs, by `heads.scorer`."""
+        """The actions' logits and the critic's inputs, computed with `heads.scorer`."""
         raise NotImplementedError
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -33,7 +33,7 @@ class SharedDQNPolicy(DQNPolicy):
     scorer_class: type[SharedNetwork]
 
     def q_values(self, heads: "Heads", observations: Tensor) -> Tensor:
-        """From the advantages by `heads.scorer`, and the state's value by `heads.value`."""
+        """The Q-values, from the advantages of `heads.scorer` and the state's value of `heads.value`."""
         raise NotImplementedError
 
     def make_q_net(self) -> QNetwork:
@@ -44,7 +44,7 @@ class SharedDQNPolicy(DQNPolicy):
 
 
 class Heads(nn.Module):
-    """Stands in for SB3's own layers. Saved models name its `scorer` and `value`."""
+    """Replaces SB3's own layers. Saved models contain the names `scorer` and `value`, so keep them."""
 
     value: nn.Module
 
@@ -63,7 +63,7 @@ class Heads(nn.Module):
 
 
 def install_heads(policy: Any, heads: Heads, lr_schedule: Schedule) -> None:
-    """Make an actor-critic policy act by `heads`, and give it a critic and an optimiser."""
+    """Make an actor-critic policy use `heads`, and give it a critic and an optimiser."""
     policy.mlp_extractor, policy.action_net = heads, nn.Identity()
     policy.value_net = _critic(heads.scorer.critic_inputs)
     policy.optimizer = policy.optimizer_class(
@@ -72,7 +72,7 @@ def install_heads(policy: Any, heads: Heads, lr_schedule: Schedule) -> None:
 
 
 def _critic(inputs: int) -> nn.Module:
-    """From a summary of the observation, with so many `inputs`, to the value of the state."""
+    """A network that maps a summary of the observation, of length `inputs`, to the value of the state."""
     return nn.Sequential(
         nn.Linear(inputs, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 1)
     )

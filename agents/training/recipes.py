@@ -19,12 +19,14 @@ class Recipe:
     """How to train for one problem.
 
     Attributes:
-        name: in checkpoints. Those of the recipe without one are as release 1.0.0 wrote them.
-        make_model: an untrained model, from the algorithm, the seed and the options.
-        algorithms: those that `make_model` takes, with the default first.
-        checkpoint_format: the lowest for its runs, if a release that reads lower ones lacks it.
-        steps: how long it trains unless it is told.
-        validator: what gives a policy's ratio, from instances and the seconds for each optimum.
+        name: the recipe's name in checkpoints. With None, they are as release 1.0.0 wrote them.
+        make_model: makes an untrained model from the algorithm, the seed and the options.
+        algorithms: the algorithms that `make_model` takes, with the default first.
+        checkpoint_format: the lowest format for its checkpoints, so that releases which lack the
+            recipe refuse them.
+        steps: the default number of training steps.
+        validator: takes instances and the seconds for each optimum, and returns a function that
+            gives a policy's ratio.
         validation_seeds: how many instances it validates on.
         seconds_per_optimum: the solver's time limit on each of them.
         anytime: the recipe for `--anytime`, if the problem's agents can see the horizon.

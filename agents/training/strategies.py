@@ -29,15 +29,15 @@ class EvolutionStrategy:
     """The settings of a search.
 
     Attributes:
-        architecture: what makes a policy of the weights.
+        architecture: makes a policy from the weights.
         draw_instance: draws a training instance.
         draw_noise: draws ε / σ, which has mean 0 and variance 1.
         sigma: σ.
         basis: B, (directions, weights); or 1 to search every weight by itself.
         tasks: the parts of a generation that can run in parallel.
-        pairs: in each task.
-        max_difference: where a pair's difference is clipped, lest one episode steer a generation.
-        learning_rate: at the start. It falls along a cosine to `final_rate` times that.
+        pairs: the number of pairs in each task.
+        max_difference: the bound on a pair's difference, so that one episode cannot dominate.
+        learning_rate: the rate at the start. It falls along a cosine to `final_rate` times that.
         weight_decay: decoupled from the gradient, as in AdamW.
         validate_every: the generations between two stages.
     """
@@ -58,7 +58,7 @@ class EvolutionStrategy:
     def stages(
         self, weights: Floats, generations: int, seed: int, jobs: int = 1
     ) -> Iterator[Stage]:
-        """Search from `weights`, and yield those to validate. `jobs` does not change them."""
+        """Search from `weights`, and yield the weights to validate. The results do not depend on `jobs`."""
         adam = Adam()
         with Parallel(jobs) as parallel:
             for generation in trange(1, generations + 1, unit="generation"):

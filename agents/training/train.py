@@ -49,7 +49,7 @@ def train(out: Path, resume: bool = False, **asked: Any) -> "Run":
     Args:
         out: gets the best agent, the checkpoint and the curves.
         resume: go on from the checkpoint in `out`, with its settings.
-        asked: those of `algorithm`, `steps`, `seed`, `anytime` and `options` that are set.
+        asked: the settings that the user gave, out of `algorithm`, `steps`, `seed`, `anytime` and `options`.
 
     Raises:
         Stopped: after Ctrl-C or SIGTERM.
@@ -76,8 +76,8 @@ def train(out: Path, resume: bool = False, **asked: Any) -> "Run":
                 f"--algorithm {settings['algorithm']}: for {PROBLEMS[source.problem].title} there is "
                 f"only {', '.join(recipe.algorithms)}; leave it out"
             )
-        torch.set_num_threads(1)  # the network is too small to gain from more
-        # An environment has a default scenario of its own, and commands have the paper's.
+        torch.set_num_threads(1)  # the network is too small to gain from more threads
+        # An environment has a default scenario of its own, but commands default to `paper`.
         scenario = {} if source.fixed else {"scenario": DEFAULT_SCENARIO}
         model = recipe.make_model(
             settings["algorithm"], settings["seed"], scenario | settings["options"]
@@ -116,7 +116,7 @@ def _check_same_run(
         if digests.get(name) != digest:
             raise InputError(
                 f"{name}: has changed or gone since the run in {out} was started; restore it, "
-                "or train afresh with another --out"
+                "or start a new run with another --out"
             )
 
 
@@ -137,12 +137,11 @@ def _interrupted_by_sigterm_too() -> Iterator[None]:
 class Run(BaseCallback):
     """A model in training. It validates and checkpoints at intervals, and keeps the best agent.
 
-    Ctrl-C takes effect between two steps or in a validation, and so never finds the model half
-    updated.
+    Ctrl-C takes effect between two steps or during a validation, so the model is never half updated.
 
     Attributes:
-        best_ratio, baseline_ratio: on the validation seeds, of the saved agent and of `baseline`.
-        steps_before: those that the model had taken when this run began.
+        best_ratio, baseline_ratio: the validation ratios of the saved agent and of `baseline`.
+        steps_before: the steps that the model had taken when this run began.
     """
 
     best_ratio = math.inf
@@ -163,7 +162,7 @@ class Run(BaseCallback):
         self._ratio = recipe.validator(instances, recipe.seconds_per_optimum)
         self.baseline = TOOLKITS[source.problem].baseline
         self.baseline_ratio = self._ratio(built_in(self.baseline, source.problem))
-        if (out / AGENT_FILE).exists():  # measured anew, since a time limit can move the bounds
+        if (out / AGENT_FILE).exists():  # measured again, since a time limit can move the bounds
             self.best_ratio = self._ratio(load_agent(out, [agent_of(model)[0]]))
         model.set_logger(configure(str(out / "tensorboard" / "agent"), ["tensorboard"]))
         # One tag in two runs puts both curves on one chart.
@@ -200,7 +199,7 @@ class Run(BaseCallback):
         return True
 
     def _validate(self) -> None:
-        """Chart the present ratio, write the agent if it is the best, and write the checkpoint."""
+        """Chart the current ratio, write the agent if it is the best so far, and write the checkpoint."""
         (network, weights), steps = agent_of(self.model), self.model.num_timesteps
         ratio, self._validated_at = self._ratio(network.policy(weights, "")), steps
         with deferred_interrupts():

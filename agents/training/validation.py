@@ -1,4 +1,4 @@
-"""The ratios by which a training run chooses among the agents that it passes through."""
+"""The validation ratios that a training run uses to choose its best agent."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -23,9 +23,9 @@ Stage = tuple[str, Floats]
 
 
 def episode_validator(instances: Sequence[Instance], time_limit: float) -> Validator:
-    """Solve the instances, and return what gives a policy's total cost over their total optimum.
+    """Solve the instances, and return a function that gives a policy's total cost / total optimum.
 
-    `time_limit` is for each instance; where it cuts the solver short, the lower bound counts.
+    `time_limit` is for each instance. If it stops the solver early, the lower bound is used.
     """
     optimum = sum(solve(each, time_limit).lower_bound for each in instances)
     if not optimum:
@@ -36,11 +36,11 @@ def episode_validator(instances: Sequence[Instance], time_limit: float) -> Valid
 
 
 def anytime_validator(instances: Iterable[Instance], time_limit: float | None = None) -> Validator:
-    """Solve the instances' prefixes, and return what gives a policy's anytime ratio on them.
+    """Solve the instances' prefixes, and return a function that gives a policy's anytime ratio.
 
-    That is the geometric mean, over the five stops, of total cost over total optimum. Each prefix
-    is played as an episode, so the policy must be one that makes no use of an episode's length.
-    `time_limit` is for each prefix; where it cuts the solver short, the lower bound counts.
+    That ratio is the geometric mean, over the five stops, of total cost / total optimum. Each prefix
+    runs as an episode, so the policy must not use an episode's length. `time_limit` is for each prefix.
+    If it stops the solver early, the lower bound is used.
     """
     prefixes = ([prefix(each, end) for end in Protocol().stops_of(each)] for each in instances)
     stops = list(zip(*prefixes, strict=True))
@@ -75,12 +75,12 @@ def keep_best(
     """Validate each stage, keep the best one in a file, and return its ratio.
 
     Args:
-        architecture: what the stages' weights belong to.
+        architecture: the network that the stages' weights belong to.
         stages: the training run.
-        instances: those to validate on.
+        instances: the validation instances.
         reference: an instance's cost to divide by. The ratio is the geometric mean of the quotients.
         out: the agent's file.
-        settings: what that file says of how the agent was made.
+        settings: the record of how the agent was made, which is stored in that file.
     """
     log_reference, best = np.mean([math.log(reference(each)) for each in instances]), math.inf
     for stage, weights in stages:

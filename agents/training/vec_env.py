@@ -25,7 +25,7 @@ class CacheVecEnv(VecEnv):
     Args:
         env_id: one of cachegym's environment ids.
         n_envs: how many environments there are.
-        options: those that `gym.make` takes for that id.
+        options: the arguments that `gym.make` takes for that id.
     """
 
     def __init__(self, env_id: str = "CollabCache-v0", n_envs: int = 1, **options: Any) -> None:
@@ -88,7 +88,9 @@ class CacheVecEnv(VecEnv):
         indices: VecEnvIndices = None,
         **method_kwargs: Any,
     ) -> list[Any]:
-        if method_name == "action_masks":  # asked at every step, so in one call
+        if (
+            method_name == "action_masks"
+        ):  # this is called at every step, so all masks are made at once
             return list(self.engine.masks()[list(self._get_indices(indices))])
         return [
             method(*method_args, **method_kwargs) for method in self.get_attr(method_name, indices)

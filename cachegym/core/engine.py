@@ -1,4 +1,4 @@
-"""What environments and policies need of a problem's dynamics, and the part that all share."""
+"""The `Engine`: the interface to a problem's dynamics, and the code that all problems share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -37,7 +37,7 @@ _BY_REQUEST = ("stations", "contents")
 
 
 class Costs(NamedTuple):
-    """One content's rows of the `Tables`."""
+    """The rows of the `Tables` that belong to one content."""
 
     retrieval: Floats  # (K, K)
     origin: Floats  # (K,)
@@ -45,36 +45,37 @@ class Costs(NamedTuple):
 
 
 class Engine(ABC):
-    """`count` episodes side by side, on the instances of one factory. A single one is a batch of one.
+    """Runs `count` episodes side by side, on the instances of one factory.
 
-    Its `observation_space`, `observation` and steps are always flat. `graph_space` and `graph` are
-    there whatever the environment shows, and the names with `shown` follow the environment.
+    A single environment is a batch of one. `observation_space`, `observation` and the steps always use
+    flat observations. `graph_space` and `graph` are always available too. The members with `shown` in
+    their names give the kind of observation that the environment shows.
 
     Attributes:
-        tables: those of `Instance.tables` for each episode, on a first axis of length `count`, or
-            1 if all share them. An episode's are padded to the longest.
+        tables: `Instance.tables` for each episode. The first axis has length `count`, or 1 if all
+            episodes share the tables. Each episode's tables are padded to the longest.
         scalars: (count, entries), see scalars.py.
-        counters: (count, entries), see counters.py; there are no entries unless it is `judged`.
-        presentation: those of its environment's arguments that shape observations or actions, with
-            their values. A model must be judged with the same.
-        first_info: the info of a reset, which has the keys and types of a step's.
-        idle_decision: one that changes nothing, for an episode that is over.
+        counters: (count, entries), see counters.py; there are no entries unless `judged` is true.
+        presentation: the environment's arguments that shape observations or actions, with their
+            values. A model must be evaluated with the values that it was trained with.
+        first_info: the info of a reset. It has the same keys and types as the info of a step.
+        idle_decision: a decision that changes nothing, for an episode that is over.
     """
 
     problem: ClassVar[str]
     truncates: ClassVar[bool]
-    """Whether the last request truncates the episode, as its length is hidden, or terminates it."""
+    """True if the last request truncates the episode, whose length is hidden; false if it terminates it."""
     shows_horizon = False
     horizon_was_seen = False
-    """Whether a policy has read an observation that shows it."""
+    """Whether a policy has read an observation that shows the horizon."""
     shows_graph = False
-    """Whether its environment was made with `observation="graph"`."""
+    """Whether the environment was made with `observation="graph"`."""
     training = False
-    """Whether every seed stands for one of the training seeds."""
+    """Whether every seed is mapped to a training seed."""
     judged = False
     """Whether `judge` has been called."""
     catalogue = "seen"
-    """The value of the option `catalogue` in its instances."""
+    """The value of the option `catalogue` in the engine's instances."""
     presentation: dict[str, Any]
     observation_space: Any
     action_space: spaces.Space[Any]
@@ -99,7 +100,7 @@ class Engine(ABC):
         self._instances: list[Instance | int] = [sample] * count
 
     def judge(self) -> None:
-        """From the next reset on, keep the counters and play every episode to its last request."""
+        """Prepare for evaluation: from the next reset on, keep the counters and run whole episodes."""
         self.judged, self.counters = True, np.zeros((self.count, n_counters(self.n_stations)))
 
     def begin(self, episode: int, seed: int, out: Observation) -> None:
@@ -114,18 +115,18 @@ class Engine(ABC):
             )
         self._load(episode, instance)
         self._start(episode, instance, policy_key(seed), out)
-        # The tables are a copy, so an instance that can be drawn again is kept as its seed.
+        # The tables are a copy. So if the instance can be drawn again, only its seed is stored.
         drawn_again = self.factory.repeatable and not self._shares_tables
         self._instances[episode] = seed if drawn_again else instance
         self.episodes_begun[episode] += 1
 
     @property
     def times(self) -> Floats:
-        """(count,): how many requests each episode has answered."""
+        """How many requests each episode has answered, shape (count,)."""
         return self.scalars[:, TIME]
 
     def instance(self, episode: int) -> Instance:
-        """The episode's instance, up to its stop."""
+        """The episode's instance, cut at the request where the episode stops."""
         if isinstance(instance := self._instances[episode], int):
             instance = self._instances[episode] = self.factory.draw(instance)
         if 0 < (end := int(self.scalars[episode, END])) < instance.n_requests:
@@ -133,41 +134,41 @@ class Engine(ABC):
         return instance
 
     def require_reset(self) -> None:
-        """Refuse to go on before the first reset."""
+        """Raise an error if the environment has never been reset."""
         if not self.episodes_begun[-1]:
             raise ResetNeeded("call reset() first: the environment has no episode yet")
 
     def blank_observations(self, *shape: int) -> Observation:
-        """A buffer for an observation, or for so many."""
+        """An empty buffer for one observation, or for an array of observations of this shape."""
         return np.empty((*shape, *self.observation_space.shape), np.float32)
 
     @property
     def graph_space(self) -> spaces.Dict:
-        """That of `graph`."""
+        """The space of the observations that `graph` returns."""
         return self._layout.space
 
     def graph(self, episode: int) -> Graph:
-        """The episode's present graph observation."""
+        """The episode's current graph observation."""
         self.require_reset()
         return unbatched(self.graphs_of(self.observation(episode)[None], [episode]))[0]
 
     def graphs_of(self, flat: Observation, episodes: Sequence[int]) -> Graph:
-        """The batch of these episodes' graphs, given their present flat observations."""
+        """The graphs of these episodes as one batch, given their current flat observations."""
         return self._layout.graphs(flat, self._computed(np.asarray(episodes, np.int64)))
 
     def show_graph(self) -> None:
-        """Let the environment show the graph. Call it before the first episode."""
+        """Make the environment show graph observations. Call this before the first episode."""
         needed = 4 * self.count * sum(np.prod(box.shape or ()) for box in self.graph_space.values())
         limits.check_table(f"the graphs of {self.count:,} environment(s)", int(needed), TOO_MANY)
         self.shows_graph, self.presentation["observation"] = True, "graph"
 
     @property
     def shown_space(self) -> Any:
-        """The observation space of its environment."""
+        """The observation space of the environment, flat or graph."""
         return self.graph_space if self.shows_graph else self.observation_space
 
     def all_shown(self, flat: Observation) -> Any:
-        """What the environment shows of all episodes, given their present flat observations."""
+        """What the environment shows for all episodes, given their current flat observations."""
         return self.graphs_of(flat, range(self.count)) if self.shows_graph else flat
 
     @cached_property
@@ -175,7 +176,7 @@ class Engine(ABC):
         return self._graph_layout()
 
     def _computed(self, episodes: Longs) -> Graph:
-        """The keys of these episodes' graphs that are not in their flat observations."""
+        """The entries of these episodes' graphs that cannot be read from their flat observations."""
         contents = self.scalars[episodes, CONTENT].astype(np.int64)
         retrieval, origin = (
             table[episodes % len(table), contents % table.shape[1]]
@@ -184,10 +185,11 @@ class Engine(ABC):
         return {"costs": relative_costs(retrieval, origin)}
 
     def presented(self, arguments: Mapping[str, Any]) -> "Engine":
-        """The same episodes for an agent that was trained with this `presentation`.
+        """The same episodes, as seen by an agent that was trained with this `presentation`.
 
-        Only the result's spaces, `shows_horizon`, `observation`, `graph`, `masks` and `decision_of` may
-        be used. It has both kinds of observation, so either may be asked for.
+        From the result, use only the spaces, `presentation`, `catalogue`, `shows_horizon`,
+        `observation`, `graph`, `masks` and `decision_of`. The result offers both flat and graph
+        observations.
         """
         for name, value in arguments.items():
             if name != "observation" and value != (own := self.presentation.get(name)):
@@ -195,15 +197,18 @@ class Engine(ABC):
         return self
 
     def play(self, decision: Any) -> Observation | None:
-        """`step` by a checked decision. Returns the observation, unless that is made only on demand."""
+        """Take a step with a checked decision.
+
+        Returns the observation, or None if the engine computes observations only when they are read.
+        """
         return self.step(self.actions_of([decision])[0])[0]
 
     def why_no_action(self, episode: int) -> str:
-        """Where `actions_of` gave a tuple and no action of the space: why, and what would help."""
+        """Explain why `actions_of` found no action of the space for a decision, and what would help."""
         raise NotImplementedError
 
     def action_spaces(self) -> list[Any]:
-        """Those whose actions `decision_of` understands."""
+        """The action spaces whose actions `decision_of` understands."""
         return [self.action_space]
 
     @abstractmethod
@@ -212,7 +217,7 @@ class Engine(ABC):
 
     @abstractmethod
     def _graph_layout(self) -> GraphLayout:
-        """What its graph is made of."""
+        """The parts of the engine's graph observation."""
 
     @abstractmethod
     def step(self, action: Any) -> Step:
@@ -220,27 +225,27 @@ class Engine(ABC):
 
     @abstractmethod
     def step_all(self, actions: Any, out: Observation) -> tuple[Floats, Bools, Info]:
-        """Step the episodes that are not over: the rewards, which of them ended, and the infos."""
+        """Step the episodes that are not over. Returns the rewards, which episodes ended, and the infos."""
 
     @abstractmethod
     def observation(self, episode: int) -> Observation:
-        """The episode's present flat observation."""
+        """The episode's current flat observation."""
 
     @abstractmethod
     def masks(self, episode: int | None = None) -> Bools:
-        """The actions worth taking: one row for each episode, or for just the given one."""
+        """Masks of the useful actions: one row for each episode, or one row for the given episode."""
 
     @abstractmethod
     def placement(self, episode: int) -> Bools:
-        """(M, K): where the episode's copies are."""
+        """Where the episode's copies are, shape (M, K)."""
 
     @abstractmethod
     def reward_scales(self) -> Floats:
-        """(count,): a cost for each pending request, by which its reward loses its units."""
+        """For each pending request, the cost to divide its reward by to remove the units; shape (count,)."""
 
     @abstractmethod
     def checked_decision(self, episode: int, decision: Any) -> Any:
-        """What a `Policy`'s `act` returned, in its plainest form."""
+        """Check what a `Policy`'s `act` returned, and convert it to its simplest form."""
 
     @abstractmethod
     def decision_of(self, episode: int, action: Any) -> Any:
@@ -248,7 +253,7 @@ class Engine(ABC):
 
     @abstractmethod
     def actions_of(self, decisions: Sequence[Any]) -> NDArray[Any]:
-        """What `step_all` takes, from one checked decision for each episode."""
+        """Convert one checked decision for each episode into the actions that `step_all` takes."""
 
     def _load(self, episode: int, instance: Instance) -> None:
         if self._shares_tables:
@@ -275,7 +280,7 @@ def as_batch(instance: Instance) -> Tables:
 
 
 class _Entry:
-    """An entry of an episode's scalars, as an attribute."""
+    """Exposes one entry of an episode's scalars as an attribute."""
 
     def __init__(self, place: int) -> None:
         self._place = place
@@ -285,7 +290,7 @@ class _Entry:
 
 
 class Episode:
-    """One of an engine's places, through all its resets. Built-in policies read it by these names."""
+    """One of an engine's episodes, followed through all resets. Built-in policies read these names."""
 
     time, horizon, key = _Entry(TIME), _Entry(HORIZON), _Entry(KEY)
     _end = _Entry(END)
@@ -294,21 +299,21 @@ class Episode:
     def __init__(self, engine: Any, index: int) -> None:
         self.engine, self.index = engine, index
         self.given_observation: Any = None
-        """What the caller of `predict` showed, which wrappers may have changed."""
+        """The observation that was passed to `predict`. Wrappers may have changed it."""
 
     @property
     def instance(self) -> Instance:
-        """The instance in play."""
+        """The episode's current instance."""
         return self.engine.instance(self.index)
 
     @property
     def n_stations(self) -> int:
-        """K."""
+        """The number of stations, K."""
         return self.engine.n_stations
 
     @property
     def observation(self) -> Any:
-        """What the environment now shows of it."""
+        """The observation that the environment now shows for this episode."""
         engine = self.engine
         return engine.graph(self.index) if engine.shows_graph else engine.observation(self.index)
 
@@ -319,15 +324,15 @@ class Episode:
 
     @property
     def total_cost(self) -> float:
-        """What it has cost so far."""
+        """What the episode has cost so far."""
         return float(self.engine.scalars[self.index, TOTAL_COST])
 
     @property
     def sizes(self) -> Floats:
-        """(M,), or longer."""
+        """The contents' sizes, shape (M,). The array may be longer because of padding."""
         return row_of(self.engine.tables.sizes, self.index)
 
     def costs(self, content: int) -> Costs:
-        """A content's, per unit size."""
+        """The costs of one content, per unit size."""
         tables = (getattr(self.engine.tables, name) for name in Costs._fields)
         return Costs._make(row_of(row_of(table, self.index), content) for table in tables)

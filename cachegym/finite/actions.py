@@ -20,7 +20,7 @@ _TRUTHS = (bool, np.bool_)
 
 
 class Victims(tuple[int, ...]):
-    """Contents to evict, in order. `predict` returns these where no action would evict just them."""
+    """Contents to evict, in order. `predict` returns these if no action would evict exactly them."""
 
     __slots__ = ()
 
@@ -30,9 +30,10 @@ Decision = Victims | Literal[False]
 
 @inline
 def choose_candidates(caches: Caches, candidates: Ids) -> None:
-    """The least recently used copies, and more drawn from the rest; all in that order.
+    """Choose the candidates: the least recently used copies, and random ones from the rest.
 
-    A draw is tried a few times for a copy that frees enough space by itself, and else takes the largest.
+    They are sorted by last use. Each random draw tries a few times to find a copy that frees enough
+    space by itself. If it finds none, it takes the largest copy that it tried.
     """
     cache, most = caches.stations[pending(caches)[0]], len(candidates)
     count = min(cache.count, most)
@@ -52,7 +53,10 @@ def choose_candidates(caches: Caches, candidates: Ids) -> None:
             if largest >= needed:
                 break
         is_new = _insert(caches, candidates, tail, drawn, copy)
-        tail, tries = tail + is_new, _TRIES if is_new else 1  # or the smallest would take an age
+        tail, tries = (
+            tail + is_new,
+            _TRIES if is_new else 1,
+        )  # or small copies would take long to draw
     caches.scalars[CANDIDATES] = count
 
 
@@ -74,7 +78,11 @@ def _insert(caches: Caches, candidates: Ids, count: int, copy: int, after_tail: 
 
 @inline
 def allowed(caches: Caches, action: int, most: int) -> bool:
-    """The mask: not keeping, and if the content can be kept, 0 and the candidates that exist."""
+    """Whether the mask allows an action.
+
+    Not keeping is always allowed. If the content can be kept, so are action 0 and the existing
+    candidates.
+    """
     return action == most or bool(
         caches.scalars[CAN_KEEP] and action < max(caches.scalars[CANDIDATES], 1)
     )
@@ -94,7 +102,7 @@ def as_decision(caches: Caches, candidates: Ids, action: int) -> tuple[int, bool
 
 
 def checked_action(action: Any, most: int) -> int:
-    """One action as an int."""
+    """Check one action, and return it as an int."""
     try:
         number = action if type(action) is int else operator.index(action)
         if 0 <= number <= most and type(action) not in _TRUTHS:
@@ -108,7 +116,7 @@ def checked_action(action: Any, most: int) -> int:
 
 
 def checked_victims(decision: Any) -> Decision:
-    """What a `Policy`'s `act` returned: False not to keep, or else the victims, each once."""
+    """Check what a `Policy`'s `act` returned. Gives False for not keeping, or else the distinct victims."""
     if isinstance(decision, bool | np.bool_):
         return Victims() if decision else False
     try:

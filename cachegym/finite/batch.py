@@ -1,7 +1,7 @@
 """Compiled stepping of B episodes side by side. A single environment is a batch of one.
 
 Each function takes `Storage.arrays`, and then the arrays of `History` with a first axis of B.
-`upcoming` (B, n) is None unless the reward is hindsight, and numba then compiles none of its code.
+`upcoming` (B, n) is only for the hindsight reward. If it is None, numba leaves out the code that uses it.
 """
 
 from cachegym.core.scalars import HORIZON, TIME, TOTAL_COST, is_over
@@ -26,7 +26,7 @@ from cachegym.support.compiling import inline, kernel, unsigned
 
 @inline
 def history_of(records: Arrays, episode: int) -> History:
-    """One episode's."""
+    """The history of one episode."""
     rows, pasts, counts, by_station, candidates = records
     return History(
         rows[episode], pasts[episode], counts[episode], by_station[episode], candidates[episode]
@@ -35,9 +35,9 @@ def history_of(records: Arrays, episode: int) -> History:
 
 @kernel
 def arrive(caches: Caches, history: History, time: int) -> None:
-    """Serve and take in request `time`, and choose the candidates.
+    """Serve request `time`, add it to the history, and choose the candidates.
 
-    After the last request, that one is shown again as it has been answered, with nothing to decide.
+    At the end of the episode, the last request is shown again, already answered and with nothing to decide.
     """
     if time < caches.scalars[HORIZON]:
         serve(caches, time)
@@ -64,9 +64,10 @@ def step(
     upcoming: Ids | None,
     out: Observation,
 ) -> tuple[float, float, float, float, int, int, int, bool, bool, bool]:
-    """Answer the pending request and observe the next: the reward, the info, and whether it is over.
+    """Answer the pending request and observe the next one.
 
-    A negative action stands for −action victims that have been named.
+    Returns the reward, the values of the info, and whether the episode is over. A negative action means
+    that the first −action entries of `victims` have been named as victims.
     """
     caches, history = caches_of(arrays, episode), history_of(records, episode)
     decision, repaired = -action, False
@@ -107,7 +108,7 @@ def step_all(
     actions: Longs,
     upcoming: Ids | None,
     observations: Observation,
-    costs: Floats,  # (4, B); these three are the rows of what `step` returns
+    costs: Floats,  # (4, B); these three arrays receive what `step` returns
     counts: Longs,  # (3, B)
     flags: Bools,  # (3, B)
 ) -> None:
@@ -124,7 +125,7 @@ def step_all(
 def fill_hindsight_rewards(
     arrays: Arrays, records: Arrays, actions: Longs, upcoming: Ids, out: Floats
 ) -> None:
-    """What each episode's action would earn in hindsight. Nothing is stepped."""
+    """Write the hindsight reward that each episode's action would earn. No step is taken."""
     for b in range(len(actions)):
         caches, history = caches_of(arrays, b), history_of(records, b)
         decision, _ = as_decision(caches, history.candidates, actions[b])
@@ -139,7 +140,7 @@ def observe_again(arrays: Arrays, records: Arrays, episode: int, out: Observatio
 
 @kernel
 def fill_masks(arrays: Arrays, first: int, masks: Bools) -> None:
-    """A row for each episode from `first` on."""
+    """Write an action mask for each episode from `first` on."""
     for row in range(len(masks)):
         caches = caches_of(arrays, first + row)
         for action in range(masks.shape[1]):
@@ -148,10 +149,10 @@ def fill_masks(arrays: Arrays, first: int, masks: Bools) -> None:
 
 @kernel
 def name_victims(arrays: Arrays, episode: int, contents: Ids) -> int:
-    """Name the requester's copies of these different contents as victims.
+    """Name the requester's copies of these distinct contents as victims.
 
-    Returns how many copies would go, which `victims` then starts with; or −1 − the place of a
-    content that the station lacks.
+    Returns how many copies would be evicted. Those copies are then at the start of `victims`. If the
+    station lacks `contents[i]`, the result is −1 − i.
     """
     caches = caches_of(arrays, episode)
     for place in range(len(contents)):

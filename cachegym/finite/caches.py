@@ -1,7 +1,7 @@
-"""What the stations hold: the records, and the lists that run through them.
+"""What the stations hold: a record for each copy, and linked lists of those records.
 
-A copy is on two lists: its content's holders, and its station's copies by last use. So every change
-takes time that depends neither on the capacity nor on the catalogue.
+A copy is on two lists: its content's holders, and its station's copies by last use. So the time
+for a change does not depend on the capacity or on the number of contents.
 """
 
 from typing import Any, NamedTuple
@@ -27,7 +27,7 @@ COPY = np.dtype(
         ("made", np.int32),  # these two are times
         ("used", np.int32),
         ("uses", np.int32),
-        ("is_named", np.int32),  # as a victim, while those are being settled
+        ("is_named", np.int32),  # marks a victim, only during `settle_victims`
         ("size_units", np.int64),  # its size in its station's units
         ("fetch", np.float64),  # what the request that made it paid per unit size
     ],
@@ -41,13 +41,13 @@ CACHE = np.dtype(
         ("newest", np.int64),
         ("capacity", np.float64),
         # Sizes are counted in whole units, as fitting.py says.
-        ("units", np.float64),  # for each unit of size
+        ("units", np.float64),  # how many units a size of 1 has
         ("free", np.int64),
     ],
     align=True,
 )
 
-# An episode's scalars go on with these entries.
+# These entries follow the common ones in an episode's scalars.
 (
     SOURCE,  # of the pending request, K for the origin
     SERVING_COPY,
@@ -76,8 +76,8 @@ class Caches(NamedTuple):
     copies: Records  # (C,) of COPY
     order: Ids  # (C,): each station's copies in no order, and then its unused records
     first_holder: Ids  # (M,)
-    victims: Ids  # the copies that are to go
-    evicted: Records  # those that the last step evicted, each with its record's number as `place`
+    victims: Ids  # the copies to evict
+    evicted: Records  # the copies that the last step evicted; `place` holds each record's number
 
 
 @inline
@@ -97,7 +97,7 @@ def copy_at(caches: Caches, station: int, content: int) -> int:
 
 @inline
 def add(caches: Caches, station: int, content: int, time: int, fetch: float) -> int:
-    """Make a copy, for which there is space. That is its first use."""
+    """Make a copy. The cache must have space for it. This counts as the copy's first use."""
     cache = caches.stations[station]
     place = unsigned(cache.first + cache.count)
     copy = unsigned(caches.order[place])
@@ -114,7 +114,7 @@ def add(caches: Caches, station: int, content: int, time: int, fetch: float) -> 
 
 @inline
 def use(caches: Caches, copy: int, time: int) -> None:
-    """A copy serves a request."""
+    """Record that a copy serves a request."""
     record = caches.copies[copy]
     record.used, record.uses = time, record.uses + 1
     cache = caches.stations[unsigned(record.station)]

@@ -1,7 +1,7 @@
-"""The rule for a step, written once. Both kinds of environment and whole-trace replay call it.
+"""The step rule. Single environments, vector environments and whole-trace replay all call it.
 
-A request is served as it arrives, since no action bears on that. The step then keeps the content
-or not, and pays for both. Station K is the origin.
+A request is served as it arrives, since no action affects that. The step then keeps the content or
+not, and pays for the retrieval and for any copy. Station K is the origin.
 """
 
 import numpy as np
@@ -27,14 +27,14 @@ from cachegym.finite.caches import (
 from cachegym.support.compiling import broadcast, inline, unsigned
 
 DECLINE = -1
-"""The decision not to keep. Any other is how many of `caches.victims` have been named."""
+"""The decision not to keep the content. Any other decision is the number of named `caches.victims`."""
 
 
 @inline
 def serve(caches: Caches, time: int) -> None:
     """Request `time` arrives, and is served from the cheapest holder or the origin.
 
-    Among equals a station prefers itself, then the lowest index, then the origin.
+    Among equally cheap sources, a station prefers itself, then the lowest index, then the origin.
     """
     station, j = unsigned(caches.request_stations[time]), unsigned(caches.request_contents[time])
     source, fetch = len(caches.stations), caches.origin[broadcast(caches.origin, j), station]
@@ -84,9 +84,10 @@ def settle(caches: Caches, decision: int) -> tuple[float, float]:
 
 @inline
 def settle_victims(caches: Caches, named: int) -> int:
-    """How many copies go: the named ones, then the least recently used, until the content fits.
+    """Choose the copies to evict until the content fits, and return their number.
 
-    They are left at the start of `caches.victims`.
+    The named copies come first, and then the least recently used. All are left at the start of
+    `caches.victims`.
     """
     needed, count = shortfall(caches), 0
     while needed > 0 and count < named:
@@ -111,7 +112,10 @@ def pending(caches: Caches) -> tuple[int, int]:
 
 @inline
 def shortfall(caches: Caches) -> int:
-    """The space that must be freed to keep a content that can be kept; 0 or less if there is enough."""
+    """The space that must be freed for the requested content; 0 or less if there is enough.
+
+    This is valid only for a content that can be kept.
+    """
     station, j = pending(caches)
     return size_in_units(caches, station, j) - caches.stations[station].free
 
@@ -124,6 +128,6 @@ def price(caches: Caches, station: int, content: int) -> float:
 
 @inline
 def served_by(caches: Caches) -> int:
-    """LOCAL, NEIGHBOUR or ORIGIN."""
+    """Who serves the pending request: LOCAL, NEIGHBOUR or ORIGIN."""
     source = unsigned(caches.scalars[SOURCE])
     return server_of(pending(caches)[0], source, len(caches.stations))

@@ -1,4 +1,4 @@
-"""The owner of the arrays of `batch.py`, which gives Python their contents by name."""
+"""The engine of finite caches. It allocates the arrays of `batch.py`, and gives access to them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -47,7 +47,10 @@ from cachegym.support.errors import InputError
 
 
 def linked(upcoming: Ids, episode: int, instance: Instance) -> Ids:
-    """`upcoming`, or a longer copy, with the time of each request's next one in the episode's row."""
+    """Write the time of each request's next occurrence into the episode's row of `upcoming`.
+
+    Returns `upcoming`, or a longer copy if it was too short.
+    """
     if (n := instance.n_requests) > upcoming.shape[1]:
         upcoming = lengthened(upcoming, n, "the coming requests")
     upcoming[episode, :n] = next_occurrences(instance.request_contents)
@@ -55,7 +58,7 @@ def linked(upcoming: Ids, episode: int, instance: Instance) -> Ids:
 
 
 class FiniteEngine(Engine):
-    """Episodes with finite caches. A decision is False not to keep, or else the `Victims`."""
+    """Episodes with finite caches. A decision is False for not keeping, or else the `Victims`."""
 
     problem, truncates, idle_decision = "finite", True, False
 
@@ -95,7 +98,7 @@ class FiniteEngine(Engine):
 
     @property
     def records(self) -> Arrays:
-        """What `batch.history_of` takes."""
+        """The history arrays, as `batch.history_of` takes them."""
         return self.histories.arrays
 
     def _start(self, episode: int, instance: Instance, key: int, out: Observation) -> None:
@@ -116,7 +119,7 @@ class FiniteEngine(Engine):
         )
         if self.relative:
             make_relative(observation)
-        info = {  # spelt out, since zipping with `first_info` slows a step by a sixth
+        info = {  # written out, since zipping with `first_info` slows a step by a sixth
             "caching_cost": caching,
             "attrition_cost": attrition,
             "total_cost": total,
@@ -182,7 +185,7 @@ class FiniteEngine(Engine):
         return self.storage.placement(episode, self.instance(episode).n_contents)
 
     def reward_scales(self) -> Floats:
-        """What the origin charges for a content of mean size, by the requests so far."""
+        """The origin's cost for a content of mean size, averaged over the requests so far."""
         if self._upcoming is not None:  # the hindsight reward has no units
             return np.ones(self.count)
         entries = self.scalars.T
@@ -207,7 +210,7 @@ class FiniteEngine(Engine):
         )
 
     def actions_of(self, decisions: Sequence[Any]) -> NDArray[Any]:
-        """Whole numbers, unless some victims are not what any action evicts."""
+        """The actions as whole numbers. `Victims` that no action would evict are returned as they are."""
         actions = [self._action_for(episode, each) for episode, each in enumerate(decisions)]
         is_plain = all(type(action) is int for action in actions)
         return np.fromiter(actions, np.int64 if is_plain else object, len(actions))
@@ -247,7 +250,7 @@ class FiniteEngine(Engine):
         return (int(source), bool(made != NONE), gone) if source != NONE else None
 
     def _coded(self, episode: int, action: Any) -> int:
-        """An action as `batch.step` takes it."""
+        """Check an action, and convert it to the number that `batch.step` takes."""
         if type(action) is not Victims:
             return checked_action(action, self.most)
         return -len(self.evictions(episode, checked_victims(action) or ()))
@@ -270,7 +273,7 @@ class FiniteEngine(Engine):
         return victims
 
     def evictions(self, episode: int, named: Sequence[int]) -> list[int]:
-        """The contents that would go if these were named."""
+        """The contents that would be evicted if these were named as victims."""
         n_contents = self.histories.rows.shape[1]
         lacking = [place for place, content in enumerate(named) if not 0 <= content < n_contents]
         count = (

@@ -1,4 +1,4 @@
-"""What a copy turns out to be worth: a training signal, which no agent ever observes."""
+"""The hindsight reward: what a copy turns out to be worth. It is for training, and is never observed."""
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from cachegym.support.arrays import Ids
 from cachegym.support.compiling import inline, kernel, unsigned
 
 SOON, LASTING = 0.8, 6.4
-"""Half-lives, set by hand. Their unit is the turnover: a request for each of a station's copies."""
+"""Half-lives, set by hand, in turnovers. In one turnover, a station gets one request per copy."""
 _REACH = 6  # half-lives
-_LIFETIME = 3.0  # in fills: a copy's price is spread over so long. Set by hand.
+_LIFETIME = 3.0  # in fills: a copy's price is spread over this time. Set by hand.
 
 
 @kernel
@@ -59,11 +59,12 @@ def worth_ahead(
 
 @inline
 def hindsight_reward(caches: Caches, history: History, upcoming: Ids, decision: int) -> float:
-    """Minus the worth of what a decision on the pending request drops, per unit of its size.
+    """Minus the worth of what a decision drops, per unit size of the requested content.
 
-    That is the newcomer's worth if it is not kept. Otherwise it is a share of its price, and the
-    victims' worth as far as their space is needed. It is a heuristic, with no exact sum: the future is
-    discounted, and the other copies are taken to stay.
+    If the content is not kept, the reward is minus its worth. Otherwise it is minus a share of its
+    price, and minus the victims' worth for the part of their space that is needed. This is a heuristic,
+    and the rewards add up to no exact cost: the future is discounted, and the other copies are assumed
+    to stay.
     """
     if not caches.scalars[CAN_KEEP]:
         return 0.0

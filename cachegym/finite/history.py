@@ -25,17 +25,17 @@ PAST = np.dtype(
 )
 LOAD, STREAK, SCRATCH = range(3)
 
-# An episode's scalars go on with these entries.
+# These entries follow those of caches.py in an episode's scalars.
 (
-    CANDIDATES,  # how many there are
+    CANDIDATES,  # how many candidates there are
     RECEIVED,  # requests
     SEEN,  # distinct contents
-    SEEN_SIZE,  # and the sum of their sizes
+    SEEN_SIZE,  # the sum of their sizes
     FILL,
-    ORIGIN_SUM,  # over the requests
-    NOVELTY,  # these are recent averages
-    COLDS,  # requests that are first, or follow a long gap
-    REBOUNDS,  # and those that soon follow one such
+    ORIGIN_SUM,  # the sum of the requests' origin costs
+    NOVELTY,  # from here on, the entries are recent averages
+    COLDS,  # cold requests: a content's first, or one after a long gap
+    REBOUNDS,  # requests that come soon after a cold request
     REGULARITY,
     SAME_STATION,
     RETURNS,
@@ -43,21 +43,21 @@ LOAD, STREAK, SCRATCH = range(3)
     NEIGHBOUR_HITS,
 ) = range(CACHES_END, CACHES_END + 14)
 WEIGHT = CACHES_END + 14  # for each half-life, the decayed count of all requests
-FIT = WEIGHT + SPANS  # and how well its counts have foretold them
+FIT = WEIGHT + SPANS  # for each half-life, how well its counts have predicted the requests
 N_SCALARS = FIT + SPANS
 
 # These and the half-lives were set by hand. docs/finite.md defines the features that they shape.
 _LEAST_MEMORY, _MEMORY_FILLS, _STREAK_MEMORY, _COLD_FILLS = 512, 4, 8, 4
-_NEGLIGIBLE = 1e-12  # counts that fade on would become subnormal, and slow
+_NEGLIGIBLE = 1e-12  # smaller counts are set to 0, because subnormal numbers are slow
 
 
 class History(NamedTuple):
-    """One episode's statistics. S is the most contents that it can see."""
+    """One episode's statistics. S is the largest number of contents that the episode can see."""
 
-    rows: Ids  # (M,): 1 + where a content's are kept, or 0 if it has not been seen
+    rows: Ids  # (M,): 1 + the row of a content's statistics, or 0 if it has not been seen
     pasts: Records  # (S,) of PAST
     counts: NDArray[np.float32]  # (S, K + 1, SPANS), decayed up to the last request; row K sums
-    by_station: Floats  # (3, K): its requests, the share of its last few that were new, scratch
+    by_station: Floats  # (3, K): requests, the recent share of new contents, and scratch space
     candidates: Ids  # (E,) copies
 
 
@@ -94,7 +94,7 @@ class Histories:
 
 @inline
 def decay_factors(scalars: Floats, requests: float) -> tuple[float, float, float, float]:
-    """What is left of a count after so many requests, at each half-life."""
+    """The share of a count that is left after this many requests, for each half-life."""
     slowest = np.exp2(-min(requests / (HALF_LIVES[-1] * scalars[FILL]), 60.0))
     slow = _eighth_power(slowest)
     quick = _eighth_power(slow)
@@ -110,7 +110,7 @@ def _eighth_power(left: float) -> float:
 
 @inline
 def receive(caches: Caches, history: History) -> None:
-    """Take in the pending request."""
+    """Add the pending request to the statistics."""
     scalars, time = caches.scalars, int(caches.scalars[TIME])
     station, j = pending(caches)
     is_new = history.rows[j] == 0
@@ -143,7 +143,7 @@ def receive(caches: Caches, history: History) -> None:
 def _count(
     scalars: Floats, counts: NDArray[np.float32], station: int, gap: int, weight: float
 ) -> None:
-    """Add a request to its content's counts, and note how well they foretold it."""
+    """Add a request to its content's counts, and note how well they predicted it."""
     left, kept = decay_factors(scalars, gap), decay_factors(scalars, 1)
     for row in range(len(counts)):
         for span in range(SPANS):
@@ -154,8 +154,8 @@ def _count(
         scalars[SAME_STATION] += weight * (same - scalars[SAME_STATION])
     for span in range(SPANS):
         scalars[WEIGHT + span] *= kept[span]
-        foretold = np.log2(1 + scalars[FILL] * counts[-1, span] / max(scalars[WEIGHT + span], 1))
-        scalars[FIT + span] += weight * (foretold - scalars[FIT + span])
+        predicted = np.log2(1 + scalars[FILL] * counts[-1, span] / max(scalars[WEIGHT + span], 1))
+        scalars[FIT + span] += weight * (predicted - scalars[FIT + span])
         scalars[WEIGHT + span] += 1
         counts[station, span] += 1
         counts[-1, span] += 1

@@ -1,6 +1,6 @@
-"""What a schedule costs, written plainly and apart from the step rule and the solver, to check both.
+"""The cost of a schedule. It is written separately from the step rule and the solver, to check both.
 
-It shares with them only the definition of what fits.
+It shares with them only the definition of what fits in a cache.
 """
 
 import numpy as np
@@ -13,10 +13,11 @@ from cachegym.support.errors import InputError
 
 
 def objective(instance: Instance, schedule: ArrayLike, warmup: int = 0) -> float:
-    """The total cost of a schedule (n,), which is refused unless it is feasible.
+    """The total cost of a schedule of shape (n,). A schedule that is not feasible is refused.
 
-    Entry t is -1 if request t makes no copy, and else the request in t+1..n after whose service
-    that copy is gone. Every request uses its cheapest source. The first `warmup` pay nothing.
+    Entry t is -1 if request t makes no copy. Otherwise it is a request from t+1 to n, and the copy is
+    evicted after that request is served. Every request uses its cheapest source. The first `warmup`
+    requests cost nothing.
     """
     if instance.capacity is None:
         raise InputError("a schedule needs an instance with a capacity")

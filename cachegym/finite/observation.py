@@ -61,7 +61,10 @@ def observation_space(candidates: int, relative: bool = False) -> spaces.Box:
 
 
 def features(flat: Observation) -> dict[str, Observation] | None:
-    """By name: shape (..., E + 1) for those of copies, and (...) for global ones. None for a misfit."""
+    """The features by name, or None if the length does not fit.
+
+    The features of copies have shape (..., E + 1), and global features have shape (...).
+    """
     split = flat.shape[-1] - N_GLOBAL
     if split < 2 * PER_COPY or split % PER_COPY:
         return None
@@ -110,8 +113,8 @@ def observe(caches: Caches, history: History, out: Observation) -> None:
 def make_relative(out: Observation) -> None:
     """Rescale an observation in place, as docs/stock-rl.md defines `relative`.
 
-    A decision turns on how the copies compare with the newcomer. In the plain observation a factor
-    of two is a difference of 1/32, which an unnormalised network takes very long to notice.
+    A decision depends on how the copies compare with the requested content. In the plain observation, a
+    factor of two is a difference of only 1/32. A network without normalisation learns that very slowly.
     """
     tail = len(out) - N_GLOBAL
     newcomer = out[tail - PER_COPY : tail]
@@ -149,13 +152,13 @@ def _bounded(value: np.float32) -> np.float32:
 def _describe(
     caches: Caches, history: History, j: int, used: int, uses: int, needed: float, out: Observation
 ) -> None:
-    """The block of content j at the pending request's station, before its logs are taken."""
+    """Write the block of content j at the pending request's station, before its logs are taken."""
     scalars, station, losses = caches.scalars, pending(caches)[0], history.by_station[SCRATCH]
     entry = unsigned(history.rows[j] - 1)
     past, counts = history.pasts[entry], history.counts[entry]
     time, per_fill, per_origin = scalars[RECEIVED] - 1, 1 / scalars[FILL], per_cost(scalars)
     others = fill_losses(caches, station, j, losses)
-    quickest = quick = slow = slowest = spread = 0.0  # in one pass, as sums that do not wait
+    quickest = quick = slow = slowest = spread = 0.0  # independent sums, so one pass is fast
     for other in range(len(losses)):
         loss = losses[other]
         quickest, quick = quickest + counts[other, 0] * loss, quick + counts[other, 1] * loss
@@ -181,9 +184,9 @@ def _describe(
 
 @inline
 def fill_losses(caches: Caches, station: int, content: int, losses: Floats) -> int:
-    """What a request at each station would lose, per unit size, if `station` had no copy.
+    """Write how much more a request at each station would pay, per unit size, if `station` had no copy.
 
-    Returns how many other stations have one.
+    Returns how many other stations have a copy.
     """
     retrieval = caches.retrieval[broadcast(caches.retrieval, content)]
     origin = caches.origin[broadcast(caches.origin, content)]
@@ -204,5 +207,5 @@ def fill_losses(caches: Caches, station: int, content: int, losses: Floats) -> i
 
 @inline
 def per_cost(scalars: Floats) -> float:
-    """1 over the mean origin cost of the requests so far, or 1 if that is 0."""
+    """1 divided by the mean origin cost of the requests so far, or 1 if that cost is 0."""
     return scalars[RECEIVED] / scalars[ORIGIN_SUM] if scalars[ORIGIN_SUM] > 1e-290 else 1.0

@@ -1,4 +1,4 @@
-"""Finite caches, as general code sees them."""
+"""Finite caches: their implementation of the `Problem` interface."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -30,7 +30,7 @@ def _guess_environment(observation_space: Any, action_space: Any) -> Description
 
 
 def _could_show(flat: Observation, presentation: Mapping[str, Any]) -> bool:
-    """With `relative`, `can_keep` is −1 or 1."""
+    """Whether these could be real observations with `relative`, where `can_keep` is −1 or 1."""
     named = features(flat)
     return named is not None and bool((np.abs(named["can_keep"]) == 1).all())
 
@@ -58,7 +58,7 @@ def _summary(instance: Instance) -> tuple[dict[str, Any], list[str]]:
 
 
 def _scene(episode: Episode) -> Scene:
-    """The request that was answered last, or before any step the first one."""
+    """The scene of the last answered request. Before any step, it shows the first request."""
     engine, instance, k = episode.engine, episode.instance, episode.engine.n_stations
     time, step, change = episode.time, None, ""
     if last := engine.last_step(episode.index):

@@ -1,4 +1,4 @@
-"""The arrays behind the `Caches` of many episodes: their sizes, and their start."""
+"""Allocates and clears the arrays that hold the `Caches` of many episodes."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from cachegym.support.compiling import broadcast, inline
 
 @inline
 def caches_of(arrays: Arrays, episode: int) -> Caches:
-    """One episode of `Storage.arrays`, which are the fields of `Caches` with one more axis."""
+    """The caches of one episode. `arrays` has the fields of `Caches`, each with one more axis."""
     every = Caches(*arrays)
     b, r = broadcast(every.sizes, episode), broadcast(every.request_stations, episode)
     return Caches(
@@ -45,12 +45,12 @@ class Storage:
         )
 
     def arrays(self, tables: Tables, counters: Floats) -> Arrays:
-        """What `caches_of` takes, given an engine's tables and counters."""
+        """The arrays that `caches_of` takes, given an engine's tables and counters."""
         state = self.stations, self.copies, self.order, self.first_holder, self.victims
         return (*tables, self.scalars, counters, *state, self.evicted)
 
     def reserve(self, instance: Instance) -> tuple[Floats, Ids]:
-        """Make the arrays large enough. Returns the stations' capacities and most copies."""
+        """Make the arrays large enough. Returns each station's capacity and its largest number of copies."""
         k, m, n = instance.n_stations, instance.n_contents, instance.n_requests
         capacity = capacities_of(instance)
         with np.errstate(over="ignore"):
@@ -93,7 +93,7 @@ class Storage:
         return copies[np.argsort(copies["used"])]
 
     def holders(self, episode: int, content: int) -> Bools:
-        """(K,): the stations that have a content."""
+        """Which stations have a content, shape (K,)."""
         holders, copy = np.zeros(self.stations.shape[1], bool), self.first_holder[episode, content]
         while copy != NONE:
             record = self.copies[episode, copy]
@@ -101,7 +101,7 @@ class Storage:
         return holders
 
     def placement(self, episode: int, n_contents: int) -> Bools:
-        """(M, K): where the copies are."""
+        """Where the copies are, shape (M, K)."""
         placement = np.zeros((n_contents, self.stations.shape[1]), bool)
         for station, (first, count, *_) in enumerate(self.stations[episode].tolist()):
             copies = self.order[episode, first : first + count]

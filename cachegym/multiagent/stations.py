@@ -1,6 +1,6 @@
-"""The seam for several agents: an environment as its stations meet it, whatever the problem.
+"""The interface for several agents: an environment as its stations see it, in any problem.
 
-A problem that has agents fills it in as `STATIONS` in `cachegym.NAME.multiagent`.
+A problem that has agents implements it as `STATIONS` in `cachegym.NAME.multiagent`.
 """
 
 from abc import ABC, abstractmethod
@@ -25,22 +25,22 @@ _STATIONS = ByProblem[type["Stations"]]("cachegym.{}.multiagent:STATIONS")
 
 
 class Stations(ABC):
-    """A Gymnasium environment, split among agents, which go by their places in `names` here.
+    """A Gymnasium environment that is split among agents. An agent is an index into `names`.
 
     Attributes:
         env, engine: the environment and its engine.
         reward_kind, observation_kind: the values of `reward` and `observation`.
         names: `station_k` for each station k that is an agent.
         acting: the agents whose actions the next step takes; none once the episode is over.
-        observation_space, action_space: those of every agent.
-        state_space: that of `state`.
+        observation_space, action_space: the spaces of one agent. All agents have the same.
+        state_space: the space of what `state` returns.
     """
 
     environment: ClassVar[type[CacheEnv]]
     title: ClassVar[str]
     """The environment's name in PettingZoo."""
     takes_turns: ClassVar[bool]
-    """Whether one agent acts in a step, as opposed to all of them."""
+    """True if one agent acts in a step, and false if all agents act."""
     engine: Engine
 
     def __init__(self, reward: str, observation: str, arguments: Mapping[str, Any]) -> None:
@@ -64,7 +64,7 @@ class Stations(ABC):
         """The stations that are agents."""
 
     def reset(self, seed: int | None) -> None:
-        """Start the episode that the Gymnasium environment would."""
+        """Start the same episode as the Gymnasium environment does for this seed."""
         self._observation, self._info = self.env.reset(seed=seed)
         self._begin()
 
@@ -82,17 +82,20 @@ class Stations(ABC):
         return spaces.flatten(self.env.observation_space, self._observation)
 
     def decision_of(self, actions: Mapping[int, Any]) -> Any:
-        """The engine's checked decision, if these agents act so and any others change nothing."""
+        """The engine's checked decision when these agents take these actions, and the others do nothing."""
         decision = self.engine.decision_of(0, self.joint_action(actions))
         return self.engine.checked_decision(0, decision)
 
     @abstractmethod
     def _begin(self) -> None:
-        """Take in the start of an episode, and set `acting`."""
+        """Update the agents' state at the start of an episode, and set `acting`."""
 
     @abstractmethod
     def _after_step(self, reward: float) -> list[float]:
-        """Take in a step, and set `acting`. Returns each agent's part of the reward, unless it is `team`."""
+        """Update the agents' state after a step, and set `acting`.
+
+        Returns each agent's part of the reward. The result is not used with `reward="team"`.
+        """
 
     @abstractmethod
     def observation(self, agent: int) -> Any:
@@ -104,15 +107,15 @@ class Stations(ABC):
 
     @abstractmethod
     def infos(self) -> list[Info]:
-        """What each agent is told now."""
+        """The current info of each agent."""
 
     @abstractmethod
     def joint_action(self, actions: Mapping[int, Any]) -> Any:
-        """The Gymnasium environment's action, from those of some of the acting agents."""
+        """Combine the actions of some of the acting agents into the Gymnasium environment's action."""
 
     @abstractmethod
     def merged(self, decisions: Sequence[Any]) -> Any:
-        """The engine's decision that takes each acting agent's own part from its decision."""
+        """Combine one decision from each acting agent into one. Each agent decides only its own part."""
 
     @abstractmethod
     def time_after_step(self) -> int:
@@ -120,18 +123,21 @@ class Stations(ABC):
 
     @abstractmethod
     def last_action_of(self, episode: Episode) -> Any:
-        """What `step` takes to do as another engine's episode, which is one step ahead, has just done."""
+        """The action for `step` that repeats the last step of `episode`.
+
+        That episode belongs to another engine, and is one step ahead.
+        """
 
 
 def problems_with_agents() -> Iterator[str]:
-    """Their names. None is loaded to find them."""
+    """The names of the problems that have agents. Finding them loads no problem."""
     return (name for name in REGISTERED if find_spec(f"cachegym.{name}.multiagent"))
 
 
 def make_stations(reward: str = "team", observation: str = "full", **arguments: Any) -> Stations:
-    """The agents of the problem that these arguments of `gym.make` pose."""
+    """The agents of the problem that these arguments of `gym.make` select."""
     posing = {"scenario", "instance", *(each.posed_by for each in REGISTERED.values())}
-    # Without the other options, so that no trace is read twice.
+    # The other options are left out, so that no trace is read twice.
     options = {name: value for name, value in arguments.items() if name in posing}
     factory = InstanceFactory(options, DEFAULT_SCENARIO)
     if factory.problem not in problems_with_agents():

@@ -1,4 +1,4 @@
-"""The stations behind PettingZoo's two interfaces. docs/multiagent.md is their reference."""
+"""The stations as PettingZoo's two kinds of environment. docs/multiagent.md is their reference."""
 
 import copy
 from collections.abc import Mapping
@@ -18,11 +18,11 @@ from cachegym.support.errors import InputError, unknown
 _TURN = (
     "agents", "agent_selection", "rewards", "_cumulative_rewards", "terminations", "truncations", "infos",
 )  # fmt: skip
-"""What PettingZoo reads off a turn-based environment."""
+"""The attributes that PettingZoo reads from a turn-based environment."""
 
 
 class _Agents:
-    """What the two interfaces have in common."""
+    """The code that the turn-based and the parallel environment share."""
 
     metadata = {**CacheEnv.metadata, "name": "collab_cache_finite_v0", "is_parallelizable": False}  # noqa: RUF012
 
@@ -30,7 +30,7 @@ class _Agents:
         """An agent for each cache. With finite caches the requester acts, and in time slots all do.
 
         Args:
-            reward: `team` gives every agent minus each step's cost, `own` splits that among them,
+            reward: `team` gives every agent minus each step's cost, `own` splits that cost among the agents,
                 and `hindsight` splits the Gymnasium environment's reward of that name.
             observation: `full` or `graph`; or with finite caches `local`, for an agent's own requests
                 and the holdings of adjacent stations.
@@ -42,13 +42,13 @@ class _Agents:
     def _set_up(self, stations: Stations) -> None:
         self._stations, names = stations, stations.names
         self.metadata = self.metadata | {"is_parallelizable": not stations.takes_turns}
-        if self.metadata["name"] == _Agents.metadata["name"]:  # and not a subclass's own
+        if self.metadata["name"] == _Agents.metadata["name"]:  # a subclass keeps its own name
             self.metadata["name"] = stations.title
         self.render_mode, self.state_space = stations.env.render_mode, stations.state_space
         self.possible_agents = list(names)
         self.agents: list[str] = []
         self._numbers = {name: number for number, name in enumerate(names)}
-        # Each agent's spaces are seeded apart from the others'.
+        # Each agent's spaces are seeded separately.
         self.observation_spaces = {
             name: copy.deepcopy(stations.observation_space) for name in names
         }
@@ -56,15 +56,15 @@ class _Agents:
 
     @property
     def instance(self) -> Instance:
-        """The instance in play."""
+        """The instance of the current episode."""
         return self._stations.env.instance
 
     def observation_space(self, agent: str) -> Any:
-        """Equal for all agents."""
+        """An agent's observation space. It is equal for all agents."""
         return self.observation_spaces[self._known(agent)]
 
     def action_space(self, agent: str) -> Any:
-        """Equal for all agents."""
+        """An agent's action space. It is equal for all agents."""
         return self.action_spaces[self._known(agent)]
 
     def observe(self, agent: str) -> Any:
@@ -109,9 +109,9 @@ class _Agents:
 
 
 class StationsEnv(_Agents, AECEnv):
-    """Each request is one turn, that of the station where it arrives.
+    """A turn-based environment. Each request is one turn of the station where it arrives.
 
-    In time slots each cache has a turn before each slot, by PettingZoo's conversion of the parallel form.
+    In time slots each cache has a turn before each slot, through PettingZoo's conversion of `parallel_env`.
     """
 
     def _set_up(self, stations: Stations) -> None:
@@ -130,16 +130,16 @@ class StationsEnv(_Agents, AECEnv):
             self._begin(seed, options)
             self.rewards = dict.fromkeys(self.agents, 0.0)
             self._cumulative_rewards = dict(self.rewards)
-        self._skip_agent_selection = None  # left over if a reset came while agents were retiring
+        self._skip_agent_selection = None  # left over if a reset came while agents were leaving
         self._next_turn()
 
     def step(self, action: Any) -> None:
-        """Take the selected agent's action, or once the episode is over retire it with None."""
+        """Take the selected agent's action. After the episode ends, pass None to remove the agent."""
         self._require_agents()
         if not self._stations.acting:
             self._was_dead_step(action)
             return
-        # This checks it, which the conversion would do only at the last agent's turn.
+        # This checks the action now. The conversion would check it only at the last agent's turn.
         joint = self._stations.joint_action({self._numbers[self.agent_selection]: action})
         if self._converted:
             self._converted.step(copy.copy(action))
@@ -159,7 +159,10 @@ class StationsEnv(_Agents, AECEnv):
 
 
 class ParallelStationsEnv(_Agents, ParallelEnv):
-    """A step is a time slot; or with finite caches a request, where only the requester's action counts."""
+    """A parallel environment. A step is a time slot, or with finite caches a request.
+
+    With finite caches, only the requester's action counts.
+    """
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -169,7 +172,7 @@ class ParallelStationsEnv(_Agents, ParallelEnv):
         return self._observations(), self._standing()[2]
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
-        """Take the actions, by agent. With finite caches all but the requester's may be left out."""
+        """Take a dict of actions by agent. With finite caches, only the requester's action is needed."""
         self._require_agents()
         stations = self._stations
         acting = {agent: stations.names[agent] for agent in stations.acting}

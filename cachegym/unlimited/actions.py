@@ -1,4 +1,4 @@
-"""The action spaces, and the checks that keep other values away from compiled code."""
+"""The action spaces, and the checks that keep invalid actions away from compiled code."""
 
 import operator
 from typing import Any
@@ -11,14 +11,14 @@ from cachegym.support.errors import InputError
 
 
 def action_space(stations: int, with_retrieval: bool) -> spaces.Space[Any]:
-    """Where to cache, and then, if the agent chooses it, where to retrieve from."""
+    """An action says where to cache. With `with_retrieval`, it also says where to retrieve from."""
     if with_retrieval:
         return spaces.MultiDiscrete([stations + 1, stations + 2])
     return spaces.Discrete(stations + 1)
 
 
 def as_pair(action: Any, stations: int, with_retrieval: bool) -> tuple[int, int]:
-    """One action as (caching, retrieval)."""
+    """Check one action, and return it as (where to cache, where to retrieve from)."""
     try:
         values = action.tolist() if type(action) is np.ndarray else action
         cache, source = values if with_retrieval else (values, stations + 1)

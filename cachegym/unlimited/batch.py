@@ -1,7 +1,7 @@
 """Compiled stepping of B episodes side by side. A single environment is a batch of one.
 
-Two arguments are None unless the environment asks for them, and numba then compiles none of their
-code: `upcoming` (B, n) for the hindsight reward, and `candidates` (B, E).
+Two arguments are optional: `upcoming` (B, n) for the hindsight reward, and `candidates` (B, E). Each is
+None unless the environment needs it, and numba then leaves out the code that uses it.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from cachegym.unlimited.hindsight import hindsight_reward, saving_ahead
 from cachegym.unlimited.history import STREAM_END, introduce, receive
 from cachegym.unlimited.observation import observe, observe_end
 
-# An episode's scalars go on after the stream's history with these entries.
+# These entries follow the stream's history in an episode's scalars.
 (
     CATALOGUE,  # M
     SHOWN_HORIZON,  # HORIZON, or 0 if observations hide it
@@ -30,7 +30,7 @@ N_SCALARS = STREAM_END + 6
 
 
 class Batch(NamedTuple):
-    """The arrays of B episodes. In the first six, an axis b or m has length 1 if it is shared."""
+    """The arrays of B episodes. In the first six arrays, an axis b or m has length 1 if it is shared."""
 
     retrieval: Floats  # (b, m, K, K)
     origin: Floats  # (b, m, K)
@@ -156,10 +156,10 @@ def step(
 ) -> tuple[float, float, float, int, int, bool, float, bool, bool]:
     """Answer the pending request and observe the next.
 
-    With candidates, `cache` is a place among them, and the source is the cheapest.
+    With candidates, `cache` is an index into them, and the source is the cheapest.
 
-    Returns the reward, what `serve` does, the running cost, whether the episode is over, and whether
-    the next step could need more states than there are.
+    Returns the reward, the results of `serve`, the running cost, whether the episode is over, and whether
+    the next step could need more content states than are allocated.
     """
     batch = Batch(*arrays)
     scalars = batch.scalars[episode]
@@ -205,9 +205,11 @@ def observe_again(
 
 @kernel
 def fill_masks(arrays: Arrays, first: int, masks: Bools) -> None:
-    """Clear the entries that would need repair, in all-True masks of the episodes from `first` on.
+    """Set the actions that would need repair to False, for the episodes from `first` on.
 
-    A row has K + 1 entries for caching, and may go on with K + 2 for retrieval.
+    `masks` must be all True at the start.
+
+    A row has K + 1 entries for caching, and may have K + 2 more for retrieval.
     """
     batch = Batch(*arrays)
     k = batch.origin.shape[2]

@@ -1,11 +1,11 @@
-"""The few stations that an agent chooses among with `candidates`, and what it sees of them.
+"""The candidates: the few stations that an agent chooses among, and their features.
 
 docs/stock-rl.md defines each feature; a change needs a new environment id.
 
-Each feature is a *payoff*: an estimate of what a copy would save, over its price. It is shown as a
-clipped logarithm, so that all are positive where a copy pays and negative where it does not. That
-is what lets plain PPO learn. Its updates come mostly from the many late requests at which no copy
-pays, and inputs such as the time carry that lesson over to the few early ones at which one does.
+Each feature is a *payoff*: an estimate of what a copy would save, divided by its price. It is
+shown as a clipped logarithm, so every feature is positive if a copy pays and negative if it does not.
+This lets plain PPO learn. Most of PPO's updates come from the many late requests, where no copy pays.
+With inputs such as the time, PPO applies that lesson also to the few early requests where a copy pays.
 """
 
 from collections.abc import Mapping
@@ -35,14 +35,16 @@ def candidate_space(candidates: int) -> spaces.Box:
 
 
 def candidate_features(flat: Observation) -> dict[str, Observation]:
-    """By name, each of shape (..., E)."""
+    """The payoffs by name, each of shape (..., E)."""
     return {name: flat[..., i::PER_CANDIDATE] for i, name in enumerate(PAYOFFS)}
 
 
 def could_show(flat: Observation, presentation: Mapping[str, Any]) -> bool | None:
-    """With candidates, a payoff is at its bound, or else `repeats` is (r − 1)/r of `rate` for a whole r.
+    """Whether the environment could have shown these observations; None if that is unclear.
 
-    The tolerance is that of two float32 numbers. Beyond 100 requests, too many gaps would be within it.
+    In a real observation, a payoff is at its bound, or else `repeats` is (r − 1)/r times `rate` for a
+    whole number r. The tolerance is the rounding error of two float32 numbers. Only r up to 100 is
+    tested, because above that too many gaps would be within the tolerance.
     """
     named = candidate_features(flat[~(np.abs(flat) == _BOUND).any(axis=1)].astype(float))
     gaps = (named["repeats"] - named["rate"])[:, :1]
@@ -59,7 +61,7 @@ def observe_candidates(
 ) -> None:
     """Choose the candidates of a request that has been received, and write their observation.
 
-    A horizon of 0 is a hidden one, and as many requests are then taken to lie ahead as have come.
+    A horizon of 0 means that it is hidden. The remaining requests are then assumed to equal those so far.
     """
     count = _choose(content, candidates)
     requests, elapsed = content.history[REQUESTS], time + 1
@@ -80,7 +82,7 @@ def observe_candidates(
 
 @inline
 def observe_none(first: int, nowhere: int, candidates: Ids, out: Observation) -> None:
-    """From place `first` on there is no candidate: its station is K, and its payoffs are 0."""
+    """Mark the places from `first` on as empty. Their station is K, and their payoffs are 0."""
     for place in range(first, len(candidates)):
         candidates[place] = nowhere
     for index in range(first * PER_CANDIDATE, len(out)):
@@ -89,7 +91,7 @@ def observe_none(first: int, nowhere: int, candidates: Ids, out: Observation) ->
 
 @inline
 def _choose(content: Content, candidates: Ids) -> int:
-    """Write the stations of highest positive potential over price, and return how many there are.
+    """Write the stations with the highest positive potential / price, and return their number.
 
     It is an insertion sort, so the lowest index comes first among equals.
     """

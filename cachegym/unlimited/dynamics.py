@@ -1,4 +1,4 @@
-"""The rule for a step, written once. Both kinds of environment and whole-trace replay call it.
+"""The step rule. Single environments, vector environments and whole-trace replay all call it.
 
 Contents do not interact, so everything here concerns one content. Station K is the origin.
 """
@@ -12,14 +12,14 @@ from cachegym.support.arrays import Bools, Floats
 from cachegym.support.compiling import inline, kernel
 
 # The rows of a content's state, each with one entry per station.
-SOURCE = 0  # the station's cheapest source, which is itself exactly if it is in the paper's W
+SOURCE = 0  # the station's cheapest source, which is itself if and only if it is in the paper's W
 DISTANCE = 1  # what that source costs: d(W, v)
 COUNT = 2  # the requests so far, which stand for V
 POTENTIAL = 3  # p(k)
 UNIFORM_SAVING = 4  # what a copy here would save on a request from a uniformly random station
 STATE_ROWS = 5
 
-# How much of the state is kept up. Environments keep it all; a replay keeps what its policy reads.
+# How much of the state is updated. Environments update all of it, and a replay only what its policy reads.
 COSTS_ONLY, WITH_POTENTIALS, WITH_FEATURES = range(3)
 
 
@@ -48,7 +48,7 @@ def initialize(content: Content) -> None:
 def arrive(content: Content, station: int, detail: int) -> None:
     """A request arrives: lines 6 and 7 of Algorithm 1, with updatePotentials.
 
-    A request at a holder is counted too. Its distance is 0 for good, so it adds to no potential.
+    A request at a holder is counted too. Its distance stays 0, so it adds to no potential.
     """
     content.state[COUNT, station] += 1
     if detail >= WITH_POTENTIALS:
@@ -137,7 +137,7 @@ def can_serve(content: Content, station: int, holder: int) -> bool:
 def _add_copy(content: Content, holder: int, detail: int) -> None:
     """Line 10, and line 12's computeNewPotentials.
 
-    Among equally cheap sources a station prefers itself, then the lowest index.
+    Among equally cheap sources, a station prefers itself, then the lowest index.
     """
     state, k = content.state, len(content.origin)
     for station in range(k):  # without branches, which a processor could not predict here

@@ -1,4 +1,4 @@
-"""The owner of the arrays of `batch.py`: it grows them, and gives Python their contents by name."""
+"""The engine of the paper's problem. It allocates the arrays of `batch.py`, and gives access to them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -43,17 +43,17 @@ from cachegym.unlimited.vector_step import step_all
 _FIRST_STATES = 32
 _FLOAT32 = np.dtype(np.float32)  # given the type, numpy would look this up at every step
 _EARLIEST_STOP = 1 / 16
-"""With `anytime`, the stop is log-uniform from this share of the requests up."""
+"""With `anytime`, the episode stops after a log-uniform share of the requests, from this up to 1."""
 
 
 class ContentState(NamedTuple):
-    """A content that has been requested. Each array has an entry for each station."""
+    """The state of a content that has been requested. Each array has an entry for each station."""
 
     rows: Floats
 
     @property
     def holders(self) -> Bools:
-        """Who has a copy."""
+        """Which stations have a copy."""
         return holders(self.rows)
 
     @property
@@ -63,19 +63,19 @@ class ContentState(NamedTuple):
 
     @property
     def counts(self) -> Floats:
-        """The requests so far."""
+        """The number of requests so far at each station."""
         return self.rows[COUNT]
 
     @property
     def potentials(self) -> Floats:
-        """Those of Algorithm 1."""
+        """The potentials of Algorithm 1."""
         return self.rows[POTENTIAL]
 
 
 class UnlimitedEngine(Engine):
     """Episodes of the paper's problem. A decision is where to cache and where to retrieve from.
 
-    Decisions always name stations. With `candidates`, actions name places among those instead.
+    Decisions always name stations. With `candidates`, an action is an index into the candidates.
     """
 
     problem, truncates = "unlimited", False
@@ -205,7 +205,7 @@ class UnlimitedEngine(Engine):
         return placement
 
     def reward_scales(self) -> Floats:
-        """What a copy of the content costs on average, or its size if that is nothing."""
+        """The mean cost of a copy of the requested content, or its size if that cost is 0."""
         if self._upcoming is not None:  # the hindsight reward is in these units already
             return np.ones(self.count)
         episodes, sizes = np.arange(self.count), self.tables.sizes
@@ -253,7 +253,7 @@ class UnlimitedEngine(Engine):
         return int(self.scalars[episode, batch.ONLY_CONTENT]) if self.one_content else None
 
     def last_step(self, episode: int) -> tuple[int, int] | None:
-        """Where the last step cached and retrieved, if there was one."""
+        """Where the last step cached and where it retrieved from, or None before the first step."""
         cached, source = self.scalars[episode, [batch.LAST_CACHED, batch.LAST_SOURCE]]
         return (int(cached), int(source)) if source >= 0 else None
 
@@ -262,7 +262,7 @@ class UnlimitedEngine(Engine):
             self._state_index = lengthened(
                 self._state_index, instance.n_contents, "the index of contents"
             )
-        # One step of a one-content episode passes over many requests, so it cannot grow in time.
+        # With `one_content`, one step can pass many new contents, so all states are allocated at once.
         needed = instance.n_requests if self.one_content else _FIRST_STATES
         self._grow_to(min(instance.n_contents, needed))
 
@@ -288,12 +288,12 @@ def _layout_of(stations: int, shows_horizon: bool) -> GraphLayout:
 
 
 class _Presented:
-    """An engine's episodes as one agent meets them: its spaces, and what its actions stand for.
+    """An engine's episodes as one agent sees them: the agent's spaces, and what its actions mean.
 
     Attributes:
         most: E, or None if the agent chooses among all the stations.
-        choices: how many places to cache its actions name. This number itself is no copy.
-        candidates: (count, E), the stations of each episode's last observation; K where it had none.
+        choices: how many places to cache the actions offer. The action with this number makes no copy.
+        candidates: (count, E), the stations in each episode's last observation; K for an empty place.
     """
 
     problem, catalogue = UnlimitedEngine.problem, UnlimitedEngine.catalogue
@@ -325,7 +325,7 @@ class _Presented:
         return _layout_of(self._engine.n_stations, self.shows_horizon).space
 
     def graph(self, episode: int) -> Graph:
-        """That of all the stations, whatever its candidates."""
+        """The graph of all the stations, even if the agent has candidates."""
         engine = self._engine
         engine.require_reset()
         flat = np.empty((1, engine.n_stations * PER_STATION + N_GLOBAL), np.float32)

@@ -5,10 +5,10 @@ what the remaining requests would cost if no further copy were made. A step's re
 
     −(its cost) + Φ(after) − Φ(before),
 
-which is what its copy saves on this request and the later ones, less the copy's price, less what
-the retrieval costs above the cheapest. Φ starts at minus the cost of `never` and ends at 0, so an
+which is what its copy saves on this request and the later ones, minus the copy's price, minus what
+the retrieval costs above the cheapest source. Φ starts at minus the cost of `never` and ends at 0, so an
 episode's rewards add up to its saving over `never`. Each content's part is divided by that
-content's unit, which leaves the best policy as it is, because contents do not interact.
+content's unit. This does not change the best policy, because contents do not interact.
 
 `reward="clipped-hindsight"` clips this reward to [−1, 1]. The first copy of a popular content can earn
 tens of units while most steps earn nothing, and such rare large rewards make PPO unstable. The clipped
@@ -26,9 +26,9 @@ CLIP = 1.0
 
 @kernel
 def link_requests(contents: Ids, end: int, upcoming: Ids, scratch: Ids) -> None:
-    """For each request before `end`, write the time of the next for its content, or 0 for none.
+    """For each request before `end`, write the time of its content's next request, or 0 if none.
 
-    `scratch` has an entry for each content. Sorting would take as long as a vector's steps do.
+    `scratch` has an entry for each content. Sorting would take as long as all the episode's steps.
     """
     for j in range(len(scratch)):
         scratch[j] = 0
@@ -53,7 +53,7 @@ def saving_ahead(content: Content, holder: int, stations: Ids, upcoming: Ids, ti
 def hindsight_reward(
     content: Content, station: int, saving: float, caching: float, attrition: float
 ) -> float:
-    """That of a step which has been served at these costs, and whose copy had this `saving_ahead`."""
+    """The hindsight reward of a step that paid these costs, and whose copy had this `saving_ahead`."""
     excess = attrition - content.size * content.state[DISTANCE, station]
     price = content.history[MEAN_PRICE]
     unit = content.size * (price if price > 0 else 1.0)

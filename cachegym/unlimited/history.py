@@ -31,9 +31,9 @@ _NOVELTY_SPAN = 128  # requests; set by hand
 def introduce(content: Content, detail: int, blank_savings: Floats, shared_costs: bool) -> None:
     """Set up the state of a content at its first request.
 
-    `blank_savings` (K,) keeps the uniform savings of a content without copies, which take K² steps
-    and are the same for all contents if these share their retrieval and origin costs. It starts
-    an episode as NaN.
+    `blank_savings` (K,) stores the uniform savings of a content without copies. They take K² operations
+    to compute, and are the same for all contents that share their retrieval and origin costs. The array
+    holds NaN at the start of an episode.
     """
     initialize(content)
     if detail < WITH_FEATURES:
@@ -54,7 +54,7 @@ def introduce(content: Content, detail: int, blank_savings: Floats, shared_costs
 
 @inline
 def receive(content: Content, stream: Floats, station: int, time: int, detail: int) -> None:
-    """Take in a request, before it is answered."""
+    """Add a request to the statistics, before it is answered."""
     if detail >= WITH_FEATURES:
         history = content.history
         is_new = history[REQUESTS] == 0
@@ -76,5 +76,5 @@ def receive(content: Content, stream: Floats, station: int, time: int, detail: i
 
 @inline
 def persistence(stream: Floats) -> float:
-    """How old contents are when requested again, as a share of how old they could be."""
+    """The age of contents when they are requested again, as a share of the largest possible age."""
     return stream[REPEAT_AGES] / stream[REPEAT_TIMES] if stream[REPEAT_TIMES] else 1.0

@@ -10,7 +10,7 @@ _ROUNDING = 1e-9
 
 
 def why_not_metric(instance: Instance) -> str | None:
-    """The first way in which the costs are not a metric on the stations and the origin, if any."""
+    """The first reason why the costs are not a metric on the stations and the origin, or None."""
     retrieval, origin, *_ = instance.tables()
     for j in range(max(len(retrieval), len(origin))):
         costs, to_origin = row_of(retrieval, j), row_of(origin, j)

@@ -1,4 +1,4 @@
-"""The paper's objective, written plainly and apart from the step rule, so that each checks the other."""
+"""The paper's objective. It is written separately from the step rule, so that each checks the other."""
 
 import numpy as np
 from numpy.typing import ArrayLike

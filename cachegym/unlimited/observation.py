@@ -51,10 +51,10 @@ GLOBAL_FEATURES = {
 PER_STATION, N_GLOBAL = len(STATION_FEATURES), len(GLOBAL_FEATURES)
 
 HORIZON_FEATURES = ("progress", "remaining")
-# Where those are always 0 they get another bound, by which models of release 1.1.0 are known.
+# With `anytime` these two are always 0, and get this bound. It identifies such models of release 1.1.0.
 _HIDDEN_BOUND = 0.5
 
-# A lookup spares the common case its logarithm.
+# Small counts are common, so their logarithms are looked up.
 _SMALL_COUNTS = np.log2(np.arange(1.0, 4097.0)) / 32
 
 
@@ -72,7 +72,10 @@ def hides_horizon(space: Any) -> bool:
 
 
 def features(flat: Observation) -> dict[str, Observation] | None:
-    """By name: shape (..., K) for those of stations, and (...) for global ones. None for a misfit."""
+    """The features by name, or None if the length does not fit.
+
+    Station features have shape (..., K), and global features have shape (...).
+    """
     split = flat.shape[-1] - N_GLOBAL
     if split <= 0 or split % PER_STATION:
         return None
@@ -88,7 +91,7 @@ def observe(
 ) -> None:
     """Write the observation of a request that has been received and not yet answered.
 
-    A horizon of 0 is a hidden one.
+    A horizon of 0 means that it is hidden.
     """
     state, history, k = content.state, content.history, len(content.origin)
     nearest, origin, costs = (
@@ -141,7 +144,7 @@ def observe(
 
 @inline
 def observe_end(horizon: int, out: Observation) -> None:
-    """Write the observation that follows the last request: all zero but the progress."""
+    """Write the observation after the last request. Every feature but `progress` is 0."""
     for index in range(len(out)):
         out[index] = 0
     out[len(out) - N_GLOBAL] = horizon > 0
@@ -149,13 +152,13 @@ def observe_end(horizon: int, out: Observation) -> None:
 
 @inline
 def _per(cost: float) -> float:
-    """1 / cost, but finite, so that 0 over a cost of 0 is 0."""
+    """1 / cost, kept finite so that 0 divided by a cost of 0 gives 0."""
     return 1 / max(cost, 1e-300)
 
 
 @inline
 def _fold(out: Observation) -> None:
-    """Leave ratios as they are up to 1, and make them 2 − 1 / ratio above: bounded and reversible."""
+    """Replace each ratio x above 1 by 2 − 1 / x. The result is bounded, and x can be recovered."""
     one = np.float32(1)
     for index in range(len(out)):
         out[index] = out[index] if out[index] <= one else one + one - one / out[index]

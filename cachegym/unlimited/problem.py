@@ -1,4 +1,4 @@
-"""The paper's problem, as general code sees it."""
+"""The paper's problem: its implementation of the `Problem` interface."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -31,7 +31,7 @@ def _features(flat: Observation, presentation: Mapping[str, Any] | None) -> Feat
 
 
 def _summary(instance: Instance) -> tuple[dict[str, Any], list[str]]:
-    """Whether Theorem 2 applies."""
+    """Say whether Theorem 2 applies to the instance."""
     if flaw := why_not_metric(instance):
         return {"metric": False}, [f"costs are not metric, so no bound is claimed: {flaw}"]
     return {"metric": True}, ["costs are metric, so Theorem 2 bounds potential"]

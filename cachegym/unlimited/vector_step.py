@@ -18,7 +18,7 @@ def step_all(
     stations: Longs,  # (2, B): cached, source
     flags: Bools,  # (2, B): repaired, over
 ) -> bool:
-    """Step every episode that is not over. Returns whether one of them needs more states."""
+    """Step every episode that is not over. Returns whether one of them needs more content states."""
     batch = Batch(*arrays)
     cheapest, any_full = batch.origin.shape[2] + 1, False
     for b in range(len(actions)):
@@ -39,7 +39,7 @@ def _prefetch(batch: Batch, observations: Observation, episode: int) -> None:
     """Start loading what later episodes will read. It changes no result.
 
     A large batch does not fit the processor's cache, and without this most of a step is spent
-    waiting. Each stage needs what the one before it fetched.
+    waiting. Each stage below uses data that the stage before it has fetched.
     """
     if episode + 6 >= len(batch.scalars):
         return

@@ -1,8 +1,8 @@
-"""Trains `learned` for finite caches afresh: `python -m cachegym.agents.training.finite`.
+"""Trains `learned` for finite caches from scratch: `python -m cachegym.agents.training.finite`.
 
-The scorer is fitted by regression to what copies turned out to be worth in random instances. That
-is done twice, the second time on the decisions that the first fit meets, as in approximate policy
-iteration. Evolution strategies then fine-tune it. Neither the oracle nor a real trace is used.
+The scorer is fitted by regression to what copies turned out to be worth in random instances. This
+is done twice. The second fit uses the decisions that the first fit meets, as in approximate policy
+iteration. Evolution strategies then fine-tune the scorer. Neither the oracle nor a real trace is used.
 """
 
 import math
@@ -38,7 +38,7 @@ _VALIDATION_SEEDS, _VALIDATION_INSTANCES = 4, 50
 
 
 def remake(out: Path, effort: float, seed: int) -> float:
-    """Train, and keep the weights that validate best in `out`. Returns their cost over LRU's."""
+    """Train, and keep the weights that validate best in `out`. Returns their cost / LRU's cost."""
     seeds = range(
         FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + math.ceil(effort * _VALIDATION_INSTANCES)
     )

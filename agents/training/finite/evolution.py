@@ -1,8 +1,8 @@
 """Fine-tunes a fitted scorer by evolution strategies.
 
-The regression takes the other stations' copies as given, and says little of what a price should
-weigh. Episodes are slow, so only a subspace of a few hundred directions is searched, with
-Rademacher noise.
+The regression assumes that the other stations' copies are fixed, and it tells little about how much a
+price should count. Episodes are slow, so the search covers only a subspace of a few hundred directions.
+It uses Rademacher noise.
 """
 
 from functools import partial

@@ -1,4 +1,4 @@
-"""Decisions that an agent met, each with what its candidates turned out to be worth."""
+"""Training examples: the decisions that an agent met, and what their candidates were really worth."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class Examples(NamedTuple):
     observations: Observation
     worths: Singles  # (N, E + 1)
     exposures: Singles  # (N, E + 1)
-    lasting: Singles  # (N, 2): both of those for the requested content, further ahead
+    lasting: Singles  # (N, 2): the requested content's worth and exposure, with a longer half-life
 
 
 def examples_of(agent: Learned, instances: Iterable[Instance], each: int) -> Examples:

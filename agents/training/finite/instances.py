@@ -1,6 +1,6 @@
 """Domain randomisation: the instances that the shipped agent for finite caches trains on.
 
-None is a real trace. The shares and ranges were set by hand.
+No instance comes from a real trace. The shares and ranges were set by hand.
 """
 
 import dataclasses
@@ -24,7 +24,7 @@ _SUITE_SHARE = 0.35
 
 def draw_instance(rng: Generator, longest: int) -> Instance:
     """A suite scenario with perturbed options, or a broadly random one; at most `longest` requests."""
-    with warnings.catch_warnings(action="ignore"):  # of contents that fit no cache
+    with warnings.catch_warnings(action="ignore"):  # warnings about contents that fit no cache
         if rng.random() < _SUITE_SHARE:
             return make_instance(draw_seed(rng), **_perturbed_preset(rng, longest))
         return _broad_instance(rng, longest)
@@ -145,7 +145,7 @@ def _with_runs(rng: Generator, drawn: Demand, length: float) -> Demand:
 
 
 def _with_loop(rng: Generator, drawn: Demand, fill: int, k: int) -> Demand:
-    """A share of the requests go round a list: one that all stations share, or each its own."""
+    """Some requests cycle through a list. All stations share one list, or each station has its own."""
     n, length = len(drawn.contents), math.ceil(fill / k * _log_uniform(rng, 0.5, 5))
     taken = rng.random(n) < 0.1 + rng.random()
     owners, looped = drawn.stations * (rng.random() < 0.6), drawn.contents.copy()
@@ -156,7 +156,7 @@ def _with_loop(rng: Generator, drawn: Demand, fill: int, k: int) -> Demand:
 
 
 def _with_repeats(rng: Generator, drawn: Demand, fill: int) -> Demand:
-    """A share of the requests repeat an earlier one, after lags of many scales, there or elsewhere."""
+    """Some requests repeat an earlier one, after delays of many scales, at the same or another station."""
     times, longest = np.arange(len(drawn.contents)), 2 + fill * _log_uniform(rng, 0.03, 50)
     lags = longest * _log_uniform(rng, 1 / longest, 0.5) ** rng.random(len(times))
     repeats = (rng.random(len(times)) < 0.85 * rng.random()) & (lags <= times)

@@ -11,7 +11,7 @@ from cachegym.finite.observation import N_GLOBAL, PER_COPY
 
 
 class CandidateScorer(CandidateNetwork):
-    """`CandidateNetwork` on the observation of finite caches, with their rule from values to actions."""
+    """`CandidateNetwork` for finite caches, with the rule that turns its values into actions."""
 
     architecture, initial_weights = ARCHITECTURE, staticmethod(scorer.initial_weights)
     global_scaling, critic_inputs = (scorer.CENTRES, scorer.SCALES), N_GLOBAL + 2 * PER_COPY
@@ -19,7 +19,8 @@ class CandidateScorer(CandidateNetwork):
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The value that each action gives up, and whether it is allowed; and the critic's inputs.
 
-        The first two are (B, E + 1), with declining last, and the third is (B, `critic_inputs`).
+        The first two have shape (B, E + 1), and their last action is not to keep the content. The
+        third has shape (B, `critic_inputs`).
         """
         blocks, global_features = split(observations)
         inputs, global_inputs = self.inputs(blocks, global_features)

@@ -29,7 +29,7 @@ class CandidateSharedPolicy(SharedPolicy):
 
 
 class CandidateSharedDQNPolicy(SharedDQNPolicy):
-    """For DQN: an action's Q-value is the state's value, less the value that it gives up.
+    """For DQN: an action's Q-value is the state's value, minus the value that it gives up.
 
     It takes the arguments of Stable-Baselines3's `DQNPolicy`; `net_arch` has no effect.
     """
@@ -38,6 +38,6 @@ class CandidateSharedDQNPolicy(SharedDQNPolicy):
 
     def q_values(self, heads: Heads, observations: Tensor) -> Tensor:
         given_up, allowed, summary = heads.scorer(observations)
-        # DQN explores forbidden actions too; their fixed value keeps that from bending the rest.
+        # DQN explores forbidden actions too. Their value is fixed, so they do not distort the others.
         q = heads.value(summary) - _Q_SCALE * given_up * allowed[:, :1]
         return torch.where(allowed, q.clamp(min=FORBIDDEN / 2), FORBIDDEN)

@@ -14,7 +14,7 @@ _ENVIRONMENTS = 32
 
 
 def make_model(algorithm: str, seed: int, options: dict[str, Any]) -> Any:
-    """An untrained model, each of whose decisions is rewarded at once by hindsight."""
+    """An untrained model. Each of its decisions earns the hindsight reward at once."""
     env = VecHindsightReward(CacheVecEnv("CollabCacheFinite-v0", _ENVIRONMENTS, **options))
     shared: dict[str, Any] = {"gamma": 0.0, "learning_rate": 3e-3, "seed": seed, "device": "cpu"}
     if algorithm == "dqn":

@@ -4,8 +4,8 @@ A copy's worth is observed over a part of the future, its exposure. The loss for
 
     exposure × v − worth × log v,
 
-which is least where v is the expected worth per unit of exposure. `_value_errors` weighs the
-derivative of that by log v, torch carries it back to the weights, and Adam takes the step.
+which is smallest where v is the expected worth per unit of exposure. `_value_errors` computes the weighted
+derivative of the loss with respect to log v. Torch backpropagates it, and Adam takes the step.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ from cachegym.finite.history import SPANS
 from cachegym.finite.observation import COPY_FEATURES, N_GLOBAL, PER_COPY
 from cachegym.support.arrays import Floats, Observation
 
-# These, and the caps and offsets that keep outliers from steering a step, were set by hand.
+# These were set by hand. So were the caps and offsets that stop outliers from dominating a step.
 _BATCH, _LEARNING_RATE, _FINAL_RATE = 256, 0.004, 0.01
 _LIFETIME = 3.7  # in fills, of a copy whose worth does not fade
 _WEIGHT_OFFSET, _NEWCOMER_WEIGHT, _COMMON_ERROR_WEIGHT = 3.0, 3.0, 0.1
@@ -30,7 +30,10 @@ _RIDGE = 0.003
 
 
 def mixture_of_worths(rng: np.random.Generator) -> Floats:
-    """A start with two terms for each half-life: the worth, and that of an evenly spread count."""
+    """Starting weights with two terms for each half-life.
+
+    One term is the worth. The other is the worth that the count would have if it were spread evenly.
+    """
     weights = scorer.initial_weights(rng)
     layers = ARCHITECTURE.layers_of(weights)
     terms = layers["unit_weight"][N_CONTEXT:, N_HIDDEN:]
@@ -44,7 +47,7 @@ def mixture_of_worths(rng: np.random.Generator) -> Floats:
 
 
 def fit(weights: Floats, examples: Examples, steps: int, rng: np.random.Generator) -> Floats:
-    """The weights after so many steps, each on a minibatch that `rng` draws from `examples`."""
+    """The weights after this many steps, each on a minibatch that `rng` draws from `examples`."""
     torch.set_num_threads(1)  # the network is too small to gain from more
     network, adam = CandidateScorer(weights), Adam()
     whiten = _Whitening(network, examples.observations[::16])
@@ -73,10 +76,10 @@ def _gradient(network: CandidateScorer, batch: Examples) -> Floats:
 
 
 def _value_errors(values: Singles, batch: Examples) -> Singles:
-    """The weighted loss's derivative by each log value, (B, E + 1).
+    """The derivative of the weighted loss with respect to each log value, shape (B, E + 1).
 
-    Cheap copies weigh most, since it is they that go. An error that all the values of a decision
-    share changes no ranking, and weighs little.
+    Copies of low value have the most weight, because they are the ones that get evicted. An error that
+    all the values of a decision share changes no ranking, so it has little weight.
     """
     present = batch.exposures > 0
     least = np.where(present, values, np.inf)[:, :-1].min(1, keepdims=True)
@@ -90,10 +93,10 @@ def _value_errors(values: Singles, batch: Examples) -> Singles:
 
 
 def _price_errors(values: Singles, log_weights: Singles, batch: Examples) -> Singles:
-    """The derivative by the log of a price's weight, (B,).
+    """The derivative with respect to the log of a price's weight, shape (B,).
 
     It is 0 where value / (weight × lifetime) is the newcomer's lasting worth per unit of exposure.
-    So a price weighs more, the faster that the newcomer's worth will fade.
+    So the price counts more if the newcomer's worth will fade faster.
     """
     worths, exposures = batch.lasting.T
     expected = values * exposures / (np.exp(log_weights.clip(-9, 9)) * _LIFETIME)
@@ -105,8 +108,8 @@ class _Whitening:
 
     It multiplies a change to such a layer by (C + ridge × I)^(−1/2) / 2, where C holds the second
     moments of the layer's inputs. Applied before and after Adam, it lets Adam work as if those were
-    uncorrelated. Much is told by small differences between inputs that move together, such as the
-    four fits.
+    uncorrelated. This helps because small differences between correlated inputs, such as the four `fit`
+    features, carry much information.
     """
 
     def __init__(self, network: CandidateScorer, observations: Observation) -> None:

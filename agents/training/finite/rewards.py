@@ -1,4 +1,4 @@
-"""A reward for training that falls on the decision which earns it."""
+"""A training reward that is paid at the decision which earns it."""
 
 from typing import Any
 
@@ -16,9 +16,9 @@ from cachegym.support.errors import InputError
 class VecHindsightReward(VecEnvWrapper):
     """For a `CacheVecEnv` of finite caches: the reward is minus the worth of what the action drops.
 
-    The environment charges for a bad eviction hundreds of steps later, among everything else. This
-    looks ahead in the episode's requests and charges at once, so use `gamma=0`. The observations
-    and the costs in `info` stay as they are. The environment gives the same with `reward="hindsight"`.
+    The environment charges for a bad eviction hundreds of steps later, mixed with all other costs. This
+    wrapper looks ahead in the episode's requests and charges at once, so use `gamma=0`. The observations
+    and the costs in `info` do not change. The environment's `reward="hindsight"` gives the same rewards.
 
     Args:
         venv: a `CacheVecEnv` of `CollabCacheFinite-v0`, which may be wrapped.

@@ -1,4 +1,4 @@
-"""Trains `learned` or `anytime` afresh: `python -m cachegym.agents.training.unlimited`."""
+"""Trains `learned` or `anytime` from scratch: `python -m cachegym.agents.training.unlimited`."""
 
 from pathlib import Path
 

@@ -1,16 +1,16 @@
 """The gradient of the anytime ratio, by antithetic sampling of noise on the network's outputs.
 
 Two rollouts play the same requests. While they hold the same copies of a content, one has Gaussian
-noise ε added to its four outputs and the other has it subtracted. Where that makes them decide
-differently they fork, and go on without noise until their copies are the same again. Contents do
-not interact, so the difference Δ in what that content costs them meanwhile is due to that one
-decision, and the gradient by its outputs is estimated as
+noise ε added to its four outputs and the other has it subtracted. If that makes them decide
+differently, they *fork*: they continue without noise until their copies are the same again. Let Δ be the
+difference in what that content costs them during the fork. Contents do not interact, so Δ is due to that
+one decision. The gradient with respect to its outputs is estimated as
 
     Δ · ε / (2σ²).
 
 That is the estimator of evolution strategies (strategies.py), applied to outputs, where it is also
-called node perturbation. Backpropagation carries it to the weights. An episode thus judges
-hundreds of decisions, where noise on the weights would give one number.
+called node perturbation. Backpropagation carries it to the weights. An episode thus evaluates
+hundreds of decisions, while noise on the weights would give one number.
 """
 
 from typing import NamedTuple
@@ -43,7 +43,7 @@ _LEARNED = NUMBERS["learned"]
 
 
 class Rollouts(NamedTuple):
-    """How two rollouts fared on n requests."""
+    """The results of two rollouts on n requests."""
 
     costs: Floats  # (2, n)
     causes: Longs  # (n,): the time of the fork that a request's content is in, or -1
@@ -51,7 +51,7 @@ class Rollouts(NamedTuple):
 
 
 def anytime_gradient(weights: Floats, instance: Instance, rng: np.random.Generator) -> Floats:
-    """An estimate of the gradient of cost over Algorithm 1's, averaged over the five stops."""
+    """Estimate the gradient of (cost / Algorithm 1's cost), averaged over the five stops."""
     n = instance.n_requests
     noise = _SIGMA * rng.standard_normal((n, N_OUTPUTS))
     costs, causes, activations = play_antithetic(weights, instance, noise)
@@ -66,7 +66,7 @@ def anytime_gradient(weights: Floats, instance: Instance, rng: np.random.Generat
 
 
 def backpropagate(weights: Floats, activations: Floats, by_output: Floats) -> Floats:
-    """The gradient by weight, from gradients by output. The weights of the horizon get none."""
+    """Turn gradients for the outputs into the gradient for the weights. The horizon's weights get 0."""
     activations = activations.copy()
     activations[:, HORIZON_INPUTS] = 0
     inputs, hidden = activations[:, :N_INPUTS], activations[:, N_INPUTS:]

@@ -29,7 +29,7 @@ GENERATIONS = 2_400
 _INSTANCES = 24  # in a generation
 _LEARNING_RATE, _FINAL_RATE, _WEIGHT_DECAY = 0.025, 0.02, 0.0005
 _WARM_UP = 50  # generations
-_MAX_GRADIENT_NORM = 40.0  # of an episode, so that an outlier cannot steer a generation
+_MAX_GRADIENT_NORM = 40.0  # of an episode, so that an outlier cannot dominate a generation
 _VALIDATION_SEEDS = 12
 
 
@@ -54,7 +54,7 @@ def train_anytime(out: Path, generations: int, seed: int) -> float:
 
 
 def starting_weights() -> Floats:
-    """The weights of `learned`, with its input `remaining` tied to `elapsed`, and no horizon."""
+    """The weights of `learned` without the horizon. The weight of `remaining` is added to `elapsed`."""
     agent = load_agent(SHIPPED_AGENT, [ARCHITECTURE])
     assert isinstance(agent, RulePolicy)
     elapsed, remaining = map(list(GLOBAL_FEATURES).index, ("elapsed", "remaining"))

@@ -1,8 +1,8 @@
 """The instances that `anytime` is trained on, and how much each counts. They hold no real trace.
 
-An agent that is not told the horizon acts on the lengths that it has met, so these weights are its
-belief about when an episode ends. More on the suite makes it buy sooner, and lose more when stopped
-early. More on the excerpts makes it wait, as Algorithm 1 does.
+An agent that does not know the horizon learns from the episode lengths in its training. So these weights
+are its belief about when an episode ends. More weight on the suite makes it cache sooner, and lose more
+when it is stopped early. More weight on the excerpts makes it wait, as Algorithm 1 does.
 """
 
 import dataclasses
@@ -37,8 +37,8 @@ _MAX_PRICES = 10**5  # contents × stations, from which all contents share their
 def draw_episodes(rng: Generator) -> list[tuple[Instance, float]]:
     """An instance and some very short excerpts of it, each with its weight.
 
-    This is importance sampling: an instance that is slow to play is kept with a probability p < 1,
-    and then weighs 1 / p. Merely making long ones rare would teach that episodes end early.
+    This is importance sampling: an instance that is slow to run is kept with a probability p < 1,
+    and then has the weight 1 / p. Without that weight, the agent would learn that episodes end early.
     """
     while True:
         is_preset = rng.random() < _SUITE_SHARE

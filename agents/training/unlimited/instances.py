@@ -1,6 +1,6 @@
 """Domain randomisation: the instances that the shipped agents of the paper's problem train on.
 
-None is a real trace. The shares and ranges were set by hand.
+No instance comes from a real trace. The shares and ranges were set by hand.
 """
 
 import dataclasses

@@ -54,11 +54,11 @@ class Scorer(SharedNetwork):
         payoffs = (ratios * outputs[:, None, :3].clamp(max=MAX_EXPONENT).exp()).sum(2)
         scores = stations["price"].clamp(min=TINY) * (payoffs - 1) - outputs[:, 3:]
         useful = (stations["potential"] > 0) & (observations[:, _NEAREST, None] > 0)
-        # asinh keeps the order and the sign, and tames the scores of very popular contents.
+        # asinh keeps the order and the sign, and shrinks the scores of very popular contents.
         preferences = torch.where(useful, torch.asinh(scores), FORBIDDEN)
         return nn.functional.pad(preferences, (0, 1)), inputs
 
 
 def _unfold(features: Tensor) -> Tensor:
-    """The ratios behind features, which show an x above 1 as 2 − 1 / x."""
+    """Recover the ratios from features, which show a ratio x above 1 as 2 − 1 / x."""
     return torch.where(features <= 1, features, 1 / (2 - features).clamp(min=TINY))

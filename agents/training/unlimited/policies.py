@@ -41,5 +41,5 @@ class StationSharedDQNPolicy(SharedDQNPolicy):
     def q_values(self, heads: Heads, observations: Tensor) -> Tensor:
         preferences, inputs = heads.scorer(observations)
         advantages = preferences - preferences.amax(1, keepdim=True)
-        # DQN explores useless copies too; their fixed value keeps that from bending the rest.
+        # DQN explores useless copies too. Their value is fixed, so they do not distort the others.
         return torch.where(preferences > FORBIDDEN, heads.value(inputs) + advantages, FORBIDDEN)

@@ -17,7 +17,7 @@ _ENVIRONMENTS = 64
 
 
 def make_model(algorithm: str, seed: int, options: dict[str, Any], anytime: bool = False) -> Any:
-    """An untrained model, on episodes of one content each with rewards counted in copies."""
+    """An untrained model. Each episode has one content, and the reward's unit is the cost of a copy."""
     env = VecScaledReward(
         CacheVecEnv(
             "CollabCachePlacement-v0", _ENVIRONMENTS, one_content=True, anytime=anytime, **options

@@ -37,7 +37,7 @@ _COPIES_SPAN = 2  # copies are valued at the half-life of 8 fills, which was set
 
 
 def node_space(stations: int) -> spaces.Box:
-    """That of one episode's rows."""
+    """The space of the rows of one episode."""
     return named(spaces.Box(0, 1, (stations, len(NODE_FEATURES)), np.float32), NODE_FEATURES)
 
 

@@ -18,7 +18,7 @@ _OWN_INFO = ("kept", "evicted", "repaired")  # a source or a cost would give awa
 
 
 class FiniteStations(Stations):
-    """Each has the Gymnasium environment's spaces, and earns the reward of its own requests."""
+    """Each agent has the Gymnasium environment's spaces, and earns the reward of its own requests."""
 
     environment, title, takes_turns = CollabCacheFiniteEnv, "collab_cache_finite_v0", True
     engine: FiniteEngine
@@ -52,7 +52,7 @@ class FiniteStations(Stations):
         return local
 
     def masks(self, agent: int) -> Bools:
-        """One that waits may only take the action that keeps nothing."""
+        """An agent's action mask. An agent that waits may only take the action that keeps nothing."""
         if agent in self.acting:
             return self.env.action_masks()
         return np.arange(self.engine.most + 1) == self.engine.most

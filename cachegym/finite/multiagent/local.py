@@ -1,9 +1,9 @@
 """What each station sees if it knows only its own requests and the holdings of adjacent stations.
 
 Each station has a replica of the episode, in which only its requests arrive and only adjacent stations'
-copies come and go. The plain observation of that replica is the local one. So no feature can leak,
-and its clock counts the station's own requests. Only the candidates come from the true episode,
-since the actions name them.
+copies are added and evicted. The station's local observation is the plain observation of that replica.
+So no feature can leak other information, and the clock counts the station's own requests. Only the
+candidates come from the true episode, since the actions name them.
 """
 
 import numpy as np
@@ -31,11 +31,11 @@ from cachegym.support.compiling import broadcast, inline, kernel, unsigned
 
 
 class LocalViews:
-    """The replicas of an engine's only episode, which has just begun.
+    """The stations' replicas of an engine's only episode. Create it just after the episode begins.
 
     Attributes:
-        observations: a row for each station. The requester's shows the pending request, and any
-            other's shows its own last request as it was answered.
+        observations: a row for each station. The requester's row shows the pending request. Every
+            other row shows that station's last request, already answered.
     """
 
     def __init__(self, engine: FiniteEngine) -> None:
@@ -62,7 +62,7 @@ class LocalViews:
         self.follow()
 
     def follow(self) -> None:
-        """Take in the engine's last step and its pending request. Call it once after every step."""
+        """Apply the engine's last step and pending request to the replicas. Call it after each step."""
         engine = self._engine
         _follow(engine.arrays, engine.records, *self._replicas, self._linked, self.observations)
 
@@ -104,7 +104,7 @@ def _follow(
 
 @inline
 def _answer_alike(true: Caches, own: Caches) -> None:
-    """Settle a replica's pending request as the last true step did."""
+    """Answer a replica's pending request in the same way as the last true step did."""
     evicted = int(true.scalars[LAST_EVICTED])
     for place in range(evicted):
         own.victims[place] = copy_at(own, pending(own)[0], unsigned(true.evicted[place].content))

@@ -14,13 +14,13 @@ if TYPE_CHECKING:
 
 
 def draw(figure: "Figure", scene: Scene) -> None:
-    """The network on the left; each potential against its caching cost on the right."""
+    """Draw the network on the left, and each station's potential and caching cost on the right."""
     with beside_network(figure, scene.request) as axes:
         _draw_potentials(axes, scene)
 
 
 def _draw_potentials(axes: "Axes", scene: Scene) -> None:
-    """In a large network, only the stations that are nearest to earning a copy."""
+    """Draw the bars. A large network shows only the stations that are nearest to getting a copy."""
     prices, names = scene.caching_cost, station_names(scene.request.instance)
     shown = np.sort(np.argsort(prices - scene.potentials, kind="stable")[:MOST_LABELS])
     places, heights = np.arange(len(shown)), np.where(np.isfinite(prices), prices, 0)[shown]

@@ -1,4 +1,4 @@
-"""What a frame shows, whichever way it is drawn."""
+"""The data of one frame, for both the picture and the text."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from cachegym.support.arrays import Floats
 
 
 class Scene(NamedTuple):
-    """A request, and how near each station is to earning a copy of its content."""
+    """A request, and how near each station is to getting a copy of the requested content."""
 
     request: ShownRequest
     potentials: Floats
@@ -18,7 +18,7 @@ class Scene(NamedTuple):
 
 
 def scene_of(episode: Episode) -> Scene:
-    """The request that was answered last, or before any step the first one."""
+    """The scene of the last answered request. Before any step, it shows the first request."""
     engine, instance, pending = episode.engine, episode.instance, episode.time
     step = engine.last_step(episode.index)
     time = pending - 1 if step else pending
