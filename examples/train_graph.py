@@ -17,7 +17,7 @@ import cachegym
 ENVS, WIDTH, BATCH, NOISE = 64, 32, 128, 0.3
 
 
-class Network(nn.Module):
+class MessagePassing(nn.Module):
     """Two rounds of message passing. No weight depends on the number of stations."""
 
     def __init__(self, space: gym.spaces.Dict) -> None:
@@ -47,7 +47,7 @@ def train(steps: int, seed: int) -> cachegym.Policy:
         "cachegym:CollabCachePlacement-v0", ENVS, autoreset_mode="SameStep", training=True,
         observation="graph", reward="hindsight", one_content=True,
     )  # fmt: skip
-    network, replay = Network(envs.single_observation_space), []
+    network, replay = MessagePassing(envs.single_observation_space), []
     optimizer = torch.optim.Adam(network.parameters(), 3e-3)
     schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1, 0, steps)
     graphs, _ = envs.reset(seed=seed * ENVS)

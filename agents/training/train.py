@@ -39,11 +39,11 @@ _TAG = "validation/competitive_ratio"
 class Stopped(KeyboardInterrupt):
     """Ctrl-C or SIGTERM ended a run, and its checkpoint is saved."""
 
-    def __init__(self, run: "Run") -> None:
+    def __init__(self, run: "TrainingRun") -> None:
         self.run = run
 
 
-def train(out: Path, resume: bool = False, **asked: Any) -> "Run":
+def train(out: Path, resume: bool = False, **asked: Any) -> "TrainingRun":
     """Train into the folder `out`.
 
     Args:
@@ -87,7 +87,7 @@ def train(out: Path, resume: bool = False, **asked: Any) -> "Run":
         # Seeding a model seeds its environments 0, 1, 2, ..., and those are evaluation seeds.
         entropy = np.random.SeedSequence([settings["seed"], model.num_timesteps]).generate_state(1)
         model.env.seed(FIRST_TRAINING_SEED * (1 + int(entropy[0])))
-        run = Run(model, out, settings, recipe, source, inputs.digests)
+        run = TrainingRun(model, out, settings, recipe, source, inputs.digests)
         if resume and inputs.digests and "inputs" not in about:
             warnings.warn(
                 f"{out}: an older release started it and kept no hash of {', '.join(inputs.digests)}, "
@@ -134,7 +134,7 @@ def _interrupted_by_sigterm_too() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-class Run(BaseCallback):
+class TrainingRun(BaseCallback):
     """A model in training. It validates and checkpoints at intervals, and keeps the best agent.
 
     Ctrl-C takes effect between two steps or during a validation, so the model is never half updated.

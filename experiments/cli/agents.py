@@ -23,7 +23,7 @@ from cachegym.experiments.cli.shared import (
 from cachegym.support.errors import missing_extra
 
 if TYPE_CHECKING:
-    from cachegym.agents.training.train import Run
+    from cachegym.agents.training.train import TrainingRun
 
 
 @click.command(cls=GroupedCommand)
@@ -101,7 +101,7 @@ def train(
     return 0
 
 
-def _summary(run: "Run", out: Path) -> str:
+def _summary(run: "TrainingRun", out: Path) -> str:
     used = run.settings["options"]
     judged_on = {**used, **({"split": "test"} if "split" in used else {})}
     flags = as_flags(judged_on) + (["--anytime"] if run.settings.get("anytime") else [])
