@@ -1,1 +1,1 @@
-"""Every policy: the paper's algorithm, baselines, the oracle and learned agents."""
+"""All the policies: the article's algorithm, the baselines, the oracle and the learned agents."""

@@ -1,4 +1,4 @@
-"""The base class of all policies, and what the built-in ones add to it."""
+"""The base class of all policies, and the base classes of the built-in policies."""
 
 import copy
 from collections.abc import Callable, Mapping
@@ -14,76 +14,89 @@ from cachegym.instance import Instance
 
 
 class Policy:
-    """A caching policy. Subclasses write `act`, and `reset` if they keep state.
+    """A caching policy. A subclass defines `act`, and also `reset` if it keeps state.
 
     Attributes:
-        name: what tables call it; by default the class's name.
-        knows: `online` (only the past), `horizon` (also the episode's length), `trained` (also
-            what training taught it), `estimate` (a guess at the demand) or `offline` (everything).
-        rng: a generator that is seeded anew from each episode's seed.
+        name: the policy's name in tables. By default it is the name of the class.
+        knows: the information that the policy uses. It is `online` (only the past), `horizon` (also
+            the episode's length), `trained` (also what it learned in training), `estimate` (an
+            estimate of the demand) or `offline` (everything, including the future requests).
+        rng: a random generator. It is seeded again for each episode, from the episode's seed.
     """
 
     name: str = ""
     knows: str = "online"
     rng: np.random.Generator
     made_by: "Callable[[], Policy] | None" = None
-    """Internal: makes another, if this one came from a class or a factory."""
+    """Internal: a function that makes a new policy like this one, if it came from a class or factory."""
 
     def reset(self, view: Any) -> None:
-        """Called before the first `act` of each episode."""
+        """Prepare for a new episode. This is called before the first `act` of each episode.
+
+        Args:
+            view: the state at the start of the episode.
+        """
 
     def act(self, view: Any) -> Any:
-        """Where to cache (`view.n_stations` for nowhere), or a pair of that and the source.
+        """Decide what to do in the current step.
 
-        With finite caches: False not to keep the content, True to keep it and evict the least
-        recently used, or a list of contents from `view.copies` to evict before those.
+        Args:
+            view: the current state, as the policy may see it.
 
-        In time slots: the boolean (M, K) placement for the coming slot.
+        Returns:
+            In the paper's problem, the station that should cache the content (`view.n_stations` for
+            none), or a pair of that station and the source that serves the request.
+
+            With finite caches, False to not keep the content, or True to keep it and evict the least
+            recently used contents. A list of contents from `view.copies` also keeps the content, and
+            the listed contents are evicted first.
+
+            In time slots, the placement for the next slot, as a boolean array of shape (M, K).
         """
         raise NotImplementedError(f"{type(self).__name__} must define act(view)")
 
 
 class BuiltIn(Policy):
-    """A policy of one problem. General code takes the short cuts that it offers."""
+    """A built-in policy of one problem. It may offer faster ways to run, which the general code uses."""
 
     problem: str
     registered_as: tuple[str, dict[str, Any]] | None = None
-    """The name and settings that it was made from, which another problem may know too."""
+    """The name and the settings that the policy was made from. Another problem may have that name too."""
     protocol = Protocol()
-    """How it is being measured."""
+    """How the policy is being measured."""
     time_limit: float | None = None
-    """Seconds for its planning: its own setting, or else the protocol's."""
+    """The seconds that the policy may use to plan: its own setting, or else the protocol's limit."""
     is_optimum = False
-    """Whether it plays what `solve` returns."""
+    """Whether the policy follows the solution that `solve` returns."""
     is_trained = False
     """Whether it is a saved agent, whose weights come from one training run."""
 
     @property
     def predict(self) -> NoReturn:
-        """Only to say where it is."""
+        """Raise an error that explains how to get a policy that has `predict`."""
         raise AttributeError(
             f"to step {self.name!r}, give it an environment: make_policy({self.name!r}, env)"
         )
 
     def suits(self, problem: str) -> bool:
-        """Whether it can play a problem as it is."""
+        """Whether the policy can run on this problem without being made again."""
         return problem == self.problem
 
     def replay(self, instance: Instance, key: int) -> Result | None:
-        """What stepping would give under its `protocol`, if there is a quicker way to it."""
+        """The result of stepping under the policy's `protocol`, computed in a faster way, or else None."""
         return None
 
     def caveat(self, engine: Engine) -> str | None:
-        """A warning, if this environment cannot show its true cost."""
+        """A warning if this environment cannot show the policy's true cost, or else None."""
         return None
 
     def renewed(self) -> Policy:
-        """One that inherits no state from an earlier run."""
+        """This policy without any state from an earlier run."""
         return self
 
 
 class Stateless(BuiltIn):
-    """A built-in policy that needs nothing but the engine's state."""
+    """A built-in policy that needs only the engine's state."""
 
     def decide_all(self, engine: Any) -> Any:
         """The decisions for all of the engine's episodes."""
@@ -96,11 +109,11 @@ class Entry(NamedTuple):
     factory: Callable[..., Any]
     description: str
     wraps: Mapping[str, str] = MappingProxyType({})
-    """A setting that is itself a policy, and its default. `name:other` sets it."""
+    """The setting that is itself a policy, if any, with its default. `name:other` sets it to `other`."""
 
 
 def under(policy: Policy, protocol: Protocol) -> Policy:
-    """The policy as it is measured by a protocol, which only the built-in ones are told."""
+    """The policy, set up to be measured under a protocol. Only built-in policies are told the protocol."""
     if not isinstance(policy, BuiltIn) or policy.protocol == protocol:
         return policy
     told = copy.copy(policy)

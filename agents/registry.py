@@ -1,4 +1,4 @@
-"""Policies by name, and everything else that can stand for one."""
+"""The registry of policy names, and the conversion of names, files and models into policies."""
 
 import contextlib
 import copy
@@ -23,8 +23,9 @@ from cachegym.support.errors import InputError, unknown
 from cachegym.support.importing import import_attribute
 
 POLICIES: dict[str, Entry] = {}
-"""Those that users have registered."""
-# Release 1.0.0 let users give their policies any other name, so theirs come before later built-ins.
+"""The policies that users have registered, by name."""
+# Release 1.0.0 let users give their policies any name except these. So a user's policy comes before a
+# built-in policy of the same name that was added later.
 _RESERVED = (
     "potential", "ski-rental", "meyerson", "never", "always", "random", "eager", "forecast",
     "learned", "guarded", "oracle", "noncollaborative", "misestimated",
@@ -34,13 +35,13 @@ _IN_MODULE = re.compile(r"([\w.]+:[\w.]+)@(.*)", re.DOTALL)  # module:attribute,
 
 
 def register_policy(name: str, factory: Callable[..., Any], description: str = "") -> None:
-    """Let a name stand for a policy of your own, wherever the built-in names are taken.
+    """Give your own policy a name, which then works wherever the built-in names do.
 
     Args:
-        name: text without commas or colons.
+        name: the name, without commas or colons.
         factory: a class or function that returns a `Policy`, or any object with `predict`. It is
-            called anew for every run, with the settings given to `make_policy`.
-        description: a few words on what it does.
+            called again for every run, with the settings given to `make_policy`.
+        description: a few words on what the policy does.
     """
     if not isinstance(name, str) or not name.strip() or {",", ":"} & set(name):
         raise InputError(f"a policy's name is text without commas or colons, not {name!r}")
@@ -56,17 +57,23 @@ def make_policy(policy: Any, env: None = None, **settings: Any) -> Policy: ...
 @overload
 def make_policy(policy: Any, env: object, **settings: Any) -> Actor: ...
 def make_policy(policy: Any, env: Any = None, **settings: Any) -> Policy | Actor:
-    """A policy that acts in `env` through `predict`, as a Stable-Baselines3 model does.
+    """Make a policy. With `env`, it acts through `predict`, as a Stable-Baselines3 model does.
 
     Args:
-        policy: a registered name, `guarded:` and another, the path of a saved agent,
+        policy: a registered name, `guarded:` followed by another policy, the path of a saved agent,
             `module:attribute`, a `Policy`, any object with `predict`, or a function from an
-            observation to an action. A name may carry settings, as in `marginal@half_life=200` and
-            `mine:MyPolicy@beta=0.1`. `guarded@1.1:anytime` gives the first setting by its value alone.
-        env: a single or vector environment. Without one, the result is for `run` and `compare`.
-        settings: for the policy's factory, such as `inner` and `allowance` for `guarded`; or for a
-            model or function, `wrappers`, `batched`, `env_id`, and those of its environment's
-            arguments that shape its spaces, such as `anytime`, `candidates` and `observation`.
+            observation to an action. A name may include settings, as in `marginal@half_life=200` and
+            `mine:MyPolicy@beta=0.1`. The first setting needs only its value, as in
+            `guarded@1.1:anytime`.
+        env: the single or vector environment that the policy will act in.
+        **settings: the arguments of the policy's factory, such as `inner` and `allowance` for
+            `guarded`. A model or a function takes `wrappers`, `batched`, `env_id`, and the arguments
+            that determine its environment's spaces, such as `anytime`, `candidates` and
+            `observation`.
+
+    Returns:
+        With `env`, an object whose `predict` gives the actions for that environment. Without `env`,
+        a `Policy` to pass to `run` or `compare`.
     """
     if env is None:
         return as_policy(policy, **settings)
@@ -76,7 +83,7 @@ def make_policy(policy: Any, env: Any = None, **settings: Any) -> Policy | Actor
 def as_policy(
     spec: Any, problem: str | None = None, /, *, allow_pickle: bool = False, **settings: Any
 ) -> Policy:
-    """The `Policy` that anything accepted by `make_policy` stands for, on a problem if one is named."""
+    """Turn anything that `make_policy` accepts into a `Policy`, for the given problem if there is one."""
     name, made_by = "", None
     if isinstance(spec, str | os.PathLike):
         name = os.fspath(spec)
@@ -108,7 +115,7 @@ def as_policy(
     if spec.knows not in KNOWLEDGE:
         raise unknown("value of knows", spec.knows, KNOWLEDGE)
     if name:
-        spec = copy.copy(spec)  # a module's own object keeps its name
+        spec = copy.copy(spec)  # do not rename an object that belongs to the user's module
         spec.name = name
     spec.name = spec.name or type(spec).__name__
     spec.made_by = made_by or spec.made_by
@@ -116,14 +123,14 @@ def as_policy(
 
 
 def built_in(name: str, problem: str, /, **settings: Any) -> BuiltIn:
-    """A built-in policy, even if a user's own has its name."""
+    """The built-in policy of this name, even if a user has registered the same name."""
     policy = _built_in(name, problem, False, settings)
     assert policy is not None
     return policy
 
 
 def fitted(policy: Policy, problem: str) -> Policy:
-    """The policy for this problem. One that was made by a name that both know is made again."""
+    """The policy for this problem. A built-in policy of another problem is made again from its name."""
     if not isinstance(policy, BuiltIn) or policy.suits(problem):
         return policy
     if policy.registered_as is None:
@@ -139,10 +146,13 @@ def fitted(policy: Policy, problem: str) -> Policy:
 def _built_in(
     name: str, problem: str | None, allow_pickle: bool, settings: dict[str, Any]
 ) -> BuiltIn | None:
-    """The built-in policy of that name, if there is one; with no problem, the first that has it."""
+    """The built-in policy of this name, or None.
+
+    If `problem` is None, the first problem that has it is used.
+    """
     (base, written), (_, colon, inner) = _split_settings(name), name.partition(":")
     base = base.partition(":")[0]
-    for owner in filter(None, (problem, *TOOLKITS)):  # the others load only if need be
+    for owner in filter(None, (problem, *TOOLKITS)):  # other toolkits load only when needed
         entry = TOOLKITS[owner].policies.get(base)
         if entry and (entry.wraps or not colon):
             break
@@ -164,9 +174,10 @@ def _built_in(
 
 
 def _split_settings(name: str) -> tuple[str, list[str]]:
-    """The name without the `@setting` parts before its colon, and those parts.
+    """Split a name into the name without its `@setting` parts, and those parts.
 
-    A name that is registered as it stands, or is that of a file, has no settings.
+    Only the parts before the colon count. A name has no settings if the whole name is registered, or
+    if it is the name of a file.
     """
     head, colon, inner = name.partition(":")
     base, *written = head.split("@")
@@ -179,7 +190,7 @@ def _split_settings(name: str) -> tuple[str, list[str]]:
 def _with_settings(
     entry: Entry, name: str, written: list[str], settings: dict[str, Any]
 ) -> dict[str, Any]:
-    """`settings`, and those in the name: each is `key=value`, or a value for the first setting."""
+    """`settings` plus those written in the name, each as `key=value` or as the first setting's value."""
     settings = dict(settings)
     for text in written:
         takes = inspect.signature(entry.factory).parameters if callable(entry.factory) else {}
@@ -198,7 +209,7 @@ def _with_settings(
 
 
 def _value_of(text: str) -> Any:
-    """A number, true, false or none, or else the text."""
+    """The text as a number, True, False or None. Any other text is returned unchanged."""
     for kind in (int, float):
         with contextlib.suppress(ValueError):
             return kind(text)
@@ -206,7 +217,7 @@ def _value_of(text: str) -> Any:
 
 
 def is_built_in(name: object) -> bool:
-    """Whether some problem has a policy of this name, which may carry settings."""
+    """Whether some problem has a built-in policy of this name. The name may include settings."""
     base = _split_settings(name)[0] if isinstance(name, str) else name
     return any(base in toolkit.policies for toolkit in TOOLKITS.values())
 
@@ -236,12 +247,13 @@ def _is_factory(spec: Any, settings: dict[str, Any]) -> bool:
 def _adapted(agent: Any, name: str, settings: dict[str, Any]) -> Predictor:
     if line := line_for(agent):
         raise InputError(
-            f"{name or type(agent).__name__} cannot be asked for an action as it is. Give a function "
+            f"{name or type(agent).__name__} cannot be asked for an action directly. Give a function "
             f"from an observation to an action in its place, such as:\n    {line}"
         )
     if not callable(getattr(agent, "predict", agent)):
         raise InputError(
-            f"{name or agent!r} is not a policy: it is no Policy, has no predict() and is no function. "
+            f"{name or agent!r} is not a policy: it is not a Policy or a function, and it has no "
+            "predict(). "
             "Give a function from an observation to an action, as in: lambda o: agent.act(o)"
         )
     return Predictor(agent, **settings)

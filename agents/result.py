@@ -12,26 +12,27 @@ from cachegym.support.arrays import Bools, Floats, Longs
 
 @dataclass(frozen=True, eq=False)
 class Result(Metrics):
-    """The costs of one episode, the copies that it ended with, and `Metrics` such as `hit_ratio`.
+    """The result of one episode: its costs, its final placement, and metrics such as `hit_ratio`.
 
-    Nothing in a warm-up is counted, and shares of the requests are shares of those after it.
+    The warm-up is not counted, so every share of the requests is a share of those after the warm-up.
 
     Attributes:
-        total_cost: without a warm-up, minus the episode's return.
-        caching_cost: the part paid for copies.
-        attrition_cost: the part paid for retrieval.
-        placement: (M, K) bool.
-        cost_curve: the running cost after each fiftieth of the requests. In time slots each
-            point is moved to the end of its slot, so plot it against `curve_requests`.
-        unbought_cost: for `estimate` policies, the cost of planned copies that the episode had no
-            step to buy. It is not in `total_cost`.
-        stop_costs: the running cost at each of the stops; by default after 1/16, 1/8, 1/4, 1/2 and
-            all of the requests.
+        total_cost: the cost of the episode. Without a warm-up, it is the negative of the return.
+        caching_cost: the part of the cost that was paid for copies.
+        attrition_cost: the part of the cost that was paid for retrieving contents.
+        placement: which station holds which content at the end, as a boolean array of shape (M, K).
+        cost_curve: the cost so far, after each 1/50 of the requests. In time slots each point is
+            moved to the end of its slot, so plot the curve against `curve_requests`.
+        unbought_cost: for `estimate` policies, the cost of the copies that were planned but not
+            bought, because the episode had no step left for them. It is not part of `total_cost`.
+        stop_costs: the cost so far at each stop. By default the stops are after 1/16, 1/8, 1/4, 1/2
+            and all of the requests.
         saw_horizon: whether the policy read an observation that shows the episode's length.
-        earlier_costs: internal; the running cost at the halvings before those, for the report's chart.
+        earlier_costs: Internal: the cost so far at the halvings before the first stop, for a chart.
         curve_requests: how many requests have been counted at each point of the curves.
         hit_ratio_curve: at each of those points, the hit ratio of all the requests so far.
-        static_costs: internal; computes the `cost_curve` of the best static placement.
+        static_costs: Internal: a function that computes the `cost_curve` of the best static
+            placement.
     """
 
     total_cost: float
@@ -49,23 +50,23 @@ class Result(Metrics):
 
     @functools.cached_property
     def regret_curve(self) -> Floats | None:
-        """In time slots, `cost_curve` minus that of the policy `static`. It is None in other problems.
+        """In time slots, `cost_curve` minus the cost curve of the policy `static`. Otherwise None.
 
-        `static` is the best placement found for the whole episode, so the last point is the regret.
-        The placement is searched for when this is first read.
+        `static` keeps the best placement found for the whole episode, so the last point is the
+        regret. The search for that placement runs when this property is first read.
         """
         return None if self.static_costs is None else self.cost_curve - self.static_costs()
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best placement found.
+    """The best solution that `solve` found.
 
     Attributes:
-        cost: what the environment charges for it.
-        lower_bound: no placement costs less. It equals `cost` if that is proven optimal.
-        optimal: whether it is.
-        placement: (M, K) bool.
+        cost: the cost that the environment charges for the solution.
+        lower_bound: no solution costs less than this. It equals `cost` if `optimal` is true.
+        optimal: whether the solution is proven to be optimal.
+        placement: which station holds which content, as a boolean array of shape (M, K).
     """
 
     cost: float

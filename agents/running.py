@@ -1,4 +1,4 @@
-"""One policy on one instance, and that instance's optimum."""
+"""`run` runs one policy on one instance, and `solve` finds the optimum of that instance."""
 
 from dataclasses import replace
 from functools import partial
@@ -27,14 +27,18 @@ def solve(
     *,
     warmup: int | str = 0,
 ) -> Solution:
-    """The offline optimum, with a lower bound that certifies it. docs/optimum.md has the methods.
+    """Find the offline optimum, and a lower bound to prove it. docs/optimum.md explains the methods.
 
     Args:
-        instance: an `Instance`, or the path of a saved one or of a facility-location file.
-        time_limit: seconds after which to return the best solution so far, with a valid bound.
+        instance: an `Instance`, or the path of a saved instance or of a facility-location file.
+        time_limit: the seconds after which the best solution so far is returned, with a valid lower
+            bound. None means no limit.
         method: `auto`, or `ilp` to give the whole integer program to OR-Tools.
-        warmup: the first requests, which fill the caches but are not paid for: a number, or a
-            share such as "25%". The paper's problem has none.
+        warmup: how many of the first requests fill the caches without being paid for. Give a number,
+            or a share such as "25%". The paper's problem has no warm-up.
+
+    Returns:
+        The best solution found, with its cost, the lower bound, and whether it is proven optimal.
     """
     instance = as_instance(instance)
     unpaid = Protocol(warmup=warmup).warmup_of(instance)
@@ -50,17 +54,21 @@ def run(
     warmup: int | str = 0,
     stops: int = DEFAULT_STOPS,
 ) -> Result:
-    """One episode of a policy.
+    """Run a policy for one episode.
 
-    Built-in policies are replayed in compiled code, at the cost that stepping the environment gives.
+    Built-in policies are replayed in compiled code. The cost is the same as when stepping the
+    environment.
 
     Args:
         policy: anything that `make_policy` takes.
-        instance: an `Instance`, or the path of a saved one or of a facility-location file.
-        seed: sets the policy's random choices, as `reset(seed=seed)` does.
-        warmup: the first requests, which are played but neither counted nor paid for: a number, or
-            a share such as "25%". The paper's problem has none.
+        instance: an `Instance`, or the path of a saved instance or of a facility-location file.
+        seed: the seed of the policy's random choices, as in `reset(seed=seed)`.
+        warmup: how many of the first requests are served without being counted or paid for. Give a
+            number, or a share such as "25%". The paper's problem has no warm-up.
         stops: the length of the result's `stop_costs`.
+
+    Returns:
+        The costs and the metrics of the episode.
     """
     instance, protocol = as_instance(instance), Protocol(warmup=warmup, stops=stops)
     result = play(as_policy(policy, instance.problem), instance, check_seed(seed), protocol)
@@ -70,17 +78,17 @@ def run(
 
 
 def has_regret(instance: Instance) -> bool:
-    """Whether its problem has the policy `static`, from whose cost regret is measured."""
+    """Whether the instance's problem has the policy `static`, which regret is measured against."""
     return "static" in TOOLKITS[instance.problem].policies
 
 
 def static_cost_curve(instance: Instance, protocol: Protocol) -> Floats:
-    """The running cost of the best placement found that never changes."""
+    """The cost curve of the best static placement that is found."""
     return play(built_in("static", instance.problem), instance, 0, protocol).cost_curve
 
 
 def play(policy: Policy, instance: Instance, seed: int, protocol: Protocol = Protocol()) -> Result:
-    """`run` for arguments that have been checked."""
+    """Do what `run` does, with arguments that are already checked."""
     if isinstance(policy := under(policy, protocol), Predictor):
         return play_batched(policy, InstanceFactory({"instance": instance}), [seed], protocol)[0]
     replayed = policy.replay(instance, policy_key(seed)) if isinstance(policy, BuiltIn) else None

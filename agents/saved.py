@@ -18,20 +18,26 @@ from cachegym.support.files import check_format, read_json, write_atomically
 from cachegym.support.version import __version__
 
 FORMAT = 2
-"""It adds the name of the network. One without a name is saved in format 1, which 1.0.0 reads."""
+"""Format 2 adds the network's name. A network with no name is saved in format 1, which 1.0.0 reads."""
 AGENT_FILE = "agent.json"
 _KIND = "cachegym agent"
 
 
 class Architecture(NamedTuple):
-    """A form of agent: its layers, what makes a policy of their flat weights, and its name in files."""
+    """A kind of agent network.
+
+    Attributes:
+        shapes: the shape of each layer, by the layer's name.
+        policy: a function that makes a policy from the flat weights and a name.
+        name: the network's name in saved files.
+    """
 
     shapes: Mapping[str, tuple[int, ...]]
     policy: Callable[[Floats, str], BuiltIn]
     name: str | None = None
 
     def layers_of(self, weights: Floats) -> dict[str, Floats]:
-        """The flat weights by layer, each in its shape."""
+        """Split the flat weights into layers, each with its own shape."""
         ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()])
         return {
             name: layer.reshape(self.shapes[name])
@@ -61,12 +67,12 @@ def write_agent(
 
 
 def load_agent(path: Path, architectures: Iterable[Architecture], /) -> BuiltIn:
-    """The agent in a file, or in the folder that `cachegym train` wrote."""
+    """Load an agent from a file, or from the folder that `cachegym train` wrote."""
     file = path / AGENT_FILE if path.is_dir() else path
-    if zipfile.is_zipfile(file):  # as every .npz is
+    if zipfile.is_zipfile(file):  # every .npz file is a zip file
         raise InputError(
             f"{file} is not a saved agent. If it is a checkpoint of cachegym train, give its "
-            f"folder as the policy, which plays the run's best agent: {file.parent}. To go on "
+            f"folder as the policy, which uses the run's best agent: {file.parent}. To go on "
             f"training, run: cachegym train --resume --out {shlex.quote(str(file.parent))}"
         )
     document = read_json(file)

@@ -1,7 +1,7 @@
-"""From an episode's counters to its `Result`, by snapshots at the requests that a protocol names.
+"""Builds an episode's `Result` from snapshots of its counters, at the requests that a protocol names.
 
-The counters start again from zero when the warm-up ends. Subtracting a snapshot would lose the
-counted costs in rounding where the warm-up's are far larger, as with an unreachable origin.
+The counters are set to zero when the warm-up ends. Subtracting a snapshot instead would cause large
+rounding errors if the warm-up costs far more than the rest, as it does with an unreachable origin.
 """
 
 from typing import Any
@@ -22,12 +22,14 @@ _CURVE = tuple((point, CURVE_POINTS) for point in range(1, CURVE_POINTS + 1))
 _NEVER = 2**62
 
 Marks = tuple[Longs, Floats]
-"""The numbers of requests served at which snapshots are due, and a row for each. The first is the end
-of the warm-up, and one more that is never reached follows the last."""
+"""When each snapshot is due, as a number of requests served, and an array with a row for each snapshot.
+
+The first number is the end of the warm-up. The last number is an extra one that is never reached.
+"""
 
 
 class Tally:
-    """One episode's snapshots. Whatever plays it calls `take_snapshots` with `marks`."""
+    """The snapshots of one episode. The code that runs the episode calls `take_snapshots` with `marks`."""
 
     def __init__(self, instance: Instance, protocol: Protocol) -> None:
         self._stops = protocol.stops
@@ -37,7 +39,7 @@ class Tally:
         self.marks: Marks = self._due, self.snapshots
 
     def result(self, placement: Bools, **more: Any) -> Result:
-        """That of the episode, once it is over."""
+        """The result of the episode. Call this after the episode has ended."""
         totals = Totals.of(self.snapshots[-1])
         rows = self._due.searchsorted(self._ends)
         running = self.snapshots[rows, TOTAL]
@@ -61,7 +63,10 @@ class Tally:
 
 @kernel
 def take_snapshots(marks: Marks, counters: Floats, taken: int, served: int) -> int:
-    """Take those that are due after `served` requests, given how many have been. Returns how many now."""
+    """Take the snapshots that are due after `served` requests, and return the new value of `taken`.
+
+    `taken` is the number of snapshots that have been taken so far.
+    """
     due, snapshots = marks
     while due[taken] <= served:
         for entry in range(len(counters)):
@@ -74,10 +79,13 @@ def take_snapshots(marks: Marks, counters: Floats, taken: int, served: int) -> i
 
 
 class SteppedTally:
-    """The tallies of a judged engine's episodes, which have just begun and are stepped together."""
+    """The tallies of an engine's episodes, which are stepped together.
+
+    The engine must be in evaluation mode (`Engine.judge`), and its episodes must have just begun.
+    """
 
     is_complete = False
-    """Whether all of them are over."""
+    """Whether all the episodes have ended."""
 
     def __init__(self, engine: Engine, protocol: Protocol) -> None:
         self._engine = engine
@@ -87,7 +95,7 @@ class SteppedTally:
         self.update()
 
     def update(self) -> None:
-        """Call it after every step."""
+        """Take the snapshots that are due. Call this after every step."""
         served = self._engine.times
         due = (served >= self._due).nonzero()[0].tolist()
         for index in due:
@@ -98,7 +106,7 @@ class SteppedTally:
             self.is_complete = bool(self._due.min() == _NEVER)
 
     def results(self, saw_horizon: bool) -> list[Result]:
-        """One for each episode."""
+        """The result of each episode."""
         return [
             tally.result(self._engine.placement(index), saw_horizon=saw_horizon)
             for index, tally in enumerate(self._tallies)

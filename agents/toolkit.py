@@ -1,4 +1,4 @@
-"""The seam on the agents' side. Each problem fills it in as `TOOLKIT` in its own toolkit.py."""
+"""What a problem supplies to the agents' code. Each problem defines `TOOLKIT` in its toolkit.py."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,17 +14,19 @@ from cachegym.registration import ByProblem
 
 @dataclass(frozen=True, kw_only=True)
 class Toolkit:
-    """What comparisons, reports and the command line know of a problem.
+    """What comparisons, reports and the command line know about a problem.
 
     Attributes:
-        policies: the built-in ones by name.
-        compared: those that a comparison takes unless it is told otherwise.
-        baseline: the one that others are measured against.
-        counterparts: for a policy of another problem, the nearest one of this, if not the baseline.
-        architectures: the forms of its saved agents.
-        solve: the optimum of an instance, under a protocol and by a method.
-        play: what the environment charges for a solution, under a protocol.
-        caveat: what a table must say of ratios on an instance, given its solution and protocol.
+        policies: the built-in policies, by name.
+        compared: the policies that a comparison runs by default.
+        baseline: the policy that the others are measured against by default.
+        counterparts: for a policy of another problem, the most similar policy of this problem. For a
+            policy that is not listed, it is the baseline.
+        architectures: the kinds of network that this problem's saved agents can have.
+        solve: finds the optimum of an instance, given a protocol and a method.
+        play: computes what the environment charges for a solution, given a protocol.
+        caveat: gives the warning, if any, that a table must print about the ratios on an instance. It
+            takes the instance, its solution and the protocol.
     """
 
     policies: Mapping[str, Entry]

@@ -1,4 +1,4 @@
-"""How policies are measured: which requests count, where they are stopped, and which optima that needs."""
+"""How policies are measured: which requests count, where the stops are, and which optima are needed."""
 
 import re
 from dataclasses import dataclass, fields
@@ -16,15 +16,16 @@ _CHARTED_STOPS = 9  # the report draws ratios from 1/256 of the requests
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
-    """One way to measure. It is built once, and handed to whatever plays or solves.
+    """The settings of a measurement. They are passed to all code that runs a policy or finds an optimum.
 
     Attributes:
-        warmup: the first requests, which are played but neither counted nor paid for: a number, or
-            a share of all such as "25%".
-        anytime: whether a ratio is the geometric mean of those at the stops, or just that at the end.
-        stops: how many there are. The last is at the end, and each earlier one halves the counted
-            requests.
-        time_limit: seconds for each optimum, or None for no limit.
+        warmup: how many of the first requests are served without being counted or paid for. It is a
+            number, or a share of all the requests such as "25%".
+        anytime: if true, a ratio is the geometric mean of the ratios at the stops. Otherwise it is
+            the ratio at the end.
+        stops: the number of stops. The last stop is at the end. Each earlier stop has half as many
+            counted requests as the next.
+        time_limit: the seconds allowed for each optimum, or None for no limit.
     """
 
     warmup: int | str = 0
@@ -44,7 +45,10 @@ class Protocol:
 
     @classmethod
     def taken_from(cls, settings: dict[str, Any], **defaults: Any) -> "Protocol":
-        """Remove its own keys from a user's settings. To give `stops` is to ask for `anytime`."""
+        """Build a protocol from a user's settings, and remove its keys from them.
+
+        Giving `stops` also turns on `anytime`.
+        """
         given = defaults | {name: settings.pop(name) for name in PROTOCOL_KEYS if name in settings}
         for name in ("warmup", "stops"):
             if given.get(name, 0) is None:
@@ -53,7 +57,7 @@ class Protocol:
 
     @property
     def format(self) -> int:
-        """The first format of study folders and JSON output in which `ratio` can have its meaning."""
+        """The lowest format of study folders and JSON output that can describe this protocol's `ratio`."""
         return 3 if self.warmup or self.stops != DEFAULT_STOPS else 1 + self.anytime
 
     def asked_warmup(self, instance: Instance) -> int:
@@ -85,7 +89,10 @@ class Protocol:
 
     @property
     def prefixes(self) -> tuple[tuple[int, int], ...]:
-        """The shares at which costs are noted: the `stops`, and with `anytime` earlier ones to chart."""
+        """The shares of the counted requests at which costs are recorded.
+
+        These are the stops. With `anytime`, earlier shares are added for the report's chart.
+        """
         count = max(self.stops, _CHARTED_STOPS * self.anytime)
         return tuple((1, 2**halvings) for halvings in reversed(range(count)))
 
@@ -99,7 +106,7 @@ class Protocol:
         return self.ends(instance, self.prefixes)
 
     def solved_prefixes(self, instance: Instance) -> list[int]:
-        """The lengths of the prefixes whose optima are needed, the whole instance last."""
+        """The lengths of the prefixes whose optima are needed. The last is the whole instance."""
         return self.stops_of(instance) if self.anytime else [instance.n_requests]
 
 
@@ -107,7 +114,7 @@ PROTOCOL_KEYS = tuple(field.name for field in fields(Protocol))
 
 
 def _rounded_up(instance: Instance, served: list[int]) -> list[int]:
-    """Numbers of requests, up to the end of their slots."""
+    """Round each number of requests up to the end of its slot."""
     if instance.slot is None:
         return served
     ends = instance.slot_ends
@@ -115,7 +122,7 @@ def _rounded_up(instance: Instance, served: list[int]) -> list[int]:
 
 
 def _checked_warmup(value: Any) -> int | str:
-    """A number of requests, or a percentage in one spelling. The command line gives both as text."""
+    """The warm-up as a number, or as a percentage in a standard form. Either may be given as text."""
     if isinstance(value, str) and re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)(e-\d+)?\s*%\s*", value):
         if (share := float(value.strip()[:-1])) < 100:
             return f"{share:.15g}%" if share else 0
