@@ -1,4 +1,4 @@
-"""The paper's algorithm in a plain Gymnasium loop."""
+"""The article's Algorithm 1 (`potential`) in a plain Gymnasium loop."""
 
 import gymnasium as gym
 

@@ -1,7 +1,7 @@
-"""How often the 95% intervals hold the true ratio. It prints the table in docs/statistics.md.
+"""How often the 95% intervals contain the true ratio. It prints the table in docs/statistics.md.
 
-Each case is run on a large pool of seeds, whose ratio stands for the truth. Small tables are then
-drawn from the pool again and again, and we count the intervals that contain the truth.
+Each case is run on a large pool of seeds, and the pool's ratio is taken as the true ratio. Many small
+tables are then drawn from the pool, and we count the intervals that contain the true ratio.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from cachegym.experiments.statistics import ratio_of_totals
 SIZES = (2, 3, 5, 10, 20)  # the seeds in one table
 TINY = {"stations": 4, "contents": 5, "requests": 100}
 ONE_CACHE = {"stations": 1, "contents": 100, "sizes": "equal", "capacity": 8}
-# These stand for the training runs of one agent: the same rule, with 40 values of one setting.
+# These simulate the training runs of one agent: the same rule, with 40 values of one setting.
 RUNS = [f"guarded@{each:.3f}:always" for each in np.random.default_rng(0).normal(1.2, 0.1, 40)]
 CASES: dict[
     str, tuple[Any, int, dict[str, Any]]
@@ -33,7 +33,7 @@ CASES: dict[
 
 
 def coverage(table: cachegym.Comparison, runs: int, seeds: int, tables: int) -> float:
-    """The share of small tables whose interval holds the ratio of the whole pool."""
+    """The share of small tables whose interval contains the ratio of the whole pool."""
     rng, costs, held = np.random.default_rng(0), table.costs_by_run["policy"], 0
     for _ in range(tables):
         some_runs = rng.integers(len(costs), size=runs)

@@ -1,4 +1,4 @@
-"""A policy of one's own. From this folder: cachegym compare --policies own_policy:Impatient"""
+"""Your own policy. Run it from this folder: cachegym compare --policies own_policy:Impatient"""
 
 import cachegym
 

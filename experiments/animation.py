@@ -26,7 +26,11 @@ def write_gif(
     content: str | None,
     all_contents: bool,
 ) -> int:
-    """Play the episode of `seed`, drawing the first steps with a content, or all. Returns how many."""
+    """Run the episode of `seed` and write it as a GIF. Returns the number of frames.
+
+    The frames show the first steps in which one content is requested, or the first steps of all
+    contents.
+    """
     if out.suffix.lower() != ".gif":
         raise InputError(f"{out}: the output is a GIF, so its name must end in .gif")
     if all_contents and content is not None:

@@ -1,4 +1,4 @@
-"""`cachegym.compare`, `sweep` and `report`: what the commands of those names do."""
+"""`cachegym.compare`, `sweep` and `report`, which do the same as the commands with those names."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -46,27 +46,34 @@ def compare(
     progress: bool = False,
     **options: Any,
 ) -> Comparison | SuiteTable:
-    """The competitive ratios of policies on the same seeded instances.
+    """Measure the competitive ratios of policies on the same seeded instances.
 
     Args:
-        policies: a list of anything that `make_policy` takes, or a dict that gives them
-            labels. A list or a file pattern in place of one policy is an agent's training runs,
-            which share one row. By default, the built-in policies of the problem.
-        seeds: how many, counting from 0; or the seeds themselves.
+        policies: a list of anything that `make_policy` takes, or a dict from labels to such policies.
+            For the training runs of one agent, give a list or a file pattern in place of one policy.
+            Those runs share one row. By default, the problem's usual built-in policies are compared.
+        seeds: the number of seeds, counting from 0, or the seeds themselves.
         baseline: the label of a policy. The table then tests every other policy against it.
-        suite: `paper` (or True), `finite` or `slots`, to compare on all of a suite's scenarios.
-        warmup: the first requests, which are played but neither counted nor paid for, by the
-            policies and the optimum alike: a number, or a share such as "25%".
-        anytime: whether to average the ratios at unannounced stops.
-        stops: how many, 5 by default; each earlier one halves the requests. It implies `anytime`.
-        time_limit: seconds for each optimum, after which its lower bound stands in; None for no limit.
-        out: a folder for the runs and a report. Runs that it has already are not repeated,
+        suite: the name of a suite, to compare on all of its scenarios: `paper` (or True), `finite` or
+            `slots`.
+        warmup: how many of the first requests are served without being counted or paid for. Give a
+            number, or a share such as "25%". It applies to both the policies and the optimum.
+        anytime: whether each ratio is the geometric mean of the ratios at several stops. The policies
+            are not told where the stops are.
+        stops: the number of stops, 5 by default. Each earlier stop has half as many requests as the
+            next. Giving `stops` also turns on `anytime`.
+        time_limit: the seconds allowed for each optimum, or None for no limit. If the time runs out,
+            a lower bound is used in place of the optimum.
+        out: a folder for the runs and a report. Runs that are already in the folder are not repeated,
             unless their policy has changed.
         jobs: the number of processes.
         scheduler: the address of a Dask scheduler, to run on its cluster.
-        allow_pickle: whether to load Stable-Baselines3 zips, which can run any code.
-        progress: whether to draw a bar on stderr.
-        options: those of `make_instance`.
+        allow_pickle: whether to load Stable-Baselines3 zips. Loading one can run any code.
+        progress: whether to show a progress bar on stderr.
+        **options: the options of `make_instance`.
+
+    Returns:
+        A `Comparison`. With `suite`, a `SuiteTable`, which has a comparison for each scenario.
     """
     grid = suite_grid(suite, options)
     asked = {"warmup": warmup, "anytime": anytime, "stops": stops, "time_limit": time_limit}
@@ -93,15 +100,29 @@ def sweep(
     progress: bool = False,
     **options: Any,
 ) -> SweepTable:
-    """`compare` at every point of a grid, such as `{"capacity": [8, 16, 32]}`.
+    """Run `compare` at every point of a grid, such as `{"capacity": [8, 16, 32]}`.
 
     Args:
-        grid: for each option that varies, a list of its values, or a dict that names them with text
-            or numbers. In its place, the path of a study file gives the whole study.
-        policies: as for `compare`. A `{key}` in a name is replaced by the grid's value, as in
-            `mine:P@beta={beta}` or `ppo_{capacity}.zip`. Such a key need not be an option.
-        seeds, baseline, out, jobs, scheduler, allow_pickle, progress: as for `compare`.
-        options: those of `make_instance`, and `warmup`, `anytime`, `stops` and `time_limit`.
+        grid: a dict from each option that varies to a list of its values. To label the values with
+            text or numbers, give a dict from labels to values in place of the list. `grid` can also
+            be the path of a study file, which then defines the whole study.
+        policies: the policies, as for `compare`. A `{key}` in a name is replaced by the grid's value,
+            as in `mine:P@beta={beta}` or `ppo_{capacity}.zip`. Such a key does not have to be an
+            option.
+        seeds: the number of seeds, counting from 0, or the seeds themselves. The default is the same
+            as for `compare`.
+        baseline: the label of a policy. The table then tests every other policy against it.
+        out: a folder for the runs. Runs that are already in the folder are not repeated, unless their
+            policy has changed. Pass the folder to `report` to write a report.
+        jobs: the number of processes.
+        scheduler: the address of a Dask scheduler, to run on its cluster.
+        allow_pickle: whether to load Stable-Baselines3 zips. Loading one can run any code.
+        progress: whether to show a progress bar on stderr.
+        **options: the options of `make_instance`, and `warmup`, `anytime`, `stops` and `time_limit`
+            as for `compare`.
+
+    Returns:
+        A `SweepTable`, which has a comparison for each point of the grid.
     """
     if isinstance(grid, Mapping):
         protocol = Protocol.taken_from(options, time_limit=DEFAULT_TIME_LIMIT)
@@ -120,14 +141,17 @@ def sweep(
 def report(
     folder: Folder, *, policies: Any = None, baseline: str | None = None, all_figures: bool = False
 ) -> Path:
-    """Write the HTML report of a study, with `tables/` and `figures/`. Returns the page's path.
+    """Write the HTML report of a study, with its `tables/` and `figures/`. No policy is run again.
 
     Args:
-        folder: the `out` of `compare` or `sweep`.
-        policies: the labels to show, in this order; or a dict from new labels to stored ones.
-            By default all are shown, with the best first. Nothing is run again.
+        folder: the `out` folder of `compare` or `sweep`.
+        policies: the labels to show, in this order, or a dict from new labels to stored labels. By
+            default all the policies are shown, with the best first.
         baseline: the label of the policy that paired differences are measured from.
-        all_figures: whether to draw every chart of a large grid too, which takes longer.
+        all_figures: whether to draw every chart even if the grid is large, which takes longer.
+
+    Returns:
+        The path of the HTML page.
     """
     from cachegym.experiments.report.page import write_report
     from cachegym.experiments.report.selection import selected
@@ -145,8 +169,8 @@ def _run(study: Study, out: Folder | None, jobs: int, scheduler: str | None, bar
 
 
 def _listed(values: Any) -> Any:
-    """A tuple, range or array as a list; anything else is left to be refused by name."""
-    if isinstance(values, range):  # one value past the limit is enough to be refused
+    """Turn a tuple, range or array into a list. Other values are unchanged, and are checked later."""
+    if isinstance(values, range):  # one value over the limit is enough to cause the error
         values = values[: MOST_POINTS + 1]
     if hasattr(values, "tolist"):
         return values.tolist()

@@ -1,4 +1,4 @@
-"""Writing a Minari data set whole or not at all. Nothing here calls Minari's hosting."""
+"""Writes a Minari data set, either completely or not at all. Minari's online hosting is not used."""
 
 import contextlib
 import dataclasses
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import h5py  # noqa: F401  Minari would miss it only once the work has begun
+import h5py  # noqa: F401  if it is missing, fail now and not in the middle of recording
 import minari
 from minari.data_collector import EpisodeBuffer
 from minari.dataset.minari_dataset import parse_dataset_id
@@ -22,17 +22,17 @@ from cachegym.options import path
 from cachegym.support.errors import InputError
 
 _INSTANCE_FILE = "instance.npz"
-_NO_STEP_LIMIT = 2**31 - 1  # d3rlpy wants a limit on the steps, and no episode may meet it
+_NO_STEP_LIMIT = 2**31 - 1  # d3rlpy needs a limit on the steps, and no episode may reach it
 
 
 @contextlib.contextmanager
 def new_dataset(dataset_id: str, root: object, env: Any) -> Iterator["Draft"]:
-    """A draft in a hidden folder under `root`, which leaves nothing behind unless it is kept."""
+    """Start a draft in a hidden folder under `root`. The draft is deleted unless `keep` is called."""
     try:
         parse_dataset_id(dataset_id)
     except (TypeError, ValueError):
         raise InputError(
-            f"a data set's id is as in name-v0 or group/name-v0, not {dataset_id!r}"
+            f"a data set's id must look like name-v0 or group/name-v0, not {dataset_id!r}"
         ) from None
     folder = (get_dataset_path() if root is None else path("root", root)).absolute()
     _refuse_existing(folder / dataset_id)
@@ -46,9 +46,9 @@ def new_dataset(dataset_id: str, root: object, env: Any) -> Iterator["Draft"]:
 
 
 class Draft:
-    """A data set in the making. Episodes go to the disk one by one.
+    """A data set that is being written. The episodes are written to disk one by one.
 
-    If `env` plays a trace's train part, its test part becomes Minari's evaluation environment.
+    If `env` uses the train part of a trace, Minari's evaluation environment gets the test part.
     """
 
     def __init__(self, folder: Path, root: Path, dataset_id: str, env: Any) -> None:
@@ -82,12 +82,12 @@ class Draft:
             marker = self._root / namespace / NAMESPACE_METADATA_FILENAME
             if not marker.exists():
                 marker.write_text("{}")
-        self._folder.rename(target)  # which fails if another process has just put one there
+        self._folder.rename(target)  # fails if another process has just created the target
         return minari.MinariDataset(target / "data")
 
 
 def check_replay(dataset: minari.MinariDataset, **options: Any) -> None:
-    """Refuse a data set unless its actions give its observations, rewards and ends, to the bit."""
+    """Raise an error unless the stored actions give exactly the stored observations, rewards and ends."""
     env = dataset.recover_environment(**options)
     about = list(dataset.storage.get_episode_metadata(dataset.episode_indices))
     for episode, seed in zip(dataset, (each["seed"] for each in about), strict=True):

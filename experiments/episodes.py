@@ -1,4 +1,4 @@
-"""Whole episodes of a policy as arrays, in actions that the environment's space holds."""
+"""Records whole episodes of a policy as arrays, with actions from the environment's action space."""
 
 import statistics
 from collections.abc import Iterable
@@ -16,13 +16,17 @@ from cachegym.support.errors import InputError
 
 
 class Recorder:
-    """Plays a policy in an environment that `gym.make` made, and refuses what that cannot express."""
+    """Runs a policy in an environment from `gym.make`.
+
+    It raises an error if the policy makes a decision that no action of that environment can express.
+    """
 
     def __init__(self, policy: Policy, env: Any) -> None:
         self._policy, self._env, self._id = policy, env.unwrapped, env.spec.id
         self._judged_on = PROBLEMS[self._env.engine.problem].env_id
-        # Another id has fewer actions, so each decision is also played where policies are judged.
-        # `random` draws from whichever actions there are.
+        # The other ids have fewer actions than the id on which policies are evaluated. So each decision
+        # is also run on that id, to check that the cost is the same. `random` needs no check, because it
+        # draws from the actions that are available.
         is_random = isinstance(policy, BuiltIn) and policy.name == "random"
         self._judge: Engine | None = None
         if self._env.env_id != self._judged_on and not is_random:
@@ -81,7 +85,7 @@ class Recorder:
 
 
 def mean_return(policy: Policy, env: Any, seeds: Iterable[int]) -> float:
-    """Over the episodes of these seeds, whether or not the action space holds its actions."""
+    """The policy's mean return on these seeds, even if its actions are not in the action space."""
     core = env.unwrapped
     if core.env_id != PROBLEMS[core.engine.problem].env_id:
         core = type(core)(**_with_every_station(env.spec.kwargs))
@@ -99,5 +103,5 @@ def _return_of(policy: Policy, env: Any, seed: int) -> float:
 
 
 def _with_every_station(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Those of an id with fewer actions, without the `candidates` that narrow them further."""
+    """The arguments of an id with fewer actions, without `candidates`, which limits the actions more."""
     return {name: value for name, value in arguments.items() if name != "candidates"}

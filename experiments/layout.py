@@ -1,4 +1,4 @@
-"""Fitting text and tables into a width: a terminal's columns, or a printed column's points."""
+"""Fits text and tables into a width, measured in a terminal's characters or in printed points."""
 
 import bisect
 import functools
@@ -17,7 +17,7 @@ _AFTER_PUNCTUATION = re.compile(r"(?<=[_:/.,=-])(?![\d.])")
 
 
 class Column(NamedTuple):
-    """The cells of a numeric column stay on one line."""
+    """A column of a table. The cells of a numeric column are not wrapped."""
 
     header: str
     cells: Sequence[str]
@@ -25,7 +25,7 @@ class Column(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """A table's column number `place`, as the lines of its header and then of each cell."""
+    """A column after wrapping. `place` is its index, and `lines` has its header and then its cells."""
 
     place: int
     lines: list[list[str]]
@@ -34,14 +34,14 @@ class Fitted(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The width at hand, the gap between two columns, and what measures text in the same unit."""
+    """The available width, the gap between two columns, and a function that measures text in that unit."""
 
     width: float
     gap: float
     measure: Callable[[str], float]
 
     def wrapped(self, text: str, width: float | None = None) -> list[str]:
-        """Lines that end at spaces. A word wider than a line ends at punctuation, or else anywhere."""
+        """Wrap text at spaces. A word wider than a line is broken at punctuation, or else anywhere."""
         limit = self.width if width is None else width
         if self.measure(text) <= limit:
             return [text]
@@ -62,9 +62,10 @@ class Layout(NamedTuple):
         return lines
 
     def blocks(self, columns: Sequence[Column], keys: int) -> list[list[Fitted]]:
-        """A table in as few blocks as fit the width, each of which starts with the `keys` columns.
+        """Split a table into the fewest blocks that fit the width. Each starts with the `keys` columns.
 
-        Headers wrap first, and then text. Only if that is not enough is the table split, evenly.
+        The headers are wrapped first, and then the text cells. If that is not enough, the table is
+        split into blocks with about the same number of columns.
         """
         places = list(range(len(columns)))
         least = {place: self._least(columns[place], _NARROWEST_TEXT) for place in places}
@@ -110,7 +111,7 @@ class Layout(NamedTuple):
         return max(cells, header if header <= longest else int(_NARROWEST_TEXT * self.width))
 
     def _holding(self, text: str, most_lines: int, width: float) -> float:
-        """The least width, from this one up, at which the text takes no more lines."""
+        """The smallest width, starting from `width`, at which the text needs at most `most_lines` lines."""
         if self.measure(text) <= width:
             return width
         widths = [width + more for more in range(int(self.width))]
@@ -120,7 +121,7 @@ class Layout(NamedTuple):
         return widths[min(place, len(widths) - 1)]
 
     def _fitted(self, columns: Sequence[Column], least: dict[int, float]) -> list[Fitted]:
-        """The width that is left goes to wrapped cells, narrowest first, and then to headers."""
+        """Wrap one block. Spare width goes to the wrapped cells, narrowest first, and then to headers."""
         widths = dict(least)
         wanted = {place: self._widest(columns[place].cells) for place in widths}
         while self._slack(widths) >= 1 and (short := [i for i in widths if widths[i] < wanted[i]]):
@@ -139,7 +140,7 @@ class Layout(NamedTuple):
 
 
 def lines_of(block: Sequence[Fitted], row: int) -> list[tuple[str, ...]]:
-    """One row, line by line. Row 0 is the headers, which end together; cells start together."""
+    """The lines of one row. Row 0 has the headers, aligned at the bottom. Other rows align at the top."""
     cells = [column.lines[row] for column in block]
     blanks = [[""] * (max(map(len, cells)) - len(cell)) for cell in cells]
     padded = (
@@ -164,7 +165,7 @@ TERMINAL = Layout(80, 2, _terminal_width)
 
 
 def paragraphs(text: str) -> str:
-    """Each line of the text wrapped for a terminal, and indented where it goes on."""
+    """Wrap each line of the text for a terminal, and indent the continuation lines."""
     return "\n".join(
         line
         if TERMINAL.measure(line) <= TERMINAL.width

@@ -9,9 +9,10 @@ import numpy as np
 from matplotlib.colors import to_rgb
 
 Looks = Mapping[str, dict[str, Any]]
-"""By policy, the arguments that style its line."""
+"""For each policy, the matplotlib arguments that style its line."""
 
-# A built-in policy looks the same in every chart. Those that often tie differ in marker and dashes too.
+# A built-in policy looks the same in every chart. Policies that often have equal results also differ in
+# their markers and dashes.
 _LOOKS = {
     "oracle": ("#000000", "x", ":"),
     "learned": ("#0072b2", "o", "-"),
@@ -50,7 +51,7 @@ _COLOURS = (
 )  # fmt: skip
 _MARKERS, _THIN_MARKERS = "o^s*DXvP<>hd", "1234+*"
 _DASHES = ("-", "--", "-.", ":")
-_CLEARLY_APART = 0.6  # as the two blues of Okabe and Ito are
+_CLEARLY_APART = 0.6  # about the distance between the two blues of Okabe and Ito
 
 
 def looks_of(policies: Iterable[str], built_in: Mapping[str, str] | None = None) -> Looks:
@@ -79,10 +80,10 @@ def looks_of(policies: Iterable[str], built_in: Mapping[str, str] | None = None)
 
 
 def _colour_for(name: str, used: list[str]) -> str:
-    """The colour that follows from the name. If a used one is too near it, the farthest colour."""
+    """A colour chosen by a hash of the name. If it is too near a used colour, the farthest is chosen."""
 
     def distance(colour: str) -> float:
-        """To the nearest used colour. The weights of red, green and blue roughly follow the eye."""
+        """The distance to the nearest used colour. Red, green and blue are weighted as the eye sees them."""
         squares = (np.square(np.subtract(to_rgb(colour), to_rgb(each))) for each in used)
         return min((float(each @ (3, 4, 2)) for each in squares), default=np.inf)
 

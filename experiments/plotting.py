@@ -1,4 +1,4 @@
-"""What the report's charts and the paper's figures have in common."""
+"""Plotting code that is shared by the report's charts and the figures that reproduce the article."""
 
 import contextlib
 import io
@@ -22,8 +22,8 @@ from cachegym.experiments.statistics import Estimate
 from cachegym.experiments.table import Table, shown
 
 COLUMN_POINTS = 252
-"""The width of one of an IEEE paper's two columns, in TeX's points."""
-COLUMN_INCHES, PAGE_INCHES = 3.48, 7.13  # just under that, and under the 516 pt of both columns
+"""The width of one column of a two-column IEEE article, in TeX points."""
+COLUMN_INCHES, PAGE_INCHES = 3.48, 7.13  # just under one column, and just under both (516 pt)
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
@@ -75,15 +75,15 @@ _METADATA: dict[str, dict[str, Any]] = {
 
 
 Panels = Mapping[str, Mapping[str, Estimate]]
-"""By a panel's title, each policy's ratio."""
+"""For each panel's title, the ratio of each policy."""
 
 _LOG_ABOVE = 4
 _MOST_NOTE_LINES = 10
-_LEGEND_CHARACTERS, _HANDLE_CHARACTERS = 60, 8  # what a column holds, and what a line sample takes
+_LEGEND_CHARACTERS, _HANDLE_CHARACTERS = 60, 8  # the widths of a column and of a line sample
 
 
 class Rendered(NamedTuple):
-    """A figure's files by suffix, its data as `csv` among them."""
+    """The files of a figure, by suffix. The `csv` file has the figure's data."""
 
     files: dict[str, bytes]
     lacks_glyphs: bool
@@ -91,9 +91,9 @@ class Rendered(NamedTuple):
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
-    """Use the project's style in this block. Of the user's own settings, only the fonts remain.
+    """Use the project's style in this block. The user's own settings are ignored, except for the fonts.
 
-    They come after the project's font, and supply the characters that it lacks.
+    The user's fonts come after the project's font, and supply the characters that it does not have.
     """
     settings = matplotlib.rcParams
     fonts = {
@@ -107,7 +107,7 @@ def styled() -> Iterator[None]:
 def rendered(
     draw: Callable[[Figure], Table], inches: tuple[float, float], kinds: Sequence[str]
 ) -> Rendered:
-    """A figure for print, as files of these kinds. `draw` fills it and returns its data."""
+    """Render a figure for print, as files of these kinds. `draw` draws it and returns its data."""
     with (
         styled(),
         matplotlib.rc_context(_FOR_PRINT),
@@ -118,7 +118,7 @@ def rendered(
         figure = Figure(inches, dpi=_DPI, layout="constrained")
         files = {"csv": draw(figure).csv().encode()}
         engine: Any = figure.get_layout_engine()
-        engine.execute(figure)  # once; saving would otherwise draw each file twice to lay it out
+        engine.execute(figure)  # lay out once, or saving would draw each file twice
         figure.set_layout_engine(None)
         # A browser may lack the font, so SVG has outlines, unless the browser must supply characters.
         matplotlib.rcParams["svg.fonttype"] = "none" if any(map(_is_glyph, caught)) else "path"
@@ -136,7 +136,7 @@ def _is_glyph(warning: warnings.WarningMessage) -> bool:
 
 
 class _StyledFigure(Figure):
-    """A figure that is drawn and saved later, when the user's own settings are in force again."""
+    """A figure that keeps the project's style when it is drawn or saved outside `styled`."""
 
     def draw(self, renderer: Any) -> None:
         with matplotlib.rc_context(_PLAIN_TEXT):
@@ -181,13 +181,13 @@ def interactive_figure(panels: Panels, notes: Sequence[str]) -> Figure:
 
 
 def short(name: str, width: int = 22) -> str:
-    """A name on lines that fit beside an axis. Of a very long one, the middle is left out."""
+    """Wrap a name so that it fits beside an axis. The middle of a very long name is left out."""
     lines = TERMINAL.wrapped(shown(name), width)
     return "\n".join(lines if len(lines) <= 4 else [*lines[:2], f"…{lines[-1]}"])
 
 
 def add_legend(axes: Axes, lines: Mapping[str, Any]) -> None:
-    """Above the axes, in as many columns as fit. The figure grows by its height."""
+    """Add a legend above the axes, in as many columns as fit. The figure grows to make room."""
     if not lines:
         return
     names = [short(name, 44).split("\n") for name in lines]
@@ -211,7 +211,7 @@ def add_legend(axes: Axes, lines: Mapping[str, Any]) -> None:
 
 
 def rows_of(axes: Axes, names: Sequence[str]) -> float:
-    """Label a row for each name, the first at the top. Returns the inches that they need."""
+    """Label one row for each name, with the first at the top. Returns the height needed, in inches."""
     labels = list(map(short, names))
     axes.set_yticks(range(len(names)), labels)
     axes.set_ylim(len(names) - 0.4, -0.6)
@@ -220,7 +220,7 @@ def rows_of(axes: Axes, names: Sequence[str]) -> float:
 
 
 def draw_ratios(figure: Figure, panels: Panels, looks: Looks, label: str, most_across: int) -> None:
-    """A row for each policy, in the order of the first panel. It sets the figure's height."""
+    """Draw a row for each policy, in the order of the first panel, and set the figure's height."""
     names = list(dict.fromkeys(chain(*panels.values())))
     down = math.ceil(len(panels) / most_across)
     grid = figure.subplots(down, math.ceil(len(panels) / down), sharey=True, squeeze=False).ravel()
@@ -263,7 +263,7 @@ def line_style(number: int) -> dict[str, Any]:
 def plot_band(
     axes: Axes, x: Sequence[Any], estimates: Sequence[Estimate], number: int, label: str
 ) -> Any:
-    """A line with its interval shaded. Returns the line."""
+    """Draw a line with its interval shaded. Returns the line."""
     value, low, high = np.array(estimates, float).T
     style = line_style(number)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)

@@ -1,4 +1,4 @@
-"""A policy's episodes as a Minari data set. docs/offline.md is the reference."""
+"""Records a policy's episodes as a Minari data set. docs/offline.md is the reference."""
 
 import json
 import os
@@ -48,17 +48,29 @@ def record(
     progress: bool = False,
     **options: Any,
 ) -> "MinariDataset":
-    """Write a new data set, which is kept only if it replays in its recovered environment.
+    """Record the episodes of a policy as a new Minari data set.
+
+    The data set is kept only if its episodes replay exactly in the environment that Minari recovers
+    from it.
 
     Args:
         policy: anything that `make_policy` takes.
-        dataset_id: what `minari.load_dataset` takes; by default as in `cachegym/paper-oracle-v0`.
-        first_seed: episodes count up from it; by default through the training seeds.
-        env_id: by default the one on which `compare` judges policies with these options.
-        root: the folder of data sets; by default Minari's.
+        dataset_id: the id to give to `minari.load_dataset`. By default it is made from the scenario
+            and the policy, as in `cachegym/paper-oracle-v0`.
+        episodes: the number of episodes.
+        first_seed: the seed of the first episode. Later episodes count up from it. By default it is
+            the first training seed, so the episodes differ from those of an evaluation.
+        env_id: the id of the environment. By default it is the one on which `compare` evaluates
+            policies with these options.
+        root: the folder that holds data sets. By default it is Minari's folder.
         scores: whether to store the mean returns of `random` and `oracle` on the same seeds.
-        time_limit: seconds for each optimum; None for no limit.
-        options: those of `gym.make`.
+        time_limit: the seconds allowed for each optimum, or None for no limit.
+        allow_pickle: whether to load Stable-Baselines3 zips. Loading one can run any code.
+        progress: whether to show a progress bar on stderr.
+        **options: the options of `gym.make`.
+
+    Returns:
+        The new data set.
     """
     try:
         from cachegym.experiments.datasets import new_dataset
@@ -111,8 +123,11 @@ def record(
 
 
 def _posed(env_id: str | None, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The id and the options that are set. They name the scenario, as the ids' defaults differ."""
-    presets = without_presets(env_id)[1]  # which None undoes
+    """The environment's id, and the options that are set.
+
+    The options name the scenario, because different ids have different default scenarios.
+    """
+    presets = without_presets(env_id)[1]  # an option given as None turns its preset off
     options = {name: each for name, each in options.items() if each is not None or name in presets}
     if env_id is None:
         drawn = {name: value for name, value in options.items() if hasattr(Options, name)}
@@ -125,7 +140,7 @@ def _posed(env_id: str | None, options: dict[str, Any]) -> tuple[str, dict[str, 
 
 
 def _storable(options: dict[str, Any]) -> dict[str, Any]:
-    """The options as a data set gives them back in any folder. An `Instance` is stored apart."""
+    """The options as JSON values that work from any folder. An `Instance` is stored separately."""
     stored = {}
     for name, value in options.items():
         try:
@@ -140,7 +155,7 @@ def _storable(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, os.PathLike):  # `Inputs` has made those of files absolute
+    if isinstance(value, os.PathLike):  # `Inputs` has already made the paths of files absolute
         return os.path.normpath(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
@@ -151,7 +166,8 @@ def _warn_of_pitfalls(options: dict[str, Any]) -> None:
     if "trace" in options and "split" not in options:
         warnings.warn(
             "every seed draws on the whole trace, so an agent that learns from this data set has "
-            "seen what it is judged on; record with split train, and compare with split test",
+            "seen the requests that it is evaluated on; record with split train, and compare with "
+            "split test",
             stacklevel=3,
         )
     if ":" in (scenario := options.get("scenario", "")):

@@ -8,7 +8,7 @@ n seeds. If those values are θ₁, ..., θₙ, the variance of the statistic is
 and the 95% interval is the statistic ± t·√v, where t is Student's 97.5% quantile for n − 1 degrees
 of freedom. Training runs are a second source of variation, and are left out in the same way. With
 several sources the margin is √(Σ t²·v), and each source has its own t. This is Banerjee's interval
-for the Behrens-Fisher problem, which errs on the wide side.
+for the Behrens-Fisher problem, which tends to be wider than necessary.
 
 A p-value is the smallest α at which the 1 − α interval does not contain 0.
 
@@ -36,7 +36,13 @@ Scenarios = Sequence[tuple[ArrayLike, ArrayLike]]
 
 
 class Estimate(NamedTuple):
-    """A value with its 95% interval. One seed gives no interval, and both ends are then NaN."""
+    """A value with its 95% interval. One seed gives no interval, and both ends are then NaN.
+
+    Attributes:
+        value: the estimated value.
+        low: the lower end of the interval.
+        high: the upper end of the interval.
+    """
 
     value: float
     low: float
@@ -44,7 +50,7 @@ class Estimate(NamedTuple):
 
     @property
     def margin(self) -> float:
-        """The larger half of the interval."""
+        """The larger of the distances from the value to the two ends of the interval."""
         return max(self.high - self.value, self.value - self.low)
 
     def text(self) -> str:
@@ -59,9 +65,9 @@ class Difference(NamedTuple):
         value: the difference.
         low: the lower end of its 95% interval, which is not corrected for other comparisons.
         high: the upper end of that interval.
-        p_value: of the two-sided test that the true difference is 0, corrected by Holm's method
-            for all of the table's comparisons with the second policy. It is NaN if no test is
-            possible: there is one seed, or every seed gives exactly the same difference.
+        p_value: the p-value of the two-sided test that the true difference is 0. It is corrected by
+            Holm's method for all of the table's comparisons with the second policy. It is NaN if no
+            test is possible: there is one seed, or every seed gives the same nonzero difference.
         raw_p_value: the p-value before that correction.
     """
 
@@ -100,7 +106,7 @@ class _Jackknife(NamedTuple):
     def estimate(
         self, least: float = -math.inf, most: float = math.inf, scale: float = 0.0
     ) -> Estimate:
-        """The interval is cut at `least` and `most`, which the true value cannot pass."""
+        """The value with its interval. The interval is cut at `least` and `most`, the known limits."""
         value = self.value
         if (_SEEDS, 1) in self.left_out or not math.isfinite(value):
             return Estimate(value, math.nan, math.nan)
@@ -111,14 +117,14 @@ class _Jackknife(NamedTuple):
 
 
 def ratios(costs: ArrayLike, optima: ArrayLike) -> Floats:
-    """Cost over optimum. Where the optimum is 0, a cost of 0 gives 1 and any other gives inf."""
+    """Cost divided by optimum. If the optimum is 0, a cost of 0 gives 1 and any other cost gives inf."""
     costs, optima = np.asarray(costs, float), np.asarray(optima, float)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(costs == optima, 1.0, costs / optima)
 
 
 def ratio_of_totals(costs: ArrayLike, optima: ArrayLike) -> Estimate:
-    """The total cost over the total optimum. With several rows, it is the rows' geometric mean.
+    """The total cost divided by the total optimum. With several rows, it is the rows' geometric mean.
 
     The cost of several training runs is their mean.
     """
@@ -212,7 +218,7 @@ def _of_one_scenario(costs: ArrayLike, optima: ArrayLike) -> _Jackknife:
 def _sums_without_each(values: Floats) -> Floats:
     """Along the last axis, the sum of all the other values.
 
-    Subtracting each value from the total would lose the others where one is far larger.
+    Subtracting each value from the total would be inexact if one value is far larger than the rest.
     """
     sums = np.zeros(values.shape)
     sums[..., 1:] += values[..., :-1].cumsum(axis=-1)

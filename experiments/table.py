@@ -14,11 +14,11 @@ from cachegym.experiments.layout import TERMINAL, Column, Fitted, Layout, lines_
 
 _NUMERIC = re.compile(r"(inf|nan|<0\.|[-+\d.,e%±× \[\]])*")
 ORDINARY_SIZES = (1e-9, 1e15)
-"""Between these, no number is shown in scientific notation."""
+"""Numbers between these sizes are never shown in scientific notation."""
 
 
 class Table(NamedTuple):
-    """Headers and rows. The first `keys` columns say what a row is about."""
+    """Headers and rows. The first `keys` columns identify a row."""
 
     headers: list[str]
     rows: list[list[Any]]
@@ -34,7 +34,7 @@ class Table(NamedTuple):
         return [all(_NUMERIC.fullmatch(cell) for cell in column) for column in columns]
 
     def blocks(self, layout: Layout) -> list[list[Fitted]]:
-        """The table within a width, split if it must be."""
+        """The table fitted into a width, and split into blocks if necessary."""
         cells = self.cells()
         columns = [
             Column(shown(header), [row[place] for row in cells], is_numeric)
@@ -45,11 +45,11 @@ class Table(NamedTuple):
         return layout.blocks(columns, self.keys)
 
     def text(self) -> str:
-        """For a terminal of 80 columns, in which no number is ever broken."""
+        """The table for a terminal of 80 columns. A number is never broken across lines."""
         return "\n\n".join(map(_for_terminal, self.blocks(TERMINAL)))
 
     def markdown(self) -> str:
-        """A pipe table."""
+        """The table in Markdown, as a pipe table."""
         rows = [
             [("**{}**" if is_best(cell) else "{}").format(as_markdown(shown(cell))) for cell in row]
             for row in [self.headers, *self.rows]
@@ -57,11 +57,11 @@ class Table(NamedTuple):
         return self._tabulated(rows[0], rows[1:], "pipe") + "\n"
 
     def html(self) -> str:
-        """For a notebook."""
+        """The table in HTML, for a notebook."""
         return self._tabulated(self.headers, self.cells(), "html")
 
     def csv(self) -> str:
-        """With numbers in full."""
+        """The table as CSV, with numbers at full precision."""
         output = io.StringIO()
         writer = csv.writer(output, lineterminator="\n")
         writer.writerows(
@@ -77,7 +77,7 @@ class Table(NamedTuple):
 
 
 class Formatted(NamedTuple):
-    """A number as people see it: in a format, perhaps with ± a margin, and in bold if it is the best."""
+    """A number with its format. It may have a ± margin, and it is shown in bold if it is the best."""
 
     value: float
     form: str
@@ -121,7 +121,7 @@ def _for_terminal(block: list[Fitted]) -> str:
 
 
 def as_markdown(text: str) -> str:
-    """Text that Markdown shows as it is."""
+    """Escape text so that Markdown shows it unchanged."""
     if _NUMERIC.fullmatch(text) and "<" not in text:
         return text
     escaped = re.sub(r"([\\`*_\[\]|$~])", r"\\\1", text)

@@ -1,1 +1,1 @@
-"""Speed beside peers."""
+"""Benchmarks that compare cachegym's speed with that of similar tools."""

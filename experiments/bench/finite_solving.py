@@ -1,4 +1,4 @@
-"""How near the optimum of finite caches comes to its bound, and how its work grows."""
+"""For finite caches: the gap between the solver's solution and its bound, and how its time grows."""
 
 import itertools
 import math
@@ -68,7 +68,7 @@ def on_traces(data: Path | None) -> list[Row]:
 
 
 def large_instance(requests: int = 10**6, contents: int = 10**5) -> Row:
-    """In a process of its own, so that its peak memory can be read."""
+    """The gap on a large instance. It runs in a separate process, so that its peak memory can be read."""
     _compile()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         gap, elapsed, memory = pool.submit(_large_gap, requests, contents).result()
@@ -98,7 +98,7 @@ def _growth(name: str, sizes: dict[str, Any]) -> Row:
 
 
 def _bound(instance: Instance) -> float:
-    """A fixed number of steps, since `plan` stops early on an easy instance."""
+    """Compute the bound in a fixed number of steps, because `plan` stops early on an easy instance."""
     never, incumbent = Deadline(None), Incumbent(None, math.inf, 0.0)
     reduced = presolve(instance, request_costs(instance), never)
     ascend(CapacityRelaxation(reduced, never), incumbent, 200, never)
@@ -119,7 +119,7 @@ def _gap(instance: Instance, time_limit: float) -> tuple[float, float]:
 
 
 def _compile() -> None:
-    """On contents large enough to call for every stage."""
+    """Compile the solver, on contents that are large enough to need every stage."""
     small = make_instance(scenario="finite", requests=1_000, contents=50, origin_cost=200.0)
     plan(small.replace(sizes=np.arange(10.0, 60.0), capacity=70), None, "auto")
 

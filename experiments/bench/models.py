@@ -1,4 +1,4 @@
-"""`compare` on a Stable-Baselines3 model, beside asking it for one action at a time."""
+"""Times `compare` on a Stable-Baselines3 model, against asking the model for one action at a time."""
 
 import gymnasium
 
@@ -8,7 +8,7 @@ from cachegym.experiments.studies.defaults import DEFAULT_SEEDS
 
 
 def compared_model(seeds: int = DEFAULT_SEEDS, requests: int = 1_000) -> Row:
-    """An untrained PPO model on `paper`. Only `compare` also finds the optima and the intervals."""
+    """Time an untrained PPO model on the `paper` scenario. `compare` also finds optima and intervals."""
     work = f"compare on a PPO model, {seeds} seeds"
     try:
         from stable_baselines3 import PPO

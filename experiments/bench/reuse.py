@@ -16,7 +16,7 @@ _POLICIES = {
 
 
 def second_comparisons(seeds: int = 3) -> list[Row]:
-    """A row for each suite. It meets its target only if every number equals that without the store."""
+    """A row for each suite. It meets its target only if all numbers are the same as without the store."""
     return [_second_comparison(suite, seeds) for suite in _POLICIES]
 
 
@@ -29,7 +29,7 @@ def _second_comparison(suite: str, seeds: int) -> Row:
 
     with tempfile.TemporaryDirectory() as folder, using_store(folder):
         compare(first, seeds, suite=suite)  # this also compiles the solver
-        timed()  # and this the policies
+        timed()  # this compiles the policies
         reused, fast = timed()
     with using_store(OFF):
         solved, slow = timed()
@@ -37,4 +37,4 @@ def _second_comparison(suite: str, seeds: int) -> Row:
     row = at_least(work, duration(fast), "solving again", duration(slow), slow / fast, 10)
     if reused.to_dict() == solved.to_dict():
         return row
-    return row._replace(measured=f"{row.measured}, with other numbers", met=False)
+    return row._replace(measured=f"{row.measured}, with different numbers", met=False)

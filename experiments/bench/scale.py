@@ -1,4 +1,4 @@
-"""Large problems, each in a process of its own so that its peak memory can be read."""
+"""Benchmarks on large problems. Each runs in a separate process, so that its peak memory can be read."""
 
 import multiprocessing
 import sys
@@ -21,7 +21,10 @@ from cachegym.experiments.studies.study import Study
 
 
 def large_instance(requests: int = 10**7, contents: int = 10**6) -> list[Row]:
-    """Drawing an instance, `potential` and a proven optimum; then the same on a tenth of each size."""
+    """Time drawing an instance, running `potential` and proving the optimum.
+
+    This is then repeated with a tenth of the requests, and with a tenth of the contents.
+    """
     _draw_run_and_solve(20_000, 20)  # fills the compile cache
     time, memory = _apart(_draw_run_and_solve, requests, contents)
     work = f"potential and optimum: {requests:,} requests, {contents:,} contents, 100 stations"
@@ -45,7 +48,7 @@ def large_csv(rows: int = 10**7) -> Row:
 
 
 def sampled_log(requests: int = 10**8) -> list[Row]:
-    """Loading 1% of the contents of a compressed CSV file; then of one a tenth as long."""
+    """Time loading 1% of the contents of a compressed CSV file, and then of a file a tenth as long."""
     measured = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "trace.csv.zst")
@@ -142,7 +145,7 @@ def _measured(work: Callable[..., object], *arguments: Any) -> tuple[float, int 
 
 
 def peak_memory() -> int | None:
-    """In bytes, where the system tells it."""
+    """The peak memory of this process in bytes, or None if the system does not report it."""
     try:
         import resource
     except ImportError:  # Windows
@@ -174,7 +177,7 @@ def _write_csv(path: Path, rows: int) -> None:
 
 
 def _write_compressed_log(path: Path, requests: int) -> None:
-    """Rows of about 45 bytes. At full size, both they and the contents are past the limits."""
+    """Write rows of about 45 bytes. At full size, both the rows and the contents exceed the limits."""
     rng, step = np.random.default_rng(0), 10**6
     with zstandard.open(path, "wb", zstandard.ZstdCompressor(level=1)) as file:
         for start in range(0, requests, step):

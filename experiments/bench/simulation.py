@@ -1,4 +1,4 @@
-"""Stepping and replay, beside CartPole and libCacheSim."""
+"""The speed of stepping and replay, compared with CartPole and libCacheSim."""
 
 import math
 import tempfile
@@ -53,7 +53,7 @@ def replay(requests: int = 1_000_000) -> Row:
 
 
 def finite_replay(requests: int = 1_000_000) -> Row:
-    """The same requests through our LRU and through libCacheSim's, which must miss as often."""
+    """Replay the same requests in our LRU and in libCacheSim's. Both must have the same miss ratio."""
     options = {"stations": 1, "contents": requests // 10, "capacity": requests // 100}
     return _beside_lru(
         "lru", make_instance(scenario="finite", requests=requests, **options), options["capacity"]

@@ -1,4 +1,4 @@
-"""The slotted problem: how near its optimum comes to the bound, how work grows, and stepping."""
+"""For time slots: the gap between the solution and its bound, how time grows, and stepping speed."""
 
 import itertools
 import math
@@ -75,7 +75,10 @@ def on_traces(data: Path | None) -> list[Row]:
 
 
 def large_instance(requests: int = 10**6) -> Row:
-    """With a tenth as many contents and 1,000 slots, in a process whose peak memory can be read."""
+    """The gap on a large instance, with a tenth as many contents as requests and 1,000 slots.
+
+    It runs in a separate process, so that its peak memory can be read.
+    """
     _compile()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         gap, elapsed, memory = pool.submit(_large_gap, requests).result()
@@ -109,7 +112,7 @@ def _sized(requests: int, contents: int, slots: int, capacity: int = 20) -> Inst
 
 
 def _bound(instance: Instance) -> None:
-    """A fixed number of steps, since `solve` stops early on an easy instance."""
+    """Compute the bound in a fixed number of steps, because `solve` stops early on an easy instance."""
     never = Deadline(None)
     relaxation = SlotRelaxation(presolve(instance, requests_of(instance, 0), never), never)
     ascend(relaxation, Incumbent(None, math.inf, 0.0), 100, never)
@@ -120,12 +123,12 @@ def _large_gap(requests: int) -> tuple[float, float, int | None]:
 
 
 def _gap(instance: Instance, warmup: int | str = 0) -> tuple[float, float]:
-    """The gap of what the step rule charges for the schedule, and the CPU seconds of `solve`."""
+    """The gap between the solution's cost and its lower bound, and the CPU seconds of `solve`."""
     start = time.process_time()
     best = solve(instance, warmup=warmup)
     return best.cost / best.lower_bound - 1, time.process_time() - start
 
 
 def _compile() -> None:
-    """With a gap wide enough that the policies are tried too."""
+    """Compile the solver, on an instance whose gap is so wide that the solver also tries the policies."""
     _gap(make_instance(scenario="slots-cells", requests=2_000))

@@ -1,4 +1,4 @@
-"""The oracle beside the paper's whole program on SCIP."""
+"""The speed of the oracle, compared with solving the article's whole integer program in SCIP."""
 
 import csv
 import math
@@ -15,12 +15,12 @@ _FILES = ("capa.txt", "capb.txt", "capc.txt", "MO1", "MO2", "MO3", "MO4", "MO5")
 
 
 def on_scenario(work: str, seeds: int, target: float, **options: Any) -> Row:
-    """The mean time over some seeds."""
+    """The mean time of `solve` over some seeds."""
     return _beside_ilp(work, [make_instance(seed, **options) for seed in range(seeds)], target)
 
 
 def on_benchmarks(data: Path | None) -> Row:
-    """The mean time over the facility-location files, whose published optima must come out."""
+    """The mean time on the facility-location files. The results must equal the published optima."""
     work = "solve on capa-c, MO1-5"
     if data is None:
         return skipped(work, "needs --data")

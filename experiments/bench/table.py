@@ -52,7 +52,7 @@ def measure(name: str, data: Path | None) -> list[Row]:
 
 
 def table_of(rows: list[Row]) -> Table:
-    """The rows for people."""
+    """The rows as a table for people to read."""
     cells = [
         [*row[:4], _times(row.ratio), row.target, {True: "yes", False: "NO", None: ""}[row.met]]
         for row in rows

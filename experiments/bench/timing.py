@@ -28,7 +28,10 @@ def seconds(work: Work) -> float:
 
 
 def race(ours: Work, theirs: Work, *, rounds: int) -> tuple[float, float]:
-    """Median seconds of each, taken in turns so that both meet the same noise, after a call to warm up."""
+    """The median seconds of each call, after one call to warm up.
+
+    The two are timed in turns, so that both are affected by the same noise.
+    """
     ours(), theirs()
     times = [(seconds(ours), seconds(theirs)) for _ in range(rounds)]
     return statistics.median(pair[0] for pair in times), statistics.median(
@@ -61,11 +64,11 @@ def skipped(work: str, reason: str) -> Row:
 
 
 def rate(count: int, duration: float) -> str:
-    """As in `3.4M/s`."""
+    """A rate as text, such as `3.4M/s`."""
     value = count / duration
     return f"{value / 1e6:.1f}M/s" if value >= 1e6 else f"{value / 1e3:.0f}k/s"
 
 
 def duration(value: float) -> str:
-    """As in `0.31 ms`."""
+    """Seconds as text, such as `0.31 ms`."""
     return f"{value:.3g} s" if value >= 1 else f"{value * 1e3:.3g} ms"

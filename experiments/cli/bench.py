@@ -1,4 +1,4 @@
-"""bench."""
+"""The command `bench`."""
 
 from pathlib import Path
 
@@ -21,7 +21,8 @@ ROWS = (
     "--only",
     type=click.Choice(ROWS),
     multiple=True,
-    help="Measure this row; repeatable. By default, all but the last ten, which take minutes each.",
+    help="Measure only this row. The flag can be repeated. By default, all rows are measured except the "
+    "last ten, which take minutes each.",
 )
 @click.option(
     "--data",
@@ -31,7 +32,7 @@ ROWS = (
 )
 @json_flag
 def bench(only: tuple[str, ...], data: Path | None, as_json: bool) -> None:
-    """Measure speed beside peers, in one run."""
+    """Compare cachegym's speed with similar tools, in one run."""
     from cachegym.experiments.bench.table import measure, table_of
     from cachegym.experiments.studies.optima import OFF, using_store
 

@@ -1,4 +1,4 @@
-"""solve and list."""
+"""The commands `solve` and `list`."""
 
 from pathlib import Path
 from typing import Any
@@ -109,7 +109,8 @@ def list_names(as_json: bool) -> None:
         for name, entry in toolkit.policies.items()
     ]
     if as_json:
-        # The first two keys keep to the paper's problem, so that any of their policies suits any scenario.
+        # The keys `scenarios` and `policies` list only the paper's problem, so that each of those
+        # policies can run on each of those scenarios.
         document: dict[str, Any] = {"format": 1}
         for problem in TOOLKITS:
             prefix = f"{problem}_" if REGISTERED[problem].posed_by else ""

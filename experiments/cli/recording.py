@@ -1,4 +1,4 @@
-"""record."""
+"""The command `record`."""
 
 import sys
 from pathlib import Path
@@ -37,13 +37,13 @@ from cachegym.registration import ENV_IDS
     "--first-seed",
     type=click.IntRange(0),
     default=FIRST_TRAINING_SEED,
-    help="Episodes count up from this seed. compare judges on those from 0.",
+    help="Episodes count up from this seed. compare evaluates on seeds from 0.",
 )
 @click.option(
     "--env",
     "env_id",
     type=click.Choice(ENV_IDS),
-    help="[default: the one that compare judges on]",
+    help="[default: the one that compare evaluates on]",
 )
 @click.option(
     "--candidates",
@@ -51,7 +51,9 @@ from cachegym.registration import ENV_IDS
     help="How many copies, contents or stations an action chooses among.  [default: the id's]",
 )
 @click.option(
-    "--action", type=click.Choice(["scores", "swap"]), help="In time slots.  [default: scores]"
+    "--action",
+    type=click.Choice(["scores", "swap"]),
+    help="The kind of action in time slots.  [default: scores]",
 )
 @click.option("--reward", type=click.Choice(["cost", "hindsight"]), help="[default: the id's]")
 @click.option("--observation", type=click.Choice(["flat", "graph"]), help="[default: flat]")

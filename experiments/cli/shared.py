@@ -28,12 +28,12 @@ seed_flag = click.option("--seed", type=click.IntRange(0), default=0, help="The 
 warmup_flag = click.option(
     "--warmup",
     metavar="N",
-    help="The first requests, as in 2000 or 25%, which are played but neither counted nor paid for.",
+    help="The number (2000) or share (25%) of first requests that are served but not counted or paid for.",
 )
 pickle_flag = click.option(
     "--allow-pickle",
     is_flag=True,
-    help="Load Stable-Baselines3 .zip models, which can run any code.",
+    help="Load Stable-Baselines3 .zip models. Loading one can run any code.",
 )
 
 
@@ -75,7 +75,7 @@ def _flag(name: str) -> str:
 
 
 def _gathered(_: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> Any:
-    """One value stays plain text, as a study stores it."""
+    """Combine the values of a repeated flag. A single value stays plain text, as a study stores it."""
     if flag.name == "trace" and len(values) > 1:
         return list(values)
     return ",".join(values) if values else None
@@ -138,12 +138,12 @@ def print_json(document: Any) -> None:
 
 
 def say(message: str) -> None:
-    """Print beside the result, on stderr."""
+    """Print a message on stderr, so that it does not mix with the result."""
     click.echo(message, err=True)
 
 
 def with_file(options: dict[str, Any], name: str, file: object) -> dict[str, Any]:
-    """The options, with a command's FILE as one of them."""
+    """The options, with the command's FILE as the option `name`."""
     if options[name] is not None:
         raise InputError(f"give FILE or --{name}, not both")
     return {**options, name: file}

@@ -1,4 +1,4 @@
-"""compare, sweep, report and reproduce."""
+"""The commands `compare`, `sweep`, `report` and `reproduce`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -50,18 +50,19 @@ _baseline_flag = click.option(
     type=click.Choice(list(SUITES)),
     is_flag=False,
     flag_value=next(iter(SUITES)),
-    help="Compare on all the scenarios of a suite; alone, it means the paper's.",
+    help="Compare on all the scenarios of a suite. With no value, the suite is paper.",
 )
 @warmup_flag
 @click.option(
     "--anytime",
     is_flag=True,
-    help="Average the ratios at unannounced stops, from 1/16 of the requests to all.",
+    help="Average the ratios at stops that policies are not told of, from 1/16 to all of the requests.",
 )
 @click.option(
     "--stops",
     type=int,
-    help="How many; each earlier one halves the requests. It implies --anytime.  [default: 5]",
+    help="The number of stops. Each has twice the requests of the one before. It turns on --anytime.  "
+    "[default: 5]",
 )
 @click.option(
     "--time-limit",
@@ -123,7 +124,7 @@ def compare(
     "--out",
     type=FOLDER,
     required=True,
-    help="The study's folder; a second start goes on where it stopped.",
+    help="The study's folder. Running the command again continues where it stopped.",
 )
 @worker_flags
 @pickle_flag
@@ -151,11 +152,11 @@ def sweep(study_file: Path, out: Path, jobs: int, scheduler: str | None, allow_p
     help="Show only these policies, in this order. NEW=stored renames one.",
 )
 @_baseline_flag
-@click.option("--all-figures", is_flag=True, help="Draw every chart of a large grid too.")
+@click.option("--all-figures", is_flag=True, help="Draw every chart, even if the grid is large.")
 def report(
     folder: Path, policies: tuple[str, ...], baseline: str | None, all_figures: bool
 ) -> None:
-    """Write a study's HTML report, and its tables and figures for a paper."""
+    """Write a study's HTML report, and its tables and figures for publication."""
     from cachegym.experiments.report.selection import selected
     from cachegym.experiments.studies.results import Results
 
@@ -173,7 +174,7 @@ def report(
 @click.option("--seed", type=click.IntRange(0), default=0, help="The first seed.")
 @worker_flags
 def reproduce(out: Path, quick: bool, seed: int, jobs: int, scheduler: str | None) -> None:
-    """Redo the paper's Figures 3 to 11, and check its claims."""
+    """Reproduce Figures 3 to 11 of Gharaibeh et al.'s article, and check its claims."""
     from cachegym.experiments.paper.reproduction import reproduce_paper
 
     show(reproduce_paper(out, quick, seed, jobs=jobs, scheduler=scheduler))

@@ -45,7 +45,7 @@ _CURVES = {
 
 
 def suite_charts(suite: SuiteTable, looks: Looks) -> Iterator[Chart]:
-    """The ratios on each scenario with their mean, and with `anytime` the mean at each stop."""
+    """A chart of the ratios on each scenario and their mean. `anytime` adds one of the mean at each stop."""
     tables = list(suite.scenarios.values())
     yield Chart("suite", "Ratio on each scenario", partial(_ratios, suite.panels(), tables, looks))
     if tables[0].anytime:
@@ -53,12 +53,15 @@ def suite_charts(suite: SuiteTable, looks: Looks) -> Iterator[Chart]:
 
 
 def ratio_chart(table: Comparison, looks: Looks) -> Chart:
-    """That of a study with one point."""
+    """The chart of ratios for a study with one grid point."""
     return Chart("ratio", "Ratio", partial(_ratios, table.panels(), [table], looks))
 
 
 def detail_charts(point: dict[str, Any], table: Comparison, looks: Looks) -> Iterator[Chart]:
-    """Who served the requests and what was paid for, where that has parts; and the curves over time."""
+    """The charts of who served the requests, of what was paid for, and of the curves over time.
+
+    The first two are left out if they would have only one part.
+    """
     rows = table.ranked()
     shares = {
         METRICS[each].heading: [100 * row.measures[each] for row in rows]
@@ -104,7 +107,7 @@ def _over_time(table: Comparison, curve: _Curve, looks: Looks, figure: Figure) -
             shares = (100 * served / served[:, -1:]).mean(axis=0)
         points = {0.0: 0.0} if curve.starts_at_zero else {}
         points |= dict(zip(shares.tolist(), values.tolist(), strict=True))
-        # Markers at staggered places show each of two lines that coincide.
+        # Each line has its markers at different places, so that two equal lines can both be seen.
         step = max(len(points) // 5, 1)
         marks = slice((1 + 3 * place) % step, None, step)
         (lines[name],) = axes.plot(

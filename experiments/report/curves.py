@@ -19,12 +19,12 @@ from cachegym.experiments.tables.rows import HIT_RATIOS, informative_metrics
 from cachegym.experiments.tables.sweep import along, point_label, varying
 
 Series = Mapping[str, Sequence[Estimate | None]]
-"""By policy, an estimate for each place on the axis."""
+"""For each policy, an estimate for each position on the axis."""
 Measure = Callable[[Comparison, str], Estimate]
 
-_AXIS_POINTS, _DIGIT_POINTS = 205, 4.2  # about the axis's length, and a tick label's character
-_MOST_FRACTIONS = 7  # of more stops, every second one is labelled
-_LOG_COSTS_ABOVE = 30  # the largest over the smallest
+_AXIS_POINTS, _DIGIT_POINTS = 205, 4.2  # the rough length of the axis, and of one character
+_MOST_FRACTIONS = 7  # with more stops than this, every second stop is labelled
+_LOG_COSTS_ABOVE = 30  # the largest cost divided by the smallest
 
 
 def sweep_charts(points: Points, looks: Looks) -> Iterator[Chart]:
@@ -54,7 +54,7 @@ def sweep_charts(points: Points, looks: Looks) -> Iterator[Chart]:
 
 
 def anytime_chart(name: str, caption: str, tables: list[Comparison], looks: Looks) -> Chart:
-    """Each policy's ratio when it is stopped early; of several comparisons, the geometric mean."""
+    """A chart of each policy's ratio when it is stopped early. Several tables give the geometric mean."""
 
     def draw(figure: Figure) -> Table:
         names = [each for each in tables[0].costs if all(each in table.costs for table in tables)]
@@ -87,7 +87,7 @@ def anytime_chart(name: str, caption: str, tables: list[Comparison], looks: Look
 
 
 def ratio_title(tables: Sequence[Comparison]) -> str:
-    """What an axis of ratios shows."""
+    """The label of an axis of ratios."""
     return f"cost / {'optimum' if all(table.optimal for table in tables) else 'lower bound'}"
 
 
@@ -153,7 +153,7 @@ def _places(values: list[Any]) -> list[float] | None:
 def _plot(
     axes: Axes, places: Sequence[float], series: Series, looks: Looks, is_ordered: bool = True
 ) -> None:
-    """Markers with error bars. No line joins what has no order; its policies stand side by side."""
+    """Draw markers with error bars. If the values have no order, markers are side by side, with no line."""
     lines = {}
     for number, (name, estimates) in enumerate(series.items()):
         found = [
@@ -174,7 +174,7 @@ def _plot(
 
 
 def _spread_out(axes: Axes, places: list[float]) -> str:
-    """Make the axis logarithmic if that spaces the values much more evenly. Returns words for it."""
+    """Make the axis logarithmic if that spaces the values much more evenly. Returns a label suffix."""
 
     def closest(positions: Any) -> float:
         return float(np.diff(positions).min() / np.ptp(positions))
@@ -193,7 +193,7 @@ def _spread_out(axes: Axes, places: list[float]) -> str:
 
 
 def _ticks(axes: Axes, places: Sequence[float], labels: list[str]) -> None:
-    """A tick at every place, with the labels that have room. The last always has."""
+    """Put a tick at every place, and keep the labels that fit. The last label is always kept."""
     scaled = axes.xaxis.get_transform().transform(np.array(places, float))
     centres = 0.9 * _AXIS_POINTS * (scaled - scaled[0]) / (np.ptp(scaled) or 1)
     edge = math.inf

@@ -17,12 +17,12 @@ from cachegym.support.errors import InputError
 from cachegym.support.files import read_json, replacing, write_atomically
 
 WRITTEN_FILE = ".written.json"
-"""The hashes of the files that a report wrote, which alone a later one may replace or remove."""
+"""The file with the hashes of the files that a report wrote. A later report may change only those."""
 _LONGEST_NAME = 100
 
 
 class Chart(NamedTuple):
-    """`name` is that of its files. `draw` fills a figure, sets its height, and returns its data."""
+    """`name` is the base name of the files. `draw` draws the figure, sets its height and returns its data."""
 
     name: str
     caption: str
@@ -30,13 +30,16 @@ class Chart(NamedTuple):
 
 
 def file_name(subject: str, point: Mapping[str, Any]) -> str:
-    """As in `ratio_by_capacity_zipf_0p8`: safe in any file system and in LaTeX, and one for each point."""
+    """A different file name for each point, as in `ratio_by_capacity_zipf_0p8`.
+
+    It is safe in any file system and in LaTeX.
+    """
     name = "_".join([subject, *(f"{option}_{_word(value)}" for option, value in point.items())])
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 9]}_{_hash(name)[:8]}"
 
 
 def write_figures(charts: Iterable[Chart], folder: Path) -> dict[str, str]:
-    """Write the charts' files. Returns each chart by name, as the address of an SVG image."""
+    """Write the charts' files. Returns each chart as a data URL of an SVG image, by the chart's name."""
     files, images, lacking = dict[str, bytes](), {}, False
     for chart in charts:
         drawn = rendered(chart.draw, (COLUMN_INCHES, 2.2), ("pdf", "png", "svg"))
@@ -55,7 +58,10 @@ def write_figures(charts: Iterable[Chart], folder: Path) -> dict[str, str]:
 
 
 def _replace_own_files(folder: Path, files: dict[str, bytes]) -> None:
-    """Write these, and remove an earlier report's others. A file that the user made or changed stays."""
+    """Write these files, and remove an earlier report's other files. Files that the user changed stay.
+
+    Files that the user made stay too.
+    """
     written = _written(folder)
     new = {name: _hash(content) for name, content in files.items()}
     present = {
@@ -68,7 +74,8 @@ def _replace_own_files(folder: Path, files: dict[str, bytes]) -> None:
         for name, digest in present.items()
         if digest in written.get(name, ()) or digest == new.get(name)
     }
-    # Both versions are recorded first, so that after a crash neither passes for the user's.
+    # The old and the new hashes are recorded first. After a crash, neither version of a file is then
+    # mistaken for the user's.
     both = {name: [each[name] for each in (own, new) if name in each] for name in own | new}
     write_atomically(folder / WRITTEN_FILE, json.dumps(both, indent=1) + "\n")
     for name in own.keys() - new.keys():
@@ -96,7 +103,10 @@ def _written(folder: Path) -> dict[str, list[str]]:
 
 
 def _word(value: Any) -> str:
-    """A plain number, percentage or lower-case word as it is. Anything else gains a hash."""
+    """A value for a file name.
+
+    A plain number, percentage or lower-case word needs no hash; others get one.
+    """
     text = shown(value)
     if re.fullmatch(r"[0-9.]+%|[a-z][a-z0-9-]*" if isinstance(value, str) else r"[0-9.]+", text):
         return text.replace(".", "p").replace("%", "pct")

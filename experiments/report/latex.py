@@ -1,4 +1,4 @@
-"""Tables as LaTeX that needs no package and fits one column of an IEEE paper."""
+"""Tables as LaTeX that needs no package and fits one column of an IEEE article."""
 
 import functools
 import re
@@ -19,12 +19,15 @@ from cachegym.experiments.table import Table, is_best, shown
 
 _SIZE, _GAP = 8, 6  # points: \footnotesize in IEEEtran, and twice \tabcolsep
 _SPARE = 2  # points, for kerning
-_MOST_LINES = 55  # of about 10 pt, so that a tabular is lower than a page
+_MOST_LINES = 55  # lines of about 10 pt, so that a tabular fits on a page
 _VALUE_AND_MARGIN = re.compile(r"([-+\d.,e%]+) (±[-+\d.,e%]+)")
 
 
 def latex(tables: Mapping[str, Table], notes: Sequence[str]) -> str:
-    """Tables by their titles, each as one `tabular` or several. The notes become comments."""
+    """LaTeX for tables that are given by their titles. The notes become comments.
+
+    Each table becomes one `tabular` or several.
+    """
     layout = Layout(COLUMN_POINTS - _SPARE, _GAP, _points)
     tabulars = [
         each
@@ -44,7 +47,7 @@ def latex(tables: Mapping[str, Table], notes: Sequence[str]) -> str:
 
 
 def _blocks(table: Table, layout: Layout) -> list[list[Fitted]]:
-    """The table in as few blocks as fit. Where that saves a block, each ± goes below its value."""
+    """Split the table into the fewest blocks. Each ± goes below its value if that saves a block."""
     inline = table.blocks(layout)
     if len(inline) == 1:
         return inline
@@ -107,7 +110,7 @@ def _number(text: str, bold: bool) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def _points(text: str) -> float:
-    """The width in Times. A character that it lacks counts as a square."""
+    """The width of the text in the Times font, in points. Characters that Times lacks are estimated."""
     widths = _character_widths()
     dashes = 450 * text.startswith("-") + 170 * text.count("%-")  # they are longer than hyphens
     thin_spaces = 180 * text.count(" ±")
@@ -124,7 +127,7 @@ def _other_width(character: str) -> int:
 
 @functools.cache
 def _character_widths() -> dict[str, int]:
-    """In thousandths of the size: Adobe's metrics, and more for what is bold or set as mathematics."""
+    """Widths in thousandths of the font size, from Adobe's metrics. Bold and mathematical signs are wider."""
     file = Path(matplotlib.get_data_path(), "fonts", "pdfcorefonts", "Times-Roman.afm")
     found = re.findall(r"(?m)^C (\d+) ; WX (\d+)", file.read_text(encoding="latin-1"))
     widths = {chr(int(code)): int(width) for code, width in found if int(code) < 128}

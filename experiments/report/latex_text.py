@@ -1,4 +1,4 @@
-"""Any text as LaTeX source that compiles with no package, and shows that text where it can."""
+"""Turns any text into LaTeX source that needs no package, and that shows the text where possible."""
 
 import re
 import unicodedata
@@ -46,7 +46,7 @@ pdfLaTeX if the document supports it. Otherwise it prints the code point, as in 
 
 
 def escaped(text: str) -> str:
-    """The source for a text. It may need `DEFINITION`, which `needs_definition` tells."""
+    """The LaTeX source for a text. `needs_definition` tells whether it needs `DEFINITION`."""
     source = "".join(map(_character, unicodedata.normalize("NFC", text)))
     return re.sub("-(?=-)", "-{}", source)
 

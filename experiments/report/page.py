@@ -27,12 +27,13 @@ from cachegym.support.version import __version__
 
 REPORT_FILE = "report.html"
 _NO_BASELINE = "There are no paired differences, because no policy is the baseline; see --baseline."
-# A chart takes about a third of a second, so a large grid has only so many. Set by hand.
+# A chart takes about a third of a second to draw, so a large grid gets a limited number of charts. These
+# limits were set by hand.
 _MOST_ALONG_GRID, _MOST_ANYTIME, _MOST_POINTS_IN_DETAIL = 24, 24, 6
 
 
 class _Charts(NamedTuple):
-    """Those of the whole study, those of each point, and how many more there could be."""
+    """The charts of the whole study, the charts of each point, and how many charts were left out."""
 
     overview: list[Chart]
     by_point: list[list[Chart]]
@@ -85,7 +86,7 @@ def write_report(results: Results, folder: Path, all_figures: bool = False) -> P
 
 
 def _verdicts(points: Points, suite: SuiteTable | None) -> dict[str, list[str]]:
-    """What the paired differences show and how they were tested, by the name of their table."""
+    """Sentences on the results of the paired tests and on their method, by the name of their table."""
     tables = [table for _, table in points]
     if not any(table.baseline for table in tables):
         return {"paired": [_NO_BASELINE]}
@@ -108,7 +109,7 @@ def _write_tables(
     notes: list[str],
     verdicts: dict[str, list[str]],
 ) -> None:
-    """Each table for people carries all the notes. For the CSV files they are in notes.csv."""
+    """Write the tables. Each Markdown and LaTeX file has all the notes. For CSV they are in notes.csv."""
     for name, table in (data | {"notes": Table(["note"], [[each] for each in notes])}).items():
         write_atomically(folder / f"{name}.csv", table.csv())
     if (
@@ -124,7 +125,7 @@ def _write_tables(
 
 def _charts(points: Points, suite: SuiteTable | None, looks: Looks, in_full: bool) -> _Charts:
     overview, options = list(sweep_charts(points, looks)), varying(points)
-    if suite:  # it has its own chart of ratios, and its scenarios' costs have nothing in common
+    if suite:  # a suite has its own chart of ratios, and its scenarios' costs are not comparable
         hit_ratios = [chart for chart in overview if "hit_ratio" in chart.name]
         overview = [*suite_charts(suite, looks), *hit_ratios]
     by_point, possible = [], len(overview)

@@ -1,6 +1,6 @@
 """The report's tables as people read them, on the page, in Markdown and in LaTeX.
 
-They leave out what says nothing. A sweep has a table for each quantity, with the policies against
+They leave out uninformative columns. A sweep has a table for each quantity, with the policies against
 the swept values.
 """
 
@@ -27,14 +27,14 @@ from cachegym.experiments.tables.sweep import along, point_label, varying
 Titled = dict[str, Table]
 """Tables by their titles."""
 Cells = dict[str, Any]
-"""By policy."""
+"""The cells of one column, by policy."""
 
 ONLINE = "online"
 BOLD_LEGEND = (
-    "Bold: the best policy that does not see future requests, and any that tie as printed."
+    "Bold: the best policy that does not see future requests, and any with the same printed value."
 )
 _WITHOUT_FUTURE = (ONLINE, "horizon", "trained")
-_MOST_ACROSS = 8  # swept values; more go down the page, if the policies are fewer
+_MOST_ACROSS = 8  # swept values; with more, and fewer policies, the table is transposed
 _HIGHER_IS_BETTER = ("hit_ratio", "byte_hit_ratio")
 
 
@@ -42,9 +42,10 @@ class Quantity(NamedTuple):
     """A column of one point's table.
 
     Attributes:
-        cell: gives a policy's cell, or None if it has none.
-        best: min or max, if the best is set in bold.
-        is_swept: whether a sweep has a table of it.
+        heading: the column's heading.
+        cell: a function that gives a policy's cell, or None if the policy has no cell.
+        best: `min` or `max`, to choose the cell that is shown in bold. With None, no cell is bold.
+        is_swept: whether a sweep has a table of this quantity.
     """
 
     heading: str
@@ -54,7 +55,7 @@ class Quantity(NamedTuple):
 
 
 def printed_tables(points: Points) -> dict[str, Titled]:
-    """By the name of their file."""
+    """The tables for people to read, by the name of their file."""
     tables = [table for _, table in points]
     files = {
         "leaderboard": _leaderboard(tables),
@@ -69,7 +70,7 @@ def printed_tables(points: Points) -> dict[str, Titled]:
 
 
 def printed_suite(suite: SuiteTable) -> Titled:
-    """The policies against the scenarios, with the mean first."""
+    """A table of the policies against the scenarios, with the mean first, and a table of differences."""
     tables = list(suite.scenarios.values())
     names = suite.labels()
     columns = {MEAN: {name: tables[0].cell(suite.means[name]) for name in names}}
@@ -144,7 +145,7 @@ def _paired(tables: list[Comparison]) -> list[Quantity]:
 
 
 def _cost_split(tables: list[Comparison]) -> list[Quantity]:
-    """Where copies are free, only what fetching costs is left."""
+    """The columns that split the cost. If copies are free, the caching columns are left out."""
 
     def part(heading: str, field: str, form: str, is_swept: bool = False) -> Quantity:
         def cell(table: Comparison, name: str) -> Formatted:
@@ -184,7 +185,7 @@ def _cells(quantity: Quantity, table: Comparison) -> Cells:
 
 
 def _marked(cells: Cells, best: Callable[..., Any] | None, known: Mapping[str, str]) -> Cells:
-    """The cells, with the best of those that do not see the future in bold, and any that print the same."""
+    """Mark in bold the best cell of the policies that do not see the future, and any that print the same."""
     fair = {name: cell for name, cell in cells.items() if known.get(name) in _WITHOUT_FUTURE}
     if best is None or not fair:
         return cells
@@ -196,7 +197,7 @@ def _marked(cells: Cells, best: Callable[..., Any] | None, known: Mapping[str, s
 
 
 def _labels(known: Mapping[str, str]) -> dict[str, str]:
-    """Where a table has no column for `knows`, a policy that is not online says what it knows."""
+    """Labels for a table with no `knows` column. If a policy is not online, its label says what it knows."""
     return {name: name if each == ONLINE else f"{name} ({each})" for name, each in known.items()}
 
 
@@ -212,7 +213,7 @@ def _is_constant(cells: list[Any]) -> bool:
 
 
 def _at_one_point(table: Comparison, quantities: list[Quantity]) -> Titled:
-    """A column in which all the policies agree goes into the title, unless it is the first."""
+    """The table of one point. A column with the same value in every row moves to the title, unless first."""
     known = {row.name: row.knows for row in table}
     columns = {each.heading: _marked(_cells(each, table), each.best, known) for each in quantities}
     if not (first := next(iter(columns.values()), None)):
@@ -245,7 +246,10 @@ def _across_points(points: Points, quantities: list[Quantity]) -> Titled:
 
 
 def _transposed(title: str, option: str, table: Table) -> Titled:
-    """A column for each policy. One that never changes goes into the title, unless none does."""
+    """Give each policy a column.
+
+    A policy with a constant value moves to the title, unless all are constant.
+    """
     constant = [row for row in table.rows if _is_constant(row[1:])]
     if len(constant) == len(table.rows):
         constant = []

@@ -11,7 +11,7 @@ from cachegym.support.errors import InputError
 
 
 def selected(results: Results, policies: Any, baseline: str | None) -> Results:
-    """The results as a report shall show them.
+    """The results with the policies and the baseline that a report should show.
 
     Args:
         results: a stored study.

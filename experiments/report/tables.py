@@ -1,4 +1,4 @@
-"""The report's tables for programs, as CSV. A column that a release wrote stays, even if constant."""
+"""The report's tables for programs, as CSV. A column from an earlier release stays, even if constant."""
 
 import math
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _RELEASED_METRICS = (
 
 
 class Split(NamedTuple):
-    """A policy's mean costs, the share that went on caching, and the copies held at the end."""
+    """A policy's mean costs, the share of the cost paid for caching, and the copies held at the end."""
 
     caching: float
     attrition: float
@@ -26,7 +26,7 @@ class Split(NamedTuple):
 
 
 def seeds_won(table: Comparison, name: str) -> tuple[int, int]:
-    """On how many seeds a policy is cheaper than the baseline, and on how many more expensive."""
+    """On how many seeds a policy's total cost is below the baseline's, and on how many it is above."""
     assert table.baseline is not None
     costs, baseline = table.costs[name], table.costs[table.baseline]
     return int((costs < baseline).sum()), int((costs > baseline).sum())
@@ -42,7 +42,7 @@ def split_of(table: Comparison, name: str) -> Split:
 
 
 def data_tables(points: Points) -> dict[str, Table]:
-    """By the name of their file, with the rows of all the points."""
+    """The CSV tables, by the name of their file. Each has the rows of all the points."""
     always = {"leaderboard": _leaderboard, "paired": _paired, "cost_split": _cost_split}
     if_stored = {
         "measures": _measures,
@@ -115,7 +115,7 @@ def _cost_split(table: Comparison) -> Table:
 
 
 def _measures(table: Comparison) -> Table:
-    """No rows if the runs were stored without metrics."""
+    """The table of metrics. It has no rows if the runs were stored without metrics."""
     names = [
         name
         for name in dict.fromkeys((*_RELEASED_METRICS, *METRICS))

@@ -1,4 +1,4 @@
-"""Running whatever a study still lacks."""
+"""Computes the runs that a study does not have yet."""
 
 import contextlib
 import math
@@ -34,10 +34,11 @@ def run_study(
     progress: str | None = None,
     strict: bool = False,
 ) -> Results:
-    """All of a study's runs, stored in `out` as they end.
+    """Compute all the runs of a study, and store each one in `out` when it ends.
 
     Runs that `out` already has are not repeated, unless they failed or their policy has changed.
-    `progress` labels a bar on stderr. With `strict`, a policy's exception is raised rather than recorded.
+    `progress` is the label of a progress bar on stderr. With `strict`, a policy's exception is raised
+    instead of being recorded.
     """
     jobs = whole("jobs", jobs)
     if scheduler and jobs > 1:
@@ -96,9 +97,9 @@ def run_study(
 
 
 def _missing(study: Study, stored: dict[Key, Run], shares: int) -> list[workers.Task]:
-    """The tasks that are still to do. A task is usually one seed.
+    """The tasks that remain to be done. A task is usually one seed.
 
-    If a model can play many seeds at once, the seeds are divided into this many `shares` instead.
+    If a model can run many seeds at once, the seeds are divided into this many `shares` instead.
     """
     done = {key for key, run in stored.items() if run.error is None}
     tasks = []
@@ -121,7 +122,7 @@ def _missing(study: Study, stored: dict[Key, Run], shares: int) -> list[workers.
 
 
 def _most_at_once(factory: InstanceFactory) -> int:
-    """As many episodes as take a modest amount of memory."""
+    """How many episodes can run at once within about `_BATCH_BYTES` of memory."""
     sample = factory.sample()
     each = (
         sum(table.nbytes for table in sample.tables()) + 64 * sample.n_stations * sample.n_contents

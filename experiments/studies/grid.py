@@ -1,4 +1,4 @@
-"""A study's grid: its values, the names that stand for them, and how a folder records them."""
+"""A study's grid: its values, the names of those values, and how a folder records them."""
 
 import functools
 import hashlib
@@ -33,16 +33,18 @@ class Grid:
     """The checked values of each option that varies.
 
     Attributes:
-        values: as they were given.
-        keys: what stands for each in a stored point: its name, or else the value as JSON.
+        values: for each option, its values as they were given.
+        keys: for each option, how each value is written in a stored point: as its name, or else as
+            JSON.
         named: for each option whose values have names, those values as JSON.
-        for_policies: the keys that are not options, and only fill in the names of policies.
+        for_policies: the grid's keys that are not options. They are used only in the names of
+            policies.
     """
 
     def __init__(
         self, grid: Mapping[str, Any], options: Mapping[str, Any], placeholders: Set[str]
     ) -> None:
-        """`placeholders` are the names in braces that the policies have."""
+        """`placeholders` are the names that appear in braces in the policies."""
         self.for_policies = (grid.keys() & placeholders) - {each.name for each in fields(Options)}
         if taken := sorted(self.for_policies & _COLUMNS):
             raise InputError(f"grid.{taken[0]}: results have a column of that name; choose another")
@@ -67,7 +69,7 @@ class Grid:
             self.named[option] = [_stored_kind(value) for value in values]
 
     def labels(self, options: Mapping[str, Any]) -> dict[str, str]:
-        """Words for each object without a name, here or among the options, by its stored hash."""
+        """A readable label for each unnamed object in the grid or in `options`, by its stored hash."""
         lists = [values for option, values in self.values.items() if option not in self.named]
         labels = {}
         for values in (*lists, *([value] for value in options.values())):
@@ -83,9 +85,10 @@ def points_of(lists: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
 
 
 def instance_digests(factory: InstanceFactory, seeds: Sequence[int]) -> str:
-    """A word for each seed's instance, which tells whether a name still stands for the same.
+    """A hash of each seed's instance. They show whether a name in the grid still means the same.
 
-    What a user's function does cannot be told from the function, but it can from what it draws.
+    We cannot compare two versions of a user's function, but we can compare the instances that they
+    draw.
     """
     if factory.fixed is not None:
         return " ".join([_digest(factory.fixed)] * len(seeds))
@@ -93,7 +96,7 @@ def instance_digests(factory: InstanceFactory, seeds: Sequence[int]) -> str:
 
 
 def as_json(value: Any) -> Any:
-    """The value as JSON would give it back; an object that JSON cannot hold becomes its hash."""
+    """The value after conversion to JSON and back. An object that JSON cannot hold becomes its hash."""
 
     def describe(other: Any) -> Any:
         if isinstance(other, os.PathLike):
@@ -102,7 +105,7 @@ def as_json(value: Any) -> Any:
             return other.item()
         try:
             return f"{type(other).__name__} {joblib.hash(other)}"
-        except Exception:  # it holds a lambda or the like
+        except Exception:  # for example, it holds a lambda
             return type(other).__name__
 
     return json.loads(json.dumps(value, default=describe))
@@ -159,17 +162,21 @@ def _is_object(value: Any) -> bool:
 
 
 def _stored_kind(value: Any) -> Any:
-    """An object is recorded by its type alone, since its instances say the rest."""
+    """The value as it is stored. An object is stored as its type; `instance_digests` covers the rest."""
     return type(value).__name__ if _is_object(value) else as_json(value)
 
 
 def _label(value: Any) -> str:
-    """A scenario goes by its preset's name, its own description, or how it differs from a preset."""
+    """A readable label for a value.
+
+    A scenario is labelled by its preset's name, by its own description, or by how it differs from a
+    preset.
+    """
     if isinstance(value, np.ndarray):
         return shown(value.tolist())
     if not isinstance(value, Scenario):
         return type(value).__name__ if _is_object(value) else shown(as_json(value))
-    # dataclasses.replace keeps the description of the preset, which then no longer holds.
+    # dataclasses.replace keeps the preset's description, even though it is then no longer true.
     bases = (name for name, each in SCENARIOS.items() if each.description == value.description)
     if (base := next(bases, None)) is None and value.description:
         return value.description
@@ -187,7 +194,7 @@ def _label(value: Any) -> str:
 
 
 def _call(part: Any) -> str:
-    """A function's name, with the numbers and words that are bound to it."""
+    """A function's name, with the numbers and strings that are bound to it."""
     bound = {}
     if isinstance(part, functools.partial):
         part, bound = part.func, part.keywords
@@ -203,7 +210,7 @@ def _call(part: Any) -> str:
 
 
 def _distinct(labels: list[str]) -> list[str]:
-    """A label that comes again is numbered, as a policy's name is."""
+    """Number the labels that are repeated, as in `name#2`. Policies' names are numbered the same way."""
     distinct, numbers = dict[str, None](), Counter[str]()
     for label in labels:
         name = label
@@ -215,7 +222,7 @@ def _distinct(labels: list[str]) -> list[str]:
 
 
 def _digest(instance: Instance) -> str:
-    """Floats are rounded to single precision, as their last bits may differ between machines."""
+    """A hash of an instance. Floats are rounded to float32, as their last bits may differ by machine."""
     digest = hashlib.blake2b(digest_size=6)
     for name in FIELDS:
         if isinstance(array := getattr(instance, name), np.ndarray) and name not in _NOT_HASHED:

@@ -1,8 +1,9 @@
-"""A policy's fingerprint: a hash of its settings, its weights and the user's code behind it.
+"""A policy's fingerprint: a hash of its settings, its weights and the user's code that it runs.
 
-A stored run is used again only for a policy with the same fingerprint. The hash follows attributes,
-closures and the global variables that the user's functions read. Installed libraries count by name.
-A needless change of the hash costs only time, so where there is doubt, a value is included.
+A stored run is used again only for a policy with the same fingerprint. The hash covers attributes,
+closures and the global variables that the user's functions read. For installed libraries, only names
+are hashed. An unnecessary change of the hash only costs time, so a value is included if there is
+doubt.
 """
 
 import collections
@@ -26,7 +27,7 @@ from cachegym.support.files import file_digest
 from cachegym.support.version import __version__
 
 _PARTIAL = "?"
-"""Ends a fingerprint that could not look into some object, such as a session of another runtime."""
+"""The suffix of a fingerprint that could not inspect some object, such as another runtime's session."""
 _MOST_OBJECTS = 300_000  # about a second
 _WEIGHT_FILES = (".pt", ".pth", ".ckpt", ".zip", ".npy", ".npz", ".pkl", ".onnx", ".safetensors")
 _PLAIN = (bool, int, float, complex, bytes, range, np.generic, np.dtype, type(None), type(...))
@@ -47,14 +48,17 @@ def fingerprints(policies: Iterable[Policy]) -> dict[int, str]:
 
 
 def remember_changes(policies: Iterable[Policy], before: Mapping[int, str]) -> None:
-    """Call this after a study. What a policy changed by running, such as a counter, is no new policy."""
+    """Call this after a study, so that a policy keeps its fingerprint if running changed its state.
+
+    For example, a counter that went up during the runs does not make it a new policy.
+    """
     for key, after in fingerprints(policies).items():
         if after != before[key]:
             _BEFORE_RUNNING[after] = before[key]
 
 
 def has_changed(stored: str | None, current: str) -> bool | None:
-    """Whether a stored run is that of another policy, or None if the fingerprints cannot tell."""
+    """Whether the policy has changed since a run was stored, or None if the fingerprints cannot tell."""
     if stored is None or stored.split()[0] != __version__:
         return None
     return stored != current or (None if current.endswith(_PARTIAL) else False)
@@ -67,13 +71,13 @@ class _Hasher:
         self._is_partial = False
 
     def fingerprint(self, policy: Policy) -> str:
-        """The release, and a hash of all that can be reached from the policy."""
+        """The release's version, and a hash of everything that can be reached from the policy."""
         pending: list[Any] = [policy]
         while pending and len(self._seen) < _MOST_OBJECTS:
             value = pending.pop()
             try:
                 label, parts = self._split(value)
-            except Exception:  # looking into an unknown object runs its code
+            except Exception:  # inspecting an unknown object runs its code
                 label, parts, self._is_partial = type(value).__name__, [], True
             self._digest.update(f"{label} {len(parts)};".encode(errors="replace"))
             pending += parts
@@ -81,7 +85,7 @@ class _Hasher:
         return f"{__version__} {self._digest.hexdigest()[:16]}{mark}"
 
     def _split(self, value: Any) -> tuple[str, list[Any]]:
-        """A value as a text that describes it, and the other values that it holds."""
+        """A text that describes the value, and a list of the other values that it holds."""
         if isinstance(value, _PLAIN):
             return repr(value), []
         if isinstance(value, str | Path):
@@ -160,7 +164,7 @@ def _class_members(kind: type) -> Iterator[tuple[str, Any]]:
 
 
 def _is_importable(value: Any) -> bool:
-    """Whether its module is a real one. Code run by `exec`, or loaded from a path, has none."""
+    """Whether the value's module was imported. It was not if the code came from `exec` or from a path."""
     return value.__module__ in sys.modules
 
 

@@ -18,11 +18,11 @@ class Inputs(InputFiles):
         return self._folder
 
     def policy(self, spec: Any) -> Any:
-        """A policy, with the place of its file if it names one."""
+        """The policy, with its file name replaced by the file's location if it names a file."""
         if not isinstance(spec, str | os.PathLike) or spec in POLICIES:
             return spec
         outer, colon, inner = os.fspath(spec).partition(":")
-        # A file such as learned@2 comes before the built-in policy with that setting.
+        # A file with a name such as learned@2 is preferred to the built-in policy with that setting.
         if "@" in outer and (file := self._file(spec, AGENT_FILE)) is not spec:
             return file
         if colon and is_built_in(outer):

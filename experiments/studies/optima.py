@@ -2,7 +2,7 @@
 
 An entry is one file. Its name is a hash of the whole instance, the warm-up, the time limit, the
 source of cachegym and the versions of the libraries that the solvers use. It holds a checksum and
-NumPy arrays, so reading it runs no code. A file appears whole or not at all, so any number of
+NumPy arrays, so reading it runs no code. Each file is written atomically, so any number of
 processes can share the folder. An entry that cannot be read or written is treated as absent.
 """
 
@@ -31,17 +31,17 @@ from cachegym.support.errors import InputError
 from cachegym.support.files import replacing
 
 FORMAT = 1
-"""It is part of each name, so a later format never meets an entry of this one."""
+"""The format is part of each entry's hash, so a later format never reads an entry of this one."""
 FOLDER_VARIABLE, SIZE_VARIABLE, OFF = "CACHEGYM_OPTIMA", "CACHEGYM_OPTIMA_MB", "off"
 DEFAULT_MEGABYTES = 500
-_WORTH_KEEPING = 0.01  # seconds; a shorter search takes little longer than reading its entry
+_WORTH_KEEPING = 0.01  # seconds; storing a faster search would save almost no time
 _ENTRY = "?" * 40 + ".optimum"
 
 Arrays = dict[str, Any]
 
 
 class OptimumStore(NamedTuple):
-    """A folder of optima. `folder` is None for the default one of whichever machine uses it."""
+    """A folder of optima. If `folder` is None, each machine uses its own default folder."""
 
     folder: Path | None
     most_bytes: float
@@ -61,7 +61,7 @@ class OptimumStore(NamedTuple):
         return OptimumStore(Path(place).expanduser().absolute() if place else None, megabytes * 1e6)
 
     def solve(self, instance: Instance, time_limit: float | None, warmup: int) -> Solution:
-        """What `cachegym.solve` returns. It is kept only if the search ended by itself."""
+        """The result of `cachegym.solve`. It is stored only if the time limit did not stop the search."""
 
         def search() -> tuple[Arrays, bool]:
             start, best = now(), solve(instance, time_limit, warmup=warmup)
@@ -77,9 +77,9 @@ class OptimumStore(NamedTuple):
     def remembered(
         self, instance: Instance, question: object, compute: Callable[[], tuple[Arrays, bool]]
     ) -> Arrays:
-        """The stored answer to a question about an instance, or else the one that `compute` gives.
+        """The stored answer to a question about an instance. If there is none, `compute` is called.
 
-        `compute` returns arrays and plain values by name, and whether they may be kept.
+        `compute` returns a dict of arrays and plain values, and whether that dict may be stored.
         """
         path = self._path(instance, question)
         if path and (found := _read(path)) is not None:
@@ -101,22 +101,23 @@ class OptimumStore(NamedTuple):
             if isinstance(value := getattr(instance, name), np.ndarray):
                 digest.update(f"{name} {value.dtype} {value.shape}".encode())
                 digest.update(np.ascontiguousarray(value).data)
-            elif name != "notes":  # they name files, which may move
+            elif name != "notes":  # the notes name files, which may be moved
                 digest.update(ascii((name, value)).encode())
         return (self.folder or _default_folder()) / f"{digest.hexdigest()[:40]}.optimum"
 
 
 def has_ended(seconds: float, time_limit: float | None) -> bool:
-    """Whether a search that took so long ended by itself, and was not cut short by its limit.
+    """Whether a search that took this long ended by itself, and was not stopped by its time limit.
 
-    Solvers leave out a late stage that would not end in time, so half of the limit must be left.
+    Solvers skip a late stage if it would not end in time. So at least half of the limit must be
+    unused.
     """
     return time_limit is None or seconds < time_limit / 2
 
 
 @contextlib.contextmanager
 def using_store(place: str) -> Iterator[None]:
-    """Use another folder, or `OFF`, in this block. Benchmarks must not meet the user's store."""
+    """Use another folder, or `OFF`, in this block. Benchmarks must not use the user's store."""
     before = os.environ.get(FOLDER_VARIABLE, "")
     os.environ[FOLDER_VARIABLE] = place
     try:
@@ -132,7 +133,7 @@ def _default_folder() -> Path:
 
 @functools.cache
 def _solver_code() -> str | None:
-    """What identifies the solvers, or None if their files have changed since they were imported."""
+    """A text that identifies the solvers' code, or None if its files have changed since the import."""
     try:
         libraries = map(importlib.metadata.version, ("numpy", "numba", "ortools", "scipy"))
         return " ".join([source_version(), platform.machine(), *libraries])
@@ -165,7 +166,7 @@ _ROOM_LEFT: dict[tuple[Path, float], float] = {}
 
 
 def _make_room(folder: Path, most_bytes: float, added: int) -> None:
-    """Remove the least recently used entries until the store is a tenth below its limit."""
+    """Remove the least recently used entries until the store is at most 90% of its limit."""
     key = folder, most_bytes
     _ROOM_LEFT[key] = _ROOM_LEFT.get(key, 0) - added
     if _ROOM_LEFT[key] >= 0:

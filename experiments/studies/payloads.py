@@ -1,13 +1,13 @@
 """Payloads: objects for workers, pickled together with the user's code as it is in this process.
 
-A worker may lack the user's files, or find them edited. So the user's modules are registered for
-cloudpickle's pickling by value, to which this file adds what that lacks:
+A worker may not have the user's files, or the files may have been edited. So the user's modules are
+registered for cloudpickle's pickling by value. This file adds three things that cloudpickle does not do:
 
-- A module and its functions share one namespace, as they do here. cloudpickle gives the functions
-  a copy, so that `global` has no effect on the module, and it fails on circular imports.
-- A module that is imported inside a function is sent too. Sending all of the user's modules instead
-  would let an unrelated one make the payload huge, or impossible to pickle.
-- A function under `functools.cache` is sent by value, and not by name.
+- A module and its functions share one namespace, as they do in this process. cloudpickle gives the
+  functions a copy, so `global` has no effect on the module, and circular imports fail.
+- A module that is imported inside a function is sent too. We do not send all of the user's modules,
+  because an unrelated one could make the payload huge, or impossible to pickle.
+- A function that is decorated with `functools.cache` is sent by value, and not by name.
 """
 
 import dis
@@ -47,8 +47,9 @@ def serialise(contents: object) -> bytes:
             continue
         if failure:
             warnings.warn(
-                f"some of your modules cannot be sent to workers ({failure}), which import them from "
-                "their files instead; if those were edited or their variables set since, use one job",
+                f"some of your modules cannot be sent to workers ({failure}), so workers import them "
+                "from their files; if you edited the files or set their variables after importing "
+                "them, use one job",
                 stacklevel=2,
             )
         return payload
@@ -62,7 +63,7 @@ def deserialise(payload: Any) -> tuple[Any, dict[str, ModuleType]]:
 
 
 class _Deferred:
-    """A call that is made on unpickling, once however often the payload refers to it."""
+    """A call that is made during unpickling. It is made once, even if the payload refers to it often."""
 
     def __init__(self, function: Any, *arguments: Any) -> None:
         self._call = function, arguments
@@ -72,7 +73,7 @@ class _Deferred:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Pickles `modules` by value. Each arrives empty, and is filled as far as it is needed."""
+    """Pickles `modules` by value. Each module is first created empty, and is filled only if needed."""
 
     def __init__(self, modules: dict[str, ModuleType]) -> None:
         self._file = io.BytesIO()
@@ -89,7 +90,7 @@ class _Pickler(cloudpickle.Pickler):
             for name in added:
                 cloudpickle.register_pickle_by_value(self._modules[name])
             self.dump(contents)
-            for name in self._needed:  # it grows meanwhile
+            for name in self._needed:  # the list grows during the loop
                 self.dump(self._modules[name])
             self.dump(None)
         finally:
@@ -113,7 +114,7 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
     def _need(self, name: str) -> None:
-        """Send this module whole, and the packages above it."""
+        """Mark this module, and the packages that contain it, to be sent in full."""
         while name:
             if name in self._modules and name not in self._needed:
                 self._needed.append(name)
@@ -123,8 +124,9 @@ class _Pickler(cloudpickle.Pickler):
 def _imports(code: CodeType, package: str) -> Iterator[str]:
     """The modules that a function in `package` may import when it runs.
 
-    If it calls `import_module` or `__import__`, each of its strings counts. A relative import gives
-    the package, which holds its modules as attributes and so brings them along.
+    If the function calls `import_module` or `__import__`, each of its strings may be a module's name.
+    For a relative import the result is the package. The package has its modules as attributes, so
+    they are sent with it.
     """
     steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
     for level, step in zip(steps, steps[2:], strict=False):
@@ -138,7 +140,7 @@ def _imports(code: CodeType, package: str) -> Iterator[str]:
 
 
 def _empty_module(module: ModuleType) -> _Deferred:
-    """A module of the same name and place, whose code has not run."""
+    """A module with the same name and location, whose code has not run."""
     file, folders = vars(module).get("__file__"), list(vars(module).get("__path__", ())) or None
     spec = importlib.util.spec_from_file_location(
         module.__name__, file or "__init__.py", submodule_search_locations=folders

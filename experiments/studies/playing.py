@@ -42,7 +42,7 @@ class Setting(NamedTuple):
 
 
 def is_batched(policy: Policy) -> bool:
-    """Whether it gains from playing many seeds at once."""
+    """Whether the policy is faster when it runs many seeds at once."""
     return isinstance(policy, Predictor) and policy.batched
 
 
@@ -124,7 +124,7 @@ _solve_prefixes_once = functools.lru_cache(maxsize=1)(_solve_prefixes)  # the sa
 
 
 def _static_curve(instance: Instance, setting: Setting) -> Floats | None:
-    """The running cost that regret is measured from. Only a report needs it, so only stored runs."""
+    """The cost curve that regret is measured from. Only reports need it, so it is None for unstored runs."""
     if not setting.fingerprints or not has_regret(instance):
         return None
     protocol = setting.protocol
@@ -177,7 +177,7 @@ def _outcome(
     if not isinstance(policy, BuiltIn) and name in TOOLKITS[setting.factory.problem].policies:
         notes.append(f"{name} is your own policy, not the built-in one of that name.")
     if wrappers := getattr(policy, "judged_under", ""):
-        notes.append(f"{name} is judged under {wrappers}.")
+        notes.append(f"{name} is evaluated under {wrappers}.")
     anytime = setting.protocol.anytime
     is_in_slots = REGISTERED[setting.factory.problem].posed_by == "slot"
     return {
@@ -199,5 +199,5 @@ def _outcome(
 
 
 def _rounded(values: Iterable[float]) -> list[Any]:
-    """To keep stored runs short. JSON has no NaN."""
+    """Round to six significant digits, to keep stored runs short. NaN becomes None, for JSON."""
     return [None if math.isnan(each) else float(f"{each:.6g}") for each in values]

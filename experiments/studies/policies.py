@@ -1,4 +1,4 @@
-"""From what a user gives as `policies` to labelled policies, each with one or more training runs."""
+"""Turns the user's `policies` argument into labelled policies, each with one or more training runs."""
 
 import glob
 import itertools
@@ -33,7 +33,7 @@ class Lineup(NamedTuple):
         labels: the names of the table's rows.
         policies: every policy that is run, by the name that its runs are stored under. Each
             training run of an agent is a policy of its own.
-        groups: for each label that stands for training runs, the names of those in `policies`.
+        groups: for each label that stands for training runs, the names of those runs in `policies`.
     """
 
     labels: list[str]
@@ -42,15 +42,15 @@ class Lineup(NamedTuple):
 
 
 def named_policies(specs: Any, problem: str, allow_pickle: bool = False) -> dict[str, Policy]:
-    """The policies that `compare` would run, by name. Each training run of an agent is one of them."""
+    """The policies that `compare` would run, by name. Each training run counts as one policy."""
     inputs = Inputs(Path())
     return PolicyMaker(listed(specs, inputs.folder), inputs, problem, allow_pickle).at({}).policies
 
 
 def listed(specs: Any, folder: Path) -> list[Listed]:
-    """The entries of a dict, a list or a text with commas. In text, `LABEL=policy` gives a label.
+    """The entries of a dict, a list or a comma-separated text. In text, `LABEL=policy` gives a label.
 
-    Entries of text that have the same label are the training runs of one agent.
+    Text entries that have the same label are the training runs of one agent.
     """
     if isinstance(specs, Mapping):
         return [Listed(str(label), spec) for label, spec in specs.items()]
@@ -76,7 +76,7 @@ def listed(specs: Any, folder: Path) -> list[Listed]:
 
 
 def placeholders(entries: Iterable[Listed]) -> set[str]:
-    """The names in braces that the policies have, such as `beta` in `mine:P@beta={beta}`."""
+    """The names that appear in braces in the policies, such as `beta` in `mine:P@beta={beta}`."""
     specs = (each for _, spec in entries for each in (spec if _is_list(spec) else [spec]))
     texts = (os.fspath(each) for each in specs if isinstance(each, str | os.PathLike))
     return {name for text in texts for name in _PLACEHOLDER.findall(text)}
@@ -118,7 +118,7 @@ class PolicyMaker:
     def _training_runs(
         self, label: str, spec: Any, values: Mapping[str, Any]
     ) -> tuple[list[Any], bool]:
-        """What the entry stands for, and whether that is a group of training runs."""
+        """The policies that an entry names, and whether they are a group of training runs."""
         runs, is_group = [], _is_list(spec)
         for each in spec if is_group else [spec]:
             if not isinstance(each, str | os.PathLike):
@@ -181,7 +181,7 @@ class PolicyMaker:
 
 
 def _matches(pattern: str, folder: Path) -> list[str]:
-    """The paths that fit a pattern, as seen from `folder`, or else from the current folder."""
+    """The paths that match a pattern, relative to `folder`. If none do, the current folder is tried."""
     for root in (folder, Path()):
         if found := sorted(map(Path, glob.glob(str(under(root, pattern)))), key=natural_order):
             inside = (
@@ -196,6 +196,6 @@ def _is_list(spec: Any) -> bool:
 
 
 def _unused(name: str, taken: set[str]) -> str:
-    """The name, or if it is taken the name with the first free number, as in `lru#2`."""
+    """The name if it is free, or else the name with the first free number, as in `lru#2`."""
     numbered = (f"{name}#{number}" for number in itertools.count(2))
     return next(each for each in itertools.chain([name], numbered) if each not in taken)

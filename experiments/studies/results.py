@@ -13,7 +13,7 @@ from cachegym.support.errors import InputError, suggestion
 
 
 class Results(NamedTuple):
-    """What a study is, and the runs that it has so far."""
+    """A study's definition, and the runs that it has so far."""
 
     definition: dict[str, Any]
     runs: dict[Key, Run]
@@ -29,7 +29,7 @@ class Results(NamedTuple):
         return points_of(self.definition["grid"])
 
     def labelled(self, options: dict[str, Any]) -> dict[str, Any]:
-        """Options or a point as people see them, with words in place of an object's hash."""
+        """Options or a grid point for display, with a readable label in place of each object's hash."""
         return {option: self._label(option, value) for option, value in options.items()}
 
     def _label(self, option: str, value: Any) -> Any:
@@ -79,7 +79,7 @@ class Results(NamedTuple):
         """One row for each grid point, policy and seed."""
         grid = list(self.definition["grid"])
         fields = [field for field in RUN_FIELDS if field not in ("point", "cost_curve")]
-        # A grid column holds the option; what was paid or drawn gets a name of its own.
+        # A grid column has the option's name, so the amount that was paid or drawn needs another name.
         names = [_OWN_NAMES.get(field, field) for field in fields]
         measures = list(
             dict.fromkeys(key for run in self.runs.values() for key in run.measures or ())
@@ -100,7 +100,7 @@ class Results(NamedTuple):
 
 
 def find_label(definition: dict[str, Any], name: object, option: str) -> str:
-    """The label of a study's policy, given that label or the built-in name that it stands for."""
+    """The label of a study's policy, given either that label or the policy's built-in name."""
     labels, built_in = definition["policies"], definition.get("built_in", {})
     found = [each for each in labels if each == name] or [
         each for each in labels if built_in.get(each) == name

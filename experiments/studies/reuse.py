@@ -1,4 +1,4 @@
-"""Which stored runs a study may use again. A run of a policy that has changed is never used."""
+"""Which stored runs a study may use again. A run is not used if its policy is found to have changed."""
 
 import math
 import warnings
@@ -15,7 +15,7 @@ from cachegym.support.errors import InputError
 
 
 def reusable_runs(folder: Path, settings: Sequence[Setting]) -> dict[Key, Run]:
-    """The folder's runs, after those of changed policies have been moved out of its way."""
+    """The folder's runs. The runs of policies that have changed are first moved to `replaced.jsonl`."""
     runs, changed = read_runs(folder), set[Key]()
     by_point: dict[str, list[Run]] = {}
     for run in runs.values():
@@ -42,7 +42,7 @@ def reusable_runs(folder: Path, settings: Sequence[Setting]) -> dict[Key, Run]:
 
 
 def _check_by_repeating(setting: Setting, kept: list[Run], unsure: list[Run], folder: Path) -> None:
-    """Repeat a few stored runs, and refuse the folder if one of them has another result now.
+    """Repeat a few stored runs, and refuse the folder if one of them now has a different result.
 
     One run of a quick built-in policy shows whether the input is still read in the same way. One
     run is also repeated for each policy whose fingerprint cannot tell whether it has changed.
@@ -61,7 +61,7 @@ def _check_by_repeating(setting: Setting, kept: list[Run], unsure: list[Run], fo
                 play(renewed(policy), instance, run.seed, setting.protocol).total_cost
                 for _ in range(2)
             )
-            # A policy that does not even agree with itself, such as an unseeded one, shows nothing.
+            # A policy whose two repeats differ, such as an unseeded one, cannot be checked in this way.
             is_same = math.isclose(cost := next(costs), run.total_cost or 0) or next(costs) != cost
         if not is_same:
             raise InputError(

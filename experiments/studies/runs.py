@@ -10,7 +10,7 @@ Key = tuple[str, str, int]
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """A run's outcome. If the policy raised, `error` says what, and the costs are None."""
+    """The outcome of a run. If the policy raised an error, `error` describes it and the costs are None."""
 
     point: dict[str, Any]
     policy: str
@@ -29,26 +29,26 @@ class Run:
     error: str | None = None
     cost_curve: list[float] | None = None
     problem: str = "unlimited"
-    gap: float = 0.0  # what the best solution found costs more than `optimum`
+    gap: float = 0.0  # the cost of the best solution found, minus `optimum`
     measures: dict[str, Any] | None = None  # the `Metrics`, with None for NaN
-    notes: list[str] | None = None  # on how the policy was judged
-    stop_costs: list[float] | None = None  # for the anytime measure; the last are those above
+    notes: list[str] | None = None  # on how the policy was evaluated
+    stop_costs: list[float] | None = None  # with `anytime`; the last is `total_cost`
     stop_optima: list[float] | None = None
-    earlier_costs: list[float] | None = None  # at the halvings before those, for the report's chart
+    earlier_costs: list[float] | None = None  # at the halvings before the first stop, for a chart
     earlier_optima: list[float] | None = None
     fingerprint: str | None = None  # of the policy; see identity.py
-    curve_requests: list[int] | None = None  # in time slots, where the curves' points lie
+    curve_requests: list[int] | None = None  # in time slots, the requests at each point of a curve
     hit_ratio_curve: list[float] | None = None
     regret_curve: list[float] | None = None
 
     @property
     def key(self) -> Key:
-        """What tells it from the study's other runs."""
+        """The key that identifies this run in its study."""
         return run_key(self.point, self.policy, self.seed)
 
     @property
     def metrics(self) -> dict[str, Any]:
-        """Its `measures`. Release 1.1.0 stored the shares that the hit ratios are made of."""
+        """The run's `measures`. Release 1.1.0 stored no hit ratios, so they are computed from its shares."""
         stored = self.measures or {}
         sums = {"hit_ratio": "origin_share", "byte_hit_ratio": "origin_byte_share"}
         return {name: 1 - stored[part] for name, part in sums.items() if part in stored} | stored
@@ -58,7 +58,7 @@ LATER_FIELDS = (
     "problem", "gap", "measures", "notes", "stop_costs", "stop_optima", "earlier_costs", "earlier_optima",
     "fingerprint", "curve_requests", "hit_ratio_curve", "regret_curve",
 )  # fmt: skip
-"""Those that release 1.0.0 did not store."""
+"""The fields that release 1.0.0 did not store."""
 RUN_FIELDS = tuple(each.name for each in dataclasses.fields(Run) if each.name not in LATER_FIELDS)
 
 

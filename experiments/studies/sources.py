@@ -31,7 +31,7 @@ def user_modules() -> dict[str, ModuleType]:
     own, compiled = {}, set()
     for name, module in sys.modules.copy().items():
         package = name.partition(".")[0]
-        # Not getattr, which would set lazy modules going.
+        # We avoid getattr, because it would make lazy modules load.
         variables = vars(module) if type(module) is ModuleType else {}
         place = variables.get("__file__") or next(iter(variables.get("__path__", ())), None)
         if package in _SHARED or variables.get("__name__") != name or not isinstance(place, str):
@@ -67,7 +67,7 @@ def _libraries_in(folder: Path) -> set[str]:
 
 
 def refuse_edited_source() -> None:
-    """A worker imports cachegym from its files, so those must be the ones that were imported here."""
+    """Raise an error if cachegym's files have changed since the import, because workers import them."""
     for name, module in sys.modules.copy().items():
         file = name.partition(".")[0] == "cachegym" and getattr(module, "__file__", None)
         if file and os.path.exists(file) and IMPORTED_AT < os.path.getmtime(file) <= time.time():
@@ -79,7 +79,7 @@ def refuse_edited_source() -> None:
 
 @functools.cache
 def source_version() -> str:
-    """cachegym's version with a hash of its source, which a worker's must equal."""
+    """cachegym's version with a hash of its source. A worker must have the same value."""
     refuse_edited_source()
     digest = hashlib.sha256()
     for package in _PACKAGES:

@@ -1,4 +1,4 @@
-"""A study's folder: `study.json` says what it is, and `runs.jsonl` grows by a line for each run."""
+"""A study's folder: `study.json` has the definition, and `runs.jsonl` has a line for each run."""
 
 import contextlib
 import json
@@ -38,12 +38,12 @@ _OPTIONAL = (
     "trained",
     "baseline",
 )
-_NAMED_FORMAT = 3  # an earlier release would take a name for the option's value
+_NAMED_FORMAT = 3  # an earlier release would mistake a name for the option's value
 GROUPS_FORMAT = 4  # an earlier release would not find the training runs of an agent
 
 
 def protocol_fields(protocol: Protocol) -> dict[str, Any]:
-    """A protocol as a definition has it: the time limit, and whatever else is not the default."""
+    """The protocol's fields for a study's definition: the time limit, and any that are not the default."""
     changed = {
         name: each for name, each in vars(protocol).items() if each != getattr(Protocol, name)
     }
@@ -51,24 +51,24 @@ def protocol_fields(protocol: Protocol) -> dict[str, Any]:
 
 
 def protocol_of(definition: dict[str, Any]) -> Protocol:
-    """That of a stored study."""
+    """The protocol of a stored study."""
     return Protocol(**{name: definition[name] for name in PROTOCOL_KEYS if name in definition})
 
 
 def options_at(definition: dict[str, Any], point: dict[str, Any]) -> dict[str, Any]:
-    """All the options at a grid point, with the values that its names stand for."""
+    """All the options at a grid point, with each name in the grid replaced by its value."""
     return definition["options"] | {
         option: _value(definition, option, key) for option, key in point.items()
     }
 
 
 def format_for(problems: Iterable[str], protocol: Protocol) -> int:
-    """The lowest that holds a study."""
+    """The lowest format that can hold a study with these problems and this protocol."""
     return max(protocol.format, *(_FORMAT_OF_PROBLEM[each] for each in problems))
 
 
 def read_definition(folder: Path) -> dict[str, Any]:
-    """What the study in a folder is."""
+    """The definition of the study in a folder."""
     path = folder / STUDY_FILE
     if not path.exists():
         raise InputError(f"{folder}: holds no study; write one with sweep or compare --out")
@@ -88,11 +88,11 @@ def read_runs(folder: Path) -> dict[Key, Run]:
         for number, line in enumerate(file, 1):
             if run := _run_in(line, path):
                 runs[run.key] = run
-            elif line.strip() and line.endswith(b"\n"):  # an unfinished last line is no surprise
+            elif line.strip() and line.endswith(b"\n"):  # an unfinished last line is normal
                 broken.append(number)
     if broken:
         warnings.warn(
-            f"{path}: passed over {len(broken)} damaged record(s), from line {broken[0]}",
+            f"{path}: skipped {len(broken)} damaged record(s), from line {broken[0]}",
             stacklevel=2,
         )
     return runs
@@ -128,7 +128,7 @@ def set_aside(folder: Path, keys: Set[Key]) -> None:
 
 @contextlib.contextmanager
 def claim(folder: Path, definition: dict[str, Any]) -> Iterator[None]:
-    """Hold the folder for this study alone. A folder that holds another study is refused."""
+    """Lock the folder for this study. A folder that holds a different study is refused."""
     with locked(folder):
         if (folder / STUDY_FILE).exists():
             if difference := _difference(read_definition(folder), definition):
@@ -146,7 +146,7 @@ def claim(folder: Path, definition: dict[str, Any]) -> Iterator[None]:
 def storing(
     folder: Path, definition: dict[str, Any], needed_format: int
 ) -> Iterator[Callable[[Run], None]]:
-    """Write the definition into a claimed folder, and give the function that stores a run."""
+    """Write the definition into a folder that `claim` has locked. Yields a function that stores a run."""
     for key, least in (("named", _NAMED_FORMAT), ("groups", GROUPS_FORMAT)):
         needed_format = max(needed_format, least * (key in definition))
     header = {"kind": "cachegym study", "format": needed_format, "version": __version__}
@@ -175,14 +175,14 @@ def _end_on_whole_line(file: Any) -> None:
 
 
 def _difference(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
-    """What keeps `new` from being the stored study, or that study with more policies, seeds or values."""
+    """How `new` differs from the stored study, or None. Adding policies, seeds or values is allowed."""
     then, now = ({"options": each["options"], **vars(protocol_of(each))} for each in (stored, new))
     for key in then:
         if then[key] != now[key]:
             return f"{key} (it has {then[key]}, and this {now[key]})"
     for key in ("policies", "seeds"):
         if not set(stored[key]) <= set(new[key]):
-            return f"{key} (a study can gain some, but not lose any)"
+            return f"{key} (you can add some to a study, but not remove any)"
     if stored["grid"].keys() != new["grid"].keys() or any(
         _keys(values) - _keys(new["grid"][name]) for name, values in stored["grid"].items()
     ):
@@ -198,7 +198,7 @@ def _keys(values: list[Any]) -> set[str]:
 
 
 def _other_meaning(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
-    """Where a name in the grid has come to stand for another value, or for other instances."""
+    """Describe a name in the grid that now means a different value or different instances, if any."""
     for option, keys in stored["grid"].items():
         for key in keys:
             if (then := _value(stored, option, key)) != (now := _value(new, option, key)):
@@ -206,7 +206,7 @@ def _other_meaning(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
     drawn = _digests(new)
     for (point, seed), digest in _digests(stored).items():
         if drawn.get((point, seed), digest) != digest:
-            return f"instances at {point} (seed {seed} now draws another)"
+            return f"instances at {point} (seed {seed} now draws a different instance)"
     return None
 
 

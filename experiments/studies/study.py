@@ -32,7 +32,7 @@ class Study:
     Attributes:
         points: each grid point's own values, as names or JSON values. Without a grid, there is one
             empty point.
-        factories: what draws the instances of each point.
+        factories: the factory that draws the instances of each point.
         lineups: the policies of each point.
         definition: all that the results depend on, as JSON values.
     """
@@ -112,7 +112,10 @@ class Study:
     def _lineups(
         self, maker: PolicyMaker, options: dict[str, Any], swept: Grid, used: set[str]
     ) -> list[Lineup]:
-        """Each point's policies. A placeholder takes a plain value, and else the value's name."""
+        """The policies of each point.
+
+        A placeholder gets the value if it is plain, or else the value's name.
+        """
         made: dict[tuple[str, str], Lineup] = {}
         lineups = []
         for point, values, factory in zip(
@@ -181,7 +184,7 @@ def _is_trained(policy: Policy) -> bool:
 
 
 def _default_policies(problems: list[str]) -> dict[str, Policy]:
-    """The built-in policies that all these problems compare, whatever names users have registered."""
+    """The built-in policies that all these problems compare by default. Users' names are ignored."""
     first, *others = (TOOLKITS[problem] for problem in problems)
     names = [name for name in first.compared if all(name in each.compared for each in others)]
     return {name: built_in(name, problems[0]) for name in names}

@@ -21,7 +21,7 @@ _LONG_KEY = re.compile(f"(?:{_KEY_PART}){{{2 * _MOST_DEPTH}}}")
 
 
 def read_study(path: Path, allow_pickle: bool = False) -> Study:
-    """The study in a file. Its paths and modules are looked for beside it first."""
+    """Read a study from a file. Its paths and modules are first looked for in the file's folder."""
     text = TextFile(path, whole=True).read()
     try:
         document = _parsed(text)
@@ -73,7 +73,7 @@ def _parsed(text: str) -> dict[str, Any]:
 
 
 def _with_numbers(option: str, values: Any) -> Any:
-    """TOML's keys are text. A name that reads as a number becomes one, and so can lie on an axis."""
+    """Turn names that look like numbers into numbers, so they can be put on an axis. TOML keys are text."""
     if not isinstance(values, dict):
         return values
     named: dict[Any, Any] = {}

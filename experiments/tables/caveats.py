@@ -14,9 +14,9 @@ FITTED = (
     "paper's reported savings."
 )
 WARMUP = (
-    "The warm-up favours the optimum, which alone fills its caches for free with exactly what is "
-    "requested next. So a long warm-up can raise a ratio while the policy's cost per request falls. "
-    "Compare only ratios that have the same warm-up, and look at the costs too."
+    "The warm-up favours the optimum, because only the optimum can fill its caches for free with "
+    "exactly what is requested next. So a long warm-up can raise a ratio while the policy's cost per "
+    "request falls. Compare only ratios that have the same warm-up, and look at the costs too."
 )
 ONE_TRACE = (
     "All seeds use the same trace. So the intervals and p-values cover only what the seeds vary, "
@@ -64,7 +64,7 @@ def about_design(options: Mapping[str, Any], optima: Sequence[float], has_warmup
 
 
 def about_training(rows: Sequence[LeaderboardRow], trained: Sequence[str]) -> Caveats:
-    """The notes on which intervals cover training seeds. `trained` has labels of trained agents."""
+    """The notes on which intervals cover training seeds. `trained` lists the trained agents' labels."""
     caveats, single = {}, []
     for row in rows:
         if len(row.runs) > 1:

@@ -61,21 +61,22 @@ class Roles(NamedTuple):
 
 
 class Comparison(PairedView):
-    """What `compare` returns. Print it for the table, or index it by a policy's name for its row.
+    """The result of `compare`. Print it to see the table, or index it by a policy's label to get its row.
 
     Attributes:
-        policies: the rows, in the order that the policies were given.
+        policies: the rows, in the order in which the policies were given.
         seeds: the seeds, in the order of `optima` and of each array in `costs`.
-        costs: each policy's total cost on each seed. For training runs, it is their mean.
-        costs_by_run: the same costs for each training run, with shape (runs, seeds).
-        optima: each seed's optimum, or its lower bound where that is not proven.
-        optimal: whether all of them are proven.
+        costs: for each policy, its total cost on each seed. With several training runs, it is their
+            mean.
+        costs_by_run: for each policy, the costs of each training run, with shape (runs, seeds).
+        optima: the optimum of each seed, or a lower bound if the optimum is not proven.
+        optimal: whether all the optima are proven.
         anytime: whether each `ratio` is the geometric mean of its `stop_ratios`.
-        gap: how far the best solutions found are above `optima`, as a share of them. It is 0
-            for runs that release 1.0.0 stored.
-        instance: the numbers of stations, contents and requests; their means if they vary.
+        gap: how much more the best solutions found cost than `optima`, as a share of `optima`. It is
+            0 for runs that release 1.0.0 stored.
+        instance: the numbers of stations, contents and requests. If they vary, these are their means.
         baseline: the label of the policy that `difference` measures from, or None.
-        notes: how the input was understood, and what qualifies the numbers.
+        notes: how the input was understood, and the limits of the numbers.
     """
 
     def __init__(
@@ -120,7 +121,7 @@ class Comparison(PairedView):
         self.baseline = self._baseline(roles)
         Family([self])
         self.caveats = {note: note for run in runs for note in run.notes or () if note not in notes}
-        """Internal: the notes that qualify the numbers, each by its subject."""
+        """Internal: the notes on the limits of the numbers, by subject."""
         self.caveats |= (
             caveats.about_optima(int((~proven).sum()), self.gap)
             | self._about_runs(runs)
@@ -131,7 +132,7 @@ class Comparison(PairedView):
 
     @property
     def toolkit(self) -> Toolkit:
-        """Internal: that of its problem."""
+        """Internal: the toolkit of the comparison's problem."""
         return TOOLKITS[self.problem]
 
     def __getitem__(self, name: str) -> LeaderboardRow:
@@ -187,7 +188,11 @@ class Comparison(PairedView):
         return {"": {each.name: each.estimate for each in self.ranked()}}
 
     def to_dict(self) -> dict[str, Any]:
-        """What `cachegym compare --json` prints. An infinite ratio is None."""
+        """The comparison as `cachegym compare --json` prints it.
+
+        Returns:
+            A dict of JSON values. An infinite ratio is None.
+        """
         return {
             "format": GROUPS_FORMAT if any(each.runs for each in self) else self.protocol.format,
             "seeds": len(self.seeds),
@@ -220,7 +225,7 @@ class Comparison(PairedView):
         return costs if len(costs) > 1 else costs[0]
 
     def cell(self, estimate: Estimate, form: str = ".3f") -> Formatted:
-        """Internal: a value with its margin. One seed gives no margin, and nor does an infinite value."""
+        """Internal: a value with its margin. There is no margin with one seed or an infinite value."""
         return Formatted(estimate.value, form, None if np.isnan(estimate.low) else estimate.margin)
 
     def cost_estimate(self, name: str) -> Estimate:
@@ -275,14 +280,14 @@ class Comparison(PairedView):
         )
 
     def _baseline(self, roles: Roles) -> str | None:
-        """The chosen baseline, or else the problem's usual one under whatever label it has."""
+        """The baseline that the user chose, or else the label of the problem's usual baseline."""
         if roles.baseline is not None:
             return roles.baseline if roles.baseline in self.costs else None
         usual = self.toolkit.baseline
         return next((each for each in self.costs if roles.built_in.get(each, each) == usual), None)
 
     def heading(self) -> str:
-        """Internal: the sizes in words."""
+        """Internal: the sizes of the instances and the number of seeds, as text."""
         sizes = ", ".join(f"{count:,} {size}" for size, count in self.instance.items())
         return f"{sizes}; {len(self.seeds):,} seed{'s' * (len(self.seeds) > 1)}"
 
@@ -295,7 +300,7 @@ class Comparison(PairedView):
         return [ratio, *filter(None, protocol)]
 
     def _ratio_table(self) -> Table:
-        """With one seed, there is no interval and the worst seed repeats the ratio."""
+        """The main table. With one seed, the interval and the worst seed are left out."""
         headers = ["policy", "knows", "mean cost", "ratio", "95% interval", WORST_SEED]
         rows = [
             [
@@ -356,12 +361,16 @@ def comparisons(results: Results) -> Points:
 
 
 def knows(name: str, tables: Iterable[Comparison]) -> str:
-    """The most that a policy knew in any of these comparisons."""
+    """The highest level of `knows` that a policy has in any of these comparisons."""
     return max((each[name].knows for each in tables if name in each.costs), key=KNOWLEDGE.index)
 
 
 def _on_common_seeds(runs: Sequence[Run]) -> dict[str, list[Run]]:
-    """Each policy's runs on the seeds that all have. One that failed is left out, or else its seeds."""
+    """Each policy's runs, on the seeds that all the policies have.
+
+    A policy with a failed run is left out. If every policy has one, only the failed runs are left
+    out.
+    """
     failed = {run.policy for run in runs if run.error}
     usable = [run for run in runs if run.policy not in failed] or [
         run for run in runs if not run.error

@@ -30,22 +30,25 @@ class PairedView(RatioView):
 
     @abstractmethod
     def labels(self) -> list[str]:
-        """Internal: the policies, in the order that they are shown in."""
+        """Internal: the labels of the policies, in the order in which they are shown."""
 
     @abstractmethod
     def measured(self, name: str) -> Scenarios:
         """Internal: the costs and optima that a policy's ratio is computed from."""
 
     def difference(self, policy: str, baseline: str | None = None) -> Difference:
-        """A policy's ratio minus the baseline's, with `value`, `low`, `high` and `p_value`.
+        """Compare a policy's ratio with the baseline's ratio, in a paired test.
 
-        The interval covers the instances, and the training runs of an agent that has several. The
-        p-value is corrected by Holm's method for all the comparisons with that baseline, over all
-        the points of a sweep.
+        The interval covers the instances. It also covers the training runs of an agent that has
+        several. The p-value is corrected by Holm's method for all the comparisons with that baseline,
+        at all the points of a sweep.
 
         Args:
             policy: the label of a policy.
             baseline: the label of another policy. By default it is the table's `baseline`.
+
+        Returns:
+            The policy's ratio minus the baseline's, with `value`, `low`, `high` and `p_value`.
         """
         other = self.baseline if baseline is None else baseline
         if other is None:
@@ -62,7 +65,7 @@ class PairedView(RatioView):
         return {} if self.baseline is None else self.family.differences(self, self.baseline)
 
     def verdicts(self) -> list[str]:
-        """Internal: sentences that say which differences from the baseline are shown."""
+        """Internal: sentences that say which differences from the baseline are significant."""
         by_sentence: dict[str, list[str]] = {}
         for name, each in self.differences().items():
             by_sentence.setdefault(_verdict(each), []).append(name)
@@ -116,12 +119,12 @@ class Family:
             return "difference: the ratio minus the baseline's, on the same seeds."
         return (
             f"{P_VALUE}: a paired two-sided test, corrected by Holm's method for {tests:,} "
-            f"comparison{'s' * (tests > 1)}. A difference is shown if p is below {ALPHA}. The "
-            "intervals are not corrected."
+            f"comparison{'s' * (tests > 1)}. A difference is shown (significant) if p is below {ALPHA}. "
+            "The intervals are not corrected."
         )
 
     def _corrected(self, baseline: str | None) -> dict[PairedView, dict[str, Difference]]:
-        """With None, each table uses its own baseline."""
+        """The corrected differences in every table. If `baseline` is None, each table uses its own."""
         if baseline not in self._known:
             raw = {each: _raw_differences(each, baseline or each.baseline) for each in self._tables}
             p_values = iter(holm([each.p_value for rows in raw.values() for each in rows.values()]))
@@ -174,7 +177,7 @@ def _raw_differences(table: PairedView, baseline: str | None) -> dict[str, Diffe
 def _verdict(difference: Difference) -> str:
     """The sentence for a difference, as a template."""
     if difference.value == 0:
-        return "{names} {be} level with {baseline}."
+        return "{names} {be} equal to {baseline}."
     is_ahead = difference.value < 0
     if math.isnan(difference.p_value):
         return "{names} cannot be tested against {baseline}: that needs seeds whose results differ."

@@ -10,10 +10,11 @@ _MOST_NAMED = 3
 
 
 def shared_notes(tables: Mapping[str, Comparison]) -> list[str]:
-    """How the comparisons were measured, and each kind of note once, with where it applies.
+    """The notes of several comparisons, which `tables` gives by their labels.
 
-    Where a note's numbers differ, they are given for the comparison with the widest gap.
-    `tables` are given by their labels.
+    The first notes say how the ratios were measured. Then each kind of note is given once, with the
+    comparisons that it applies to. If the numbers in a note differ between comparisons, they are
+    taken from the comparison with the widest gap.
     """
     kinds: dict[str, dict[str, str]] = {}
     for label, table in sorted(tables.items(), key=lambda pair: -pair[1].gap):
@@ -28,7 +29,7 @@ def shared_notes(tables: Mapping[str, Comparison]) -> list[str]:
 
 
 def ratio_legend(tables: Mapping[str, Comparison]) -> str:
-    """What the cells of a table of ratios are."""
+    """A sentence that explains the cells of a table of ratios."""
     is_proven = all(table.optimal for table in tables.values())
     divisor = "proven optimum" if is_proven else "lower bound (some optima are not proven)"
     counts = sorted({len(table.seeds) for table in tables.values()})

@@ -20,8 +20,9 @@ HIT_RATIOS = {
     "byte_hit_ratio": "byte hit ratio",
     "local_share": "local hit ratio",
 }
-"""The metrics that a report follows along a grid, with their titles."""
-# A terminal leaves out a share that stays this close to another, and stations' hit ratios that do.
+"""The metrics that a report plots along a grid, with their titles."""
+# The terminal's table leaves out a share that is this close to another share, and the stations' hit
+# ratios if they are this close to each other.
 _NEARLY_THE_SAME, _NEARLY_EVEN = 0.01, 0.1
 
 
@@ -31,12 +32,13 @@ class LeaderboardRow:
 
     Attributes:
         name: the policy's label.
-        knows: what the policy may use, such as `online` for the past alone.
-        mean_cost: the mean over the seeds of its total cost.
-        ratio: its total cost over the total optimum.
+        knows: the information that the policy may use, such as `online` for only the past.
+        mean_cost: the policy's total cost, as a mean over the seeds.
+        ratio: the policy's total cost divided by the total optimum.
         ratio_ci: the 95% interval of that ratio. With one seed, both ends are NaN.
-        worst_ratio: the largest ratio on one seed. `cachegym.worst_case` searches for far worse.
-        measures: the means over the seeds of a `Result`'s metrics.
+        worst_ratio: the largest ratio on one seed. `cachegym.worst_case` searches for worse
+            instances.
+        measures: each metric of `Result`, as a mean over the seeds.
         stop_ratios: with `anytime`, the ratios at the stops, earliest first.
         runs: for an agent that was given as a list or a pattern, the row of each training run.
     """
@@ -63,33 +65,36 @@ class LeaderboardRow:
 
 
 def anytime_legend(protocol: Protocol) -> str:
-    """What a ratio is with `anytime`; and else nothing."""
+    """A sentence that explains the ratio with `anytime`. Without `anytime` it is empty."""
     *early, _ = protocol.stop_names
     return protocol.anytime * (
-        "anytime: each ratio is the geometric mean of those when the policy is stopped, unannounced, "
-        f"after {', '.join(early)}{' and ' * bool(early)}all of the requests, each over that prefix's "
+        "anytime: each ratio is the geometric mean of the ratios when the policy is stopped without "
+        f"warning after {', '.join(early)}{' and ' * bool(early)}all of the requests; each stop has its "
         "own optimum."
     )
 
 
 def warmup_legend(protocol: Protocol, problem: str) -> str:
-    """What the warm-up is, if there is one."""
+    """A sentence that explains the warm-up. Without a warm-up it is empty."""
     rounded = ", rounded up to whole slots," * (REGISTERED[problem].posed_by == "slot")
     share = isinstance(protocol.warmup, str)
     amount = f"{protocol.warmup} of the" if share else f"{protocol.warmup:,}"
     return bool(protocol.warmup) * (
-        f"warm-up: the first {amount} requests{rounded} are played, but neither counted nor paid for, by the "
-        "policies and the optimum alike."
+        f"warm-up: the first {amount} requests{rounded} are served, but not counted or paid for, by "
+        "either the policies or the optimum."
     )
 
 
 def stop_headers(protocol: Protocol) -> list[str]:
-    """Those of `stop_ratios`."""
+    """The column headings for `stop_ratios`."""
     return [*(f"at {stop}" for stop in protocol.stop_names[:-1]), "at the end"] * protocol.anytime
 
 
 def mean_metrics(runs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """The mean of each metric that they all have. A station counts in those where it has requests."""
+    """The mean of each metric that all the runs have.
+
+    A station's mean covers only the runs in which that station has requests.
+    """
     means: dict[str, Any] = {}
     for name in (name for name in METRICS if all(name in each for each in runs)):
         values = [each[name] for each in runs]
@@ -105,10 +110,10 @@ def mean_metrics(runs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def informative_metrics(rows: Sequence[Mapping[str, Any]], tolerance: float = 1e-12) -> list[str]:
-    """The metrics that all the rows have and that say something.
+    """The metrics that all the rows have and that are worth showing.
 
-    A metric says nothing if it is always 0, if it is within `tolerance` of the metric that it
-    repeats, or if it has nearly the same value for every station.
+    A metric is left out if it is always 0, if it is within `tolerance` of the metric that it repeats,
+    or if it has nearly the same value for every station. The hit ratio is always kept.
     """
 
     def column(name: str) -> list[Any]:
@@ -144,7 +149,7 @@ def metrics_legend(table: Table | None) -> list[str]:
     """The line that explains the columns of a `metrics_table`, if there is one."""
     if table is None:
         return []
-    local = " local: by the one where the request arrived." * ("local" in table.headers)
+    local = " local: by the station where the request arrived." * ("local" in table.headers)
     return [f"hit ratio: served by any station.{local}"]
 
 
@@ -154,13 +159,13 @@ def interval_text(low: float, high: float, form: str) -> str:
 
 
 def metric_form(name: str, rows: Sequence[Mapping[str, Any]]) -> str:
-    """A metric's format. Significant digits become decimals, so that a column's points line up."""
+    """A metric's format. Significant digits become a fixed number of decimals, so that a column aligns."""
     form = METRICS[name].form
     return cost_form(max(row[name] for row in rows)) if form.endswith("g") else form
 
 
 def metric_cell(value: Any, form: str) -> Formatted | str:
-    """A metric that has a value for each station shows their range."""
+    """The cell for a metric. A metric that has a value for each station is shown as a range."""
     if isinstance(value, tuple):
         return "-".join(dict.fromkeys(format(end(value), form) for end in (np.nanmin, np.nanmax)))
     return Formatted(value, form)
@@ -184,7 +189,7 @@ def cost_form(typical: float) -> str:
 
 
 def for_json(value: Any) -> Any:
-    """The value for JSON, which has no infinity."""
+    """The value for JSON. An infinity or NaN becomes None, because JSON has neither."""
     if isinstance(value, tuple):
         return [for_json(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

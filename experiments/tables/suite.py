@@ -1,4 +1,4 @@
-"""The table of all a suite's scenarios."""
+"""The table for all the scenarios of a suite."""
 
 from typing import Any
 
@@ -19,11 +19,12 @@ MEAN = "geometric mean"
 
 
 class SuiteTable(PairedView):
-    """What `compare` returns for a suite. Its `difference` is that of the geometric means.
+    """The result of `compare` for a suite. Its `difference` compares the policies' geometric means.
 
     Attributes:
-        scenarios: the `Comparison` on each.
-        means: for each policy that ran on all, the geometric mean of its ratios: `value`, `low`, `high`.
+        scenarios: the `Comparison` of each scenario, by the scenario's name.
+        means: for each policy that ran on all the scenarios, the geometric mean of its ratios. Each
+            has `value`, `low` and `high`.
         optimal: whether every optimum is proven.
     """
 
@@ -55,7 +56,7 @@ class SuiteTable(PairedView):
         return shared_notes(self.scenarios)
 
     def ratio_table(self) -> Table:
-        """Internal: the best policy first. Each ratio has the larger half of its interval beside it."""
+        """Internal: the table of ratios, best policy first. ± is the larger half of each interval."""
         rows: list[list[Any]] = [
             [
                 name,
@@ -80,7 +81,7 @@ class SuiteTable(PairedView):
         return Table(headers, rows)
 
     def _metrics_table(self) -> Table | None:
-        """The means over the scenarios, whose stations have nothing to do with one another."""
+        """The metrics as means over the scenarios. Those by station are left out, as the stations differ."""
         means = {
             name: {
                 metric: value
@@ -123,7 +124,11 @@ class SuiteTable(PairedView):
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """What `cachegym compare --suite --json` prints."""
+        """The table as `cachegym compare --suite --json` prints it.
+
+        Returns:
+            A dict of JSON values. An infinite ratio is None.
+        """
         first = self._first.to_dict()
         return {
             **{
@@ -150,7 +155,7 @@ class SuiteTable(PairedView):
         return shown(self._first.cell(estimate))
 
     def at_the_end(self, name: str) -> float:
-        """Internal: a policy's mean ratio on whole episodes, with `anytime` too."""
+        """Internal: the geometric mean of a policy's ratios on whole episodes, even with `anytime`."""
         return geometric_mean_ratio(
             [(each.costs[name], each.optima) for each in self._tables]
         ).value

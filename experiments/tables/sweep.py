@@ -1,4 +1,4 @@
-"""The tables of all a study's grid points."""
+"""The table for all the grid points of a study."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +13,11 @@ from cachegym.experiments.tables.views import RatioView
 
 
 class SweepTable(RatioView):
-    """What `sweep` returns. It iterates over the grid's points, each with its `Comparison`."""
+    """The result of `sweep`. Print it to see the table.
+
+    Iterating over it gives a pair for each grid point: a dict of the point's values, and its
+    `Comparison`.
+    """
 
     def __init__(self, results: Results) -> None:
         self._tables = comparisons(results)
@@ -60,23 +64,23 @@ class SweepTable(RatioView):
 
 
 def point_label(point: dict[str, Any]) -> str:
-    """A grid point in words."""
+    """A grid point as text, such as `capacity = 8, zipf = 0.8`."""
     return ", ".join(f"{name} = {shown(value)}" for name, value in point.items())
 
 
 def by_label(points: Points) -> dict[str, Comparison]:
-    """The comparisons by their points in words."""
+    """The comparisons, by the `point_label` of their points."""
     return {point_label(point): table for point, table in points}
 
 
 def varying(points: Points) -> list[str]:
-    """The options that differ among the points, the one with the most values first."""
+    """The options that differ between the points. The option with the most values comes first."""
     counts = {name: len({repr(point[name]) for point, _ in points}) for name in points[0][0]}
     return sorted((name for name in counts if counts[name] > 1), key=lambda name: -counts[name])
 
 
 def along(points: Points, option: str) -> list[tuple[dict[str, Any], Points]]:
-    """Each setting of the other options that vary, with the points that have it."""
+    """Group the points so that only `option` varies in a group. Each group has the others' values."""
     others = set(varying(points)) - {option}
     groups: dict[str, tuple[dict[str, Any], Points]] = {}
     for point, table in points:

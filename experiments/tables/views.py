@@ -1,4 +1,4 @@
-"""How every table of ratios shows itself: in a terminal, in a notebook, as a data frame and as a plot."""
+"""How every table of ratios is shown: in a terminal, in a notebook, as a data frame and as a plot."""
 
 import html
 from abc import ABC, abstractmethod
@@ -13,23 +13,23 @@ if TYPE_CHECKING:
 
 
 class RatioView(ABC):
-    """Print it, leave it as a notebook cell's value, or call `to_frame` or `plot`."""
+    """A table of ratios. Print it, show it in a notebook cell, or call `to_frame` or `plot`."""
 
     @abstractmethod
     def parts(self) -> list[Table | str]:
-        """Internal: its tables and paragraphs, in order."""
+        """Internal: the tables and paragraphs to print, in order."""
 
     @abstractmethod
     def records(self) -> list[dict[str, Any]]:
-        """Internal: the rows of its data frame."""
+        """Internal: the rows of the data frame."""
 
     @abstractmethod
     def panels(self) -> Any:
-        """Internal: what `draw_ratios` takes."""
+        """Internal: the panels that `draw_ratios` takes."""
 
     @abstractmethod
     def all_notes(self) -> list[str]:
-        """Internal: the notes on its input and its method."""
+        """Internal: the notes on the input and the method."""
 
     def __repr__(self) -> str:
         return "\n\n".join(
@@ -47,9 +47,11 @@ class RatioView(ABC):
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A row for each policy, at each scenario or grid point if there are several.
+        """Convert the table to a pandas data frame.
 
-        The table's notes and warnings are in the frame's `attrs["notes"]`.
+        Returns:
+            A frame with a row for each policy, at each scenario or grid point if there are several.
+            The table's notes and warnings are in the frame's `attrs["notes"]`.
         """
         import pandas
 
@@ -58,7 +60,11 @@ class RatioView(ABC):
         return frame
 
     def plot(self) -> "Figure":
-        """The ratios with their intervals as a matplotlib figure, with the table's notes below."""
+        """Plot the ratios with their intervals.
+
+        Returns:
+            A matplotlib figure, with the table's notes below the plot.
+        """
         from cachegym.experiments.plotting import interactive_figure
 
         return interactive_figure(self.panels(), self.all_notes())

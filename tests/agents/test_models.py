@@ -109,7 +109,7 @@ def test_workers_get_the_wrappers_too_and_the_table_names_them(kind):
     model = trained(training_env(kind))
     table = cachegym.compare([model], SEEDS, jobs=2, **SMALL)
     assert table.costs["PPO"].tolist() == judged(model, SMALL)
-    assert any(note.startswith("PPO is judged under") for note in table.notes)
+    assert any(note.startswith("PPO is evaluated under") for note in table.notes)
 
 
 def test_stepping_applies_the_statistics_once():
