@@ -1,12 +1,13 @@
-"""The small network that values copies, compiled, so that learned agents run without torch.
+"""The small network that gives copies a value. It is compiled, so learned agents run without torch.
 
-The global features set a context, in which every candidate gets a value from the same weights:
+The global features set a context. In that context, the same weights give a value to every
+candidate:
 
     value = (sum of exp(term), over the terms) × exp(correction)
 
-The features are logs, so a term, which is linear in them, is a product of their powers, such as
-the worth at one half-life. The correction comes from a hidden layer. In torch it is
-`CandidateNetwork` in agents/training/networks.py.
+The features are logarithms, and each term is linear in them. So exp(term) is a product of powers of
+the original quantities, such as the worth at one half-life. The correction comes from a hidden
+layer. The torch version is `CandidateNetwork` in agents/training/networks.py.
 """
 
 import math
@@ -20,19 +21,19 @@ from cachegym.support.compiling import inline
 
 Singles = NDArray[np.float32]
 
-# A copy's input is a quarter of its feature's natural log. A global one is centred and scaled to a
-# spread of about 1, and then capped, so that a very long trace or large cache is nothing new.
+# A copy's input is a quarter of its feature's natural log. A global input is centred and scaled to a
+# spread of about 1. It is then capped, so that a very long trace or a large cache still looks familiar.
 # These numbers and the layers' sizes were set by hand, and every saved agent depends on them.
 N_CONTEXT, N_HIDDEN, N_TERMS = 24, 23, 8
-N_UNITS = N_HIDDEN + N_TERMS + 1  # the last is the log of what a unit of price weighs
+N_UNITS = N_HIDDEN + N_TERMS + 1  # the last unit is the log of the price's weight
 LOG_OF_ONE, COPY_SCALE = -LEAST_OCTAVE / OCTAVES, OCTAVES * math.log(2) / 4
 MAX_INPUT, MAX_EXPONENT = 3.0, 25.0
 WORKSPACE_ROWS = 4
-"""A workspace has so many rows, each as long as any layer or list of features."""
+"""The number of rows in a workspace. Each row must be as long as every layer and list of features."""
 
 
 def layer_shapes(n_global: int, per_copy: int) -> dict[str, tuple[int, ...]]:
-    """In the order of the flat weights, for so many global features and features of a copy."""
+    """The shape of each layer, in the order of the flat weights, for the given numbers of features."""
     return {
         "context_weight": (n_global, N_CONTEXT),
         "context_bias": (N_CONTEXT,),
@@ -43,14 +44,14 @@ def layer_shapes(n_global: int, per_copy: int) -> dict[str, tuple[int, ...]]:
 
 
 def global_scaling(names: tuple[str, ...], octaves: dict[str, int]) -> tuple[Singles, Singles]:
-    """The global features' centres and scales. `octaves` has the usual log₂ of those that are logs."""
+    """The centre and the scale of each global feature. `octaves` has the typical log₂ of the log features."""
     centres = [LOG_OF_ONE + octaves[name] / OCTAVES if name in octaves else 0.2 for name in names]
     scales = [OCTAVES / 2 if name in octaves else 10 if "fit" in name else 4 for name in names]
     return np.array(centres, np.float32), np.array(scales, np.float32)
 
 
 def uninformed_weights(rng: np.random.Generator, n_global: int, per_copy: int) -> Floats:
-    """A start that knows nothing: it gives every copy the same value."""
+    """Initial weights for training, which give every copy the same value."""
     context = (rng.random(n_global * N_CONTEXT) - 0.5) * 0.6
     units = np.zeros((N_CONTEXT + per_copy, N_UNITS))
     units[:, :N_HIDDEN] = (rng.random((len(units), N_HIDDEN)) - 0.5) * 0.5
@@ -63,7 +64,7 @@ def uninformed_weights(rng: np.random.Generator, n_global: int, per_copy: int) -
 def set_context(
     weights: Singles, features: Observation, centres: Singles, scales: Singles, workspace: Singles
 ) -> None:
-    """Leaves in row 2 what the global features add to every copy's units."""
+    """Compute what the global features add to every copy's units, and store it in workspace row 2."""
     count = len(centres)
     inputs, context = workspace[0, :count], workspace[1, :N_CONTEXT]
     for index in range(count):
@@ -78,7 +79,7 @@ def set_context(
 
 @inline
 def copy_value(weights: Singles, block: Observation, per_copy: int, workspace: Singles) -> float:
-    """The value of the copy whose features begin `block`. Leaves its units in row 3."""
+    """The value of the copy whose features are at the start of `block`. Its units go to workspace row 3."""
     inputs, units = workspace[0, :per_copy], workspace[3, :N_UNITS]
     for index in range(per_copy):
         inputs[index] = (block[index] - np.float32(LOG_OF_ONE)) * np.float32(COPY_SCALE)
@@ -93,7 +94,7 @@ def copy_value(weights: Singles, block: Observation, per_copy: int, workspace: S
 
 @inline
 def weighed_price(feature: np.float32, workspace: Singles) -> np.float32:
-    """What the last copy that was valued must repay, given its `price` feature."""
+    """The weighted price of the copy that `copy_value` saw last, from that copy's `price` feature."""
     return plain(feature) * _bounded_exp(workspace[3, N_UNITS - 1])
 
 
@@ -120,6 +121,6 @@ def _bounded_exp(exponent: np.float32) -> np.float32:
 
 @inline
 def plain(feature: np.float32) -> np.float32:
-    """The number whose log a feature is."""
+    """Convert a log feature back to the original number."""
     octave = feature * np.float32(OCTAVES) + np.float32(LEAST_OCTAVE)
     return np.exp2(octave) - np.float32(2.0**LEAST_OCTAVE)

@@ -1,4 +1,4 @@
-"""`cachegym compile`: small workloads that between them call all compiled code, and so cache it.
+"""`cachegym compile`: small workloads that together call all compiled code, so that it is cached.
 
 numba compiles a function for the types that it is called with, so the surest way to compile what a
 user will need is to do the same on a small scale. The workloads know a problem only through the
@@ -45,7 +45,11 @@ _SMALL: dict[str, Any] = {"stations": 4, "contents": 40, "requests": 300}
 
 
 def workloads() -> dict[str, Callable[[], None]]:
-    """By what they compile. Neighbours share little code, so workers seldom compile the same."""
+    """The workloads, named by what they compile.
+
+    Workloads that are next to each other share little code, so two workers seldom compile the same
+    function.
+    """
     kinds = {"policies": _policies, "environments": _environments, "solver": _solver}
     return {
         **{
@@ -60,7 +64,7 @@ def workloads() -> dict[str, Callable[[], None]]:
 
 
 def compile_all(jobs: int | None) -> Generator[str, None, None]:
-    """Run the workloads in spawned processes, one for each core by default. Yields each as it ends."""
+    """Run the workloads in spawned processes, by default one per core. Yield each name when it is done."""
     names = list(workloads())
     workers = min(jobs or joblib.cpu_count(), len(names))
     return in_workers(_work, zip(names), workers, "give fewer --jobs")
@@ -86,14 +90,14 @@ def _policies(problem: str) -> None:
         actor, (observation, _), ends = make_policy(policy, env), env.reset(seed=0), [False]
         while not any(ends):
             observation, _, *ends, _ = env.step(actor.predict(observation)[0])
-    run(lambda observation: env.action_space.sample(), instance)  # as a user's model is judged
-    # Replay goes another way where the state of all contents would take much memory.
+    run(lambda observation: env.action_space.sample(), instance)  # as a user's model is evaluated
+    # Replay uses other code if the state of all contents would take much memory.
     large = _small(problem, stations=100, contents=10_000, requests=40_000, zipf=0)
     run(built_in("never", problem), large)
 
 
 def _environments(problem: str) -> None:
-    """Every combination of the arguments, since each may have its own version of the step."""
+    """Step with every combination of the arguments, because each may have its own compiled step."""
     names = [name for name in PROBLEMS[problem].arguments if name in ARGUMENTS]
     for env_id in REGISTERED[problem].env_ids:
         _step(env_id, {})
@@ -118,7 +122,7 @@ def _step(env_id: str, arguments: dict[str, Any]) -> None:
 
 
 def _solver(problem: str) -> None:
-    """Easy instances end at the first stage, so these are made to leave a gap for each later one."""
+    """Run the solver. Easy instances end at its first stage, so these leave a gap for each later stage."""
     rng = np.random.default_rng(0)
     solve(_small(problem))
     solve(_small(problem, stations=1))

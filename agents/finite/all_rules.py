@@ -1,4 +1,4 @@
-"""The registry of replacement rules, and the one function through which they all decide."""
+"""The list of replacement rules, and `decide`, the one function through which all of them run."""
 
 from operator import attrgetter
 from typing import Any
@@ -31,16 +31,16 @@ from cachegym.support.compiling.modes import OWN_DISPATCHER
 
 DEFAULT_RULES = (LRU, FIFO, LFU, GDSF, SIEVE, S3FIFO, LAZY, MARGINAL, BELADY, NEVER, SCHEDULED)
 EXTRA_RULES = (ARC, SLRU, PERFECT_LFU)
-"""These are left out of the default table, and compiled only when one of them is played."""
+"""The extra rules are left out of the default table, and are compiled only when one of them runs."""
 RULES = DEFAULT_RULES + EXTRA_RULES
 NUMBERS = {rule.name: number for number, rule in enumerate(RULES)}
 
 
 def _switch_over(hook: str) -> Any:
-    """`switch` over one hook of the rules: the default or the extra ones, by the memory's type.
+    """A `switch` over one hook. The memory's type selects the default rules or the extra rules.
 
-    numba compiles a function anew for each type of its arguments. So `decide`, and the loops that
-    call it, have one version for each group, and a run pays only for compiling its own.
+    numba compiles a function again for each type of its arguments. So `decide` and the loops that
+    call it have one version for each group of rules, and a run compiles only the group it needs.
     """
     if not OWN_DISPATCHER:
         return switch([attrgetter(hook)(rule) for rule in RULES])
@@ -72,11 +72,11 @@ def blank_memory(
     """The fields of a `Memory` for the start of an episode.
 
     Args:
-        rule: whose memory it is.
-        parameters: what its `settings` returned.
-        instance: the episode's.
-        storage: the episode's caches, already started, whose sizes the memory takes.
-        by_request: that field, or None for the rule's own.
+        rule: the rule that will use the memory.
+        parameters: what the rule's `settings` returned.
+        instance: the instance of the episode.
+        storage: the episode's caches, already started. The memory takes its sizes from them.
+        by_request: the value of `Memory.by_request`, or None to let the rule make it.
     """
     shape = (instance.n_contents + 1, instance.n_stations + 1) if rule.needs_table else (0, 0)
     limits.check_table(
@@ -101,11 +101,11 @@ def blank_memory(
 
 @kernel
 def decide(number: int, caches: Caches, memory: Memory) -> int:
-    """The decision of `RULES[number]` on the pending request: DECLINE, or how many victims it names.
+    """What `RULES[number]` decides on the pending request: DECLINE, or the number of its victims.
 
-    They are `memory.taken[1:]`. Whatever more must be evicted is the least recently used.
+    The victims are `memory.taken[1:]`. If more space is needed, the least recently used copies go.
 
-    It must be asked once for every request, since it keeps its order up to date on the way.
+    Call this once for every request, because it also keeps the rule's eviction order up to date.
     """
     _apply_last_step(number, caches, memory)
     scalars, station = caches.scalars, pending(caches)[0]
@@ -130,7 +130,8 @@ def decide(number: int, caches: Caches, memory: Memory) -> int:
 def _apply_last_step(number: int, caches: Caches, memory: Memory) -> None:
     """Bring the order up to date with what the last step evicted and inserted.
 
-    That may not be what the rule said, as when it only labels an agent's states.
+    The step may differ from the rule's decision, for example when the rule only labels the states
+    that an agent visits.
     """
     for place in range(int(caches.scalars[LAST_EVICTED])):
         copy = caches.evicted[place].place

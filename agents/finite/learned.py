@@ -1,4 +1,4 @@
-"""Trained agents for finite caches as policies."""
+"""Policies that run trained agents for finite caches."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -29,7 +29,7 @@ SHIPPED_AGENT = Path(__file__).with_name("learned.json")
 
 
 class Learned(BuiltIn):
-    """The scorer's choice among however many candidates the environment shows."""
+    """A policy that lets the scorer choose among the environment's candidates, whatever their number."""
 
     problem, knows = "finite", "trained"
 
@@ -48,7 +48,10 @@ class Learned(BuiltIn):
     def replay_by(
         self, loop: Callable[..., None], instance: Instance, key: int, *more: Any
     ) -> Result:
-        """An episode in a compiled loop that takes what `_play` does up to its workspace, and then `more`."""
+        """Run an episode in a compiled loop.
+
+        `loop` takes the same arguments as `_play` up to the workspace, and then those in `more`.
+        """
         histories = Histories(1, instance.n_stations, DEFAULT_CANDIDATES)
         histories.start(0, instance)
         observation = np.empty(_LENGTH, np.float32)

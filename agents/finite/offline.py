@@ -21,18 +21,18 @@ from cachegym.support.arrays import Ids
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class FiniteSolution(Solution):
-    """`placement` is what the caches end with.
+    """A solution for finite caches. Its `placement` is what the caches hold at the end.
 
     Attributes:
-        schedule: (n,). For each request, −1 if it makes no copy, and else the request that evicts
-            that copy, or n.
+        schedule: (n,). For each request, −1 if it makes no copy. Otherwise, the request that evicts
+            that copy, or n if the copy is never evicted.
     """
 
     schedule: Ids = dataclasses.field(repr=False)
 
 
 def solve(instance: Instance, protocol: Protocol, method: str) -> FiniteSolution:
-    """The best schedule found, by the solver or a built-in policy, and a certified bound."""
+    """The best schedule that the solver or a built-in policy finds, with a proven lower bound."""
     deadline = Deadline(protocol.time_limit)
     planned, bound, optimal = plan(
         instance, protocol.time_limit, method, protocol.warmup_of(instance)
@@ -49,12 +49,12 @@ def solve(instance: Instance, protocol: Protocol, method: str) -> FiniteSolution
 
 
 def play_solution(instance: Instance, solution: FiniteSolution, protocol: Protocol) -> Result:
-    """What the environment charges for it."""
+    """The result of following a solution's schedule in the environment."""
     return replay_rule(instance, protocol, NUMBERS[SCHEDULED.name], (), solution.schedule)
 
 
 class Oracle(RulePolicy):
-    """Plays what `solve` returns."""
+    """The policy that follows the schedule that `solve` returns."""
 
     is_optimum = True
 

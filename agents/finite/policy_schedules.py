@@ -1,6 +1,7 @@
-"""The built-in policies' own schedules, so that `oracle` is not behind one where the gap is open.
+"""Tries the schedules of the built-in policies when the solver has not proven its own optimal.
 
-docs/optimum.md says where that guarantee stops.
+Then `oracle` does not pay more than a built-in policy. docs/optimum.md gives the limits of this
+guarantee.
 """
 
 import contextlib
@@ -23,12 +24,14 @@ from cachegym.support.compiling.stopping import now
 from cachegym.support.errors import InputError
 from cachegym.support.randomness import policy_key
 
-_FIRST = ("lru", "lfu", "belady", "marginal")  # unlike each other, in case there is time for few
+_FIRST = ("lru", "lfu", "belady", "marginal")  # they differ most, in case time is short
 _COMPILED = (*_FIRST, *(r.name for r in DEFAULT_RULES if r.name not in {*_FIRST, SCHEDULED.name}))
 _SLOW_TO_COMPILE = ("learned", *(rule.name for rule in EXTRA_RULES))
-# Set by hand: the presets' gaps are below the first, and their online rules' above the second.
+# Set by hand. On the presets, the solver's gap is below the first number, and the gap of every
+# online rule is above the second.
 _NARROW_GAP, _FAR_BEHIND = 0.01, 0.2
-# A replay's time for a request and a station, of at least ten, as measured on `finite`.
+# The time of a replay for each request and station, measured on the scenario `finite`. Fewer than
+# ten stations count as ten.
 _SECONDS, _OTHERS_SECONDS = {"learned": 5e-7, "marginal": 5e-8}, 2e-8
 _GRACE_SECONDS = 0.5
 
@@ -51,9 +54,9 @@ def best_of_policies(
         if (seconds := cells * _SECONDS.get(name, _OTHERS_SECONDS)) > left:
             continue
         left, its_schedule = left - seconds, np.empty_like(schedule)
-        with contextlib.suppress(InputError):  # its tables are too large, so nobody can play it
+        with contextlib.suppress(InputError):  # its tables are too large, so nobody can run it
             result = _replay(name, instance, protocol, its_schedule)
-            if name != "belady":  # it knows the future, so says little of the others
+            if name != "belady":  # it knows the future, so its cost says little about the others
                 cheapest = min(cheapest, result.total_cost)
             if result.total_cost < played.total_cost:
                 played, schedule = result, its_schedule

@@ -1,4 +1,4 @@
-"""Loading ahead what a replay's later requests will read. It changes no result."""
+"""Prefetches the data that the later requests of a replay will read. This changes no result."""
 
 from cachegym.finite.caches import NONE, Caches
 from cachegym.support.compiling import inline, unsigned
@@ -9,7 +9,7 @@ _FAR, _NEAR = 12, 6
 
 @inline
 def look_ahead(caches: Caches, time: int) -> None:
-    """The nearer stage needs what the further one fetched."""
+    """Prefetch in two stages. The stage for a near request reads what the far stage has fetched."""
     if time + _FAR < len(caches.request_contents):
         far = unsigned(caches.request_contents[unsigned(time + _FAR)])
         prefetch_entry(caches.first_holder, far)

@@ -1,4 +1,4 @@
-"""A random allowed action. Unlike a rule, it chooses among the environment's candidates."""
+"""The random policy. Unlike a replacement rule, it chooses among the environment's candidates."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ from cachegym.support.randomness import uniform
 
 
 class RandomPolicy(BuiltIn):
-    """Uniform over what the mask allows."""
+    """A policy that chooses uniformly among the actions that the mask allows."""
 
     problem = "finite"
 

@@ -27,7 +27,7 @@ NO_SCHEDULE = np.empty(0, np.int32)
 
 
 class Replay:
-    """Empty caches for one episode, which a compiled loop is to play."""
+    """The empty caches of one episode, which a compiled loop then runs."""
 
     def __init__(self, instance: Instance, protocol: Protocol, key: int = 0) -> None:
         self._instance, self._tally = instance, Tally(instance, protocol)
@@ -35,7 +35,7 @@ class Replay:
         self.storage.start(0, instance, key)
 
     def run(self, loop: Callable[..., None], *arguments: Any) -> Result:
-        """Call `loop(arrays, marks, *arguments)`, which calls `close_step` for every request."""
+        """Call `loop(arrays, marks, *arguments)`. The loop must call `close_step` for every request."""
         counters = np.zeros((1, n_counters(self._instance.n_stations)))
         loop(self.storage.arrays(as_batch(self._instance), counters), self._tally.marks, *arguments)
         return self._tally.result(self.storage.placement(0, self._instance.n_contents))
@@ -43,7 +43,10 @@ class Replay:
 
 @inline
 def close_step(caches: Caches, decision: int, marks: Marks, taken: int) -> int:
-    """Settle the pending request, and look for Ctrl-C. Returns the snapshots taken, given those before."""
+    """Apply the decision on the pending request, and check for Ctrl-C.
+
+    `taken` is the number of snapshots of the counters so far. The new number is returned.
+    """
     time = int(caches.scalars[TIME])
     check_signals_at(time)
     settle(caches, decision)
@@ -60,7 +63,7 @@ def replay_rule(
     by_request: Ids | None = None,
     schedule: Ids = NO_SCHEDULE,
 ) -> Result:
-    """What stepping the environment with one of `RULES` gives. It fills `schedule` if given one."""
+    """The result of one of `RULES`, the same as from stepping. It fills `schedule` if one is given."""
     replay = Replay(instance, protocol)
     memory = blank_memory(RULES[number], parameters, instance, replay.storage, by_request)
     return replay.run(_play, number, memory, schedule)
@@ -72,7 +75,7 @@ def _play(arrays: Arrays, marks: Marks, number: int, fields: Arrays, schedule: I
     for time in range(len(caches.request_contents)):
         look_ahead(caches, time)
         serve(caches, time)
-        decision = decide(number, caches, memory) if number else 0  # LRU is the step rule's own
+        decision = decide(number, caches, memory) if number else 0  # the step rule itself does LRU
         for place in range(decision):
             caches.victims[place] = memory.taken[1 + place]
         taken = close_step(caches, decision, marks, taken)
@@ -81,7 +84,7 @@ def _play(arrays: Arrays, marks: Marks, number: int, fields: Arrays, schedule: I
 
 @inline
 def record_step(caches: Caches, schedule: Ids) -> None:
-    """Enter what the last step kept and evicted in a schedule, unless that is `NO_SCHEDULE`."""
+    """Record what the last step kept and evicted in `schedule`, unless that is `NO_SCHEDULE`."""
     if len(schedule):
         time = int(caches.scalars[TIME])
         schedule[time] = len(schedule) if caches.scalars[LAST_MADE] != NONE else NONE

@@ -12,7 +12,7 @@ from cachegym.support.compiling import inline
 
 COPY_STATE = np.dtype(
     [
-        ("priority", np.float64),  # in a heap: the lowest is evicted, and among equals by `tie`
+        ("priority", np.float64),  # in a heap: the lowest is evicted, and `tie` breaks ties
         ("tie", np.float64),
         ("heap_index", np.int32),
         ("queue", np.int32),  # in a queue: which one, and its neighbours towards the front and back
@@ -20,31 +20,31 @@ COPY_STATE = np.dtype(
         ("next", np.int32),
         ("size", np.float64),
         ("hits", np.int32),  # SIEVE's visited bit, and S3-FIFO's frequency counter
-        ("is_victim", np.int32),  # whether it has left the order because the rule would evict it
+        ("is_victim", np.int32),  # whether the rule chose to evict it, so it left the order
     ],
     align=True,
 )
 QUEUES = 5  # the most that a rule needs, ghost lists included
 STATION_STATE = np.dtype(
     [
-        ("capacity", np.float64),  # exactly the instance's, without the step rule's slack and cap
+        ("capacity", np.float64),  # as in the instance, without the step rule's tolerance and cap
         ("heap_size", np.int64),
         ("front", np.int64, (QUEUES,)),  # each queue's oldest and newest entry, or NONE
         ("back", np.int64, (QUEUES,)),
         ("occupancy", np.float64, (QUEUES,)),  # the total size of its entries
         ("inflation", np.float64),  # GDSF's L
-        ("hand", np.int64),  # SIEVE's
+        ("hand", np.int64),  # the copy at which SIEVE's hand points
         ("target", np.float64),  # ARC's p
-        ("smallest", np.float64),  # the least size that it has been asked to admit
+        ("smallest", np.float64),  # the smallest size that the station was asked to admit
         ("ghost_hit", np.int32),  # the ghost list that had the content of its last miss, or NONE
-        ("has_evicted", np.int32),  # S3-FIFO's
+        ("has_evicted", np.int32),  # for S3-FIFO: whether the station has evicted anything
     ],
     align=True,
 )
 
 
 class Memory(NamedTuple):
-    """A rule's state through an episode. C is the most copies that the network can hold."""
+    """A rule's state during an episode. C is the largest number of copies that the network can hold."""
 
     per_copy: Records  # (C,) of COPY_STATE, indexed like `Caches.copies`
     per_station: Records  # (K,) of STATION_STATE
@@ -52,8 +52,10 @@ class Memory(NamedTuple):
     taken: Ids  # how many victims the last decision named, and then those copies
     parameters: Floats  # what the rule's `settings` returned
     table: Floats  # (M + 1, K + 1), if the rule `needs_table`
-    by_request: Ids  # (n,), if it has a `by_request`
-    extra: Any  # True, or None for a default rule: its type selects the rules that are compiled
+    by_request: Ids  # (n,), if the rule has a `by_request`
+    extra: (
+        Any  # True for an extra rule, or None for a default one; its type selects what is compiled
+    )
 
 
 @inline
@@ -83,18 +85,20 @@ class Order(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """A replacement rule, as hooks: compiled functions of the caches, its memory and one number.
+    """A replacement rule, as a set of hooks.
 
-    For each request they are called in this order: `on_request`, `on_hit` if a copy served it, and
-    if the requester can keep the content, `admit`, `order.to_evict` until it fits, and
-    `admit_given_victims`. `on_insert` follows before the next request's hooks.
+    Each hook is a compiled function that takes the caches, the rule's memory and one number.
+
+    For each request, `on_request` is called first, and then `on_hit` if a copy served it. If the
+    requester can keep the content, `admit` is called next, then `order.to_evict` until the content
+    fits, and then `admit_given_victims`. `on_insert` is called before the next request's hooks.
 
     Attributes:
         on_insert: takes a copy that has been made, and is about to enter the order.
         on_request: takes the time of a request that has just been served.
         on_hit: takes the copy that served it, at the requester or at a neighbour.
         admit: takes the requester, and says whether to keep the content, whatever the victims.
-        admit_given_victims: takes the number of victims in `memory.taken`, and has the last word.
+        admit_given_victims: takes the number of victims in `memory.taken`, and makes the final decision.
         knows: "online", or "offline" if it reads later requests.
         settings: makes `memory.parameters` from the user's keyword arguments.
         needs_table: whether it keeps a number for every content and station.

@@ -1,8 +1,8 @@
-"""How learned agents for finite caches choose, compiled, so that they run without torch.
+"""How learned agents for finite caches choose an action. It is compiled, so they run without torch.
 
-It reads nothing but the observation. The network of agents/candidate_network.py gives each candidate
-and the requested content a value per unit size, and `choose` picks an action by those. In torch it is
-agents/training/finite/network.py.
+The scorer reads only the observation. The network in agents/candidate_network.py gives a value per
+unit size to each candidate and to the requested content, and `choose` picks an action from these
+values. The torch version is agents/training/finite/network.py.
 """
 
 import math
@@ -31,14 +31,14 @@ CENTRES, SCALES = global_scaling(  # set by hand, and every saved agent depends 
     GLOBAL_FEATURES, {"elapsed": 3, "fill": 7, "stations": 2, "held": 4, "load": 0, "fetch": 0}
 )
 ENOUGH = 0.9999
-"""The share of the capacity needed that counts as all of it, since the features are rounded."""
+"""Freeing this share of the needed capacity counts as enough, because the features are rounded."""
 
 REQUESTS, PRICE, FREES = (COPY_FEATURES.index(name) for name in ("requests", "price", "frees"))
 CAN_KEEP, SHORTFALL = (GLOBAL_FEATURES.index(name) - N_GLOBAL for name in ("can_keep", "shortfall"))
 
 
 def initial_weights(rng: np.random.Generator) -> Floats:
-    """A start that knows nothing: it gives every copy the same value."""
+    """Initial weights for training, which give every copy the same value."""
     return uninformed_weights(rng, N_GLOBAL, PER_COPY)
 
 
@@ -49,9 +49,10 @@ def workspace_for(candidates: int) -> Singles:
 
 @kernel
 def choose(weights: Singles, observation: Observation, workspace: Singles) -> int:
-    """The action that gives up the least value: the first candidate to evict, or E to decline.
+    """The action that loses the least value: the first candidate to evict, or E to decline.
 
-    Keeping gives up shortfall × `_loss` + price × its weight, and declining the newcomer's value.
+    Keeping the content loses shortfall × `_loss` + price × its weight. Declining loses the value of
+    the requested content.
     """
     most = (len(observation) - N_GLOBAL) // PER_COPY - 1
     if not observation[CAN_KEEP]:
@@ -79,9 +80,10 @@ def choose(weights: Singles, observation: Observation, workspace: Singles) -> in
 
 @inline
 def _loss(values: Singles, frees: Singles, first: int, least: float) -> float:
-    """The value that goes, per unit of the capacity needed, if candidate `first` goes and then the others.
+    """The value lost per unit of needed capacity, if candidate `first` is evicted before the others.
 
-    Spare capacity is worth the least value in sight, and capacity that is still missing their mean.
+    Capacity that is freed but not needed counts at `least`, the lowest value in the observation.
+    Capacity that is still missing counts at the mean value of the evicted candidates.
     """
     freed, lost = np.float64(frees[first]), np.float64(frees[first]) * values[first]
     for other in range(len(values)):

@@ -21,7 +21,7 @@ from cachegym.support.errors import InputError
 
 
 class RulePolicy(BuiltIn):
-    """One of `RULES`, with its settings."""
+    """The policy that follows one of `RULES`, with the given settings."""
 
     problem = "finite"
 
@@ -40,7 +40,7 @@ class RulePolicy(BuiltIn):
         return make
 
     def by_request(self, instance: Instance) -> Ids | None:
-        """`Memory.by_request`, if the policy supplies it in place of the rule."""
+        """The value of `Memory.by_request` if the policy supplies it, or None if the rule does."""
         return None
 
     def reset(self, view: FiniteView) -> None:

@@ -1,4 +1,4 @@
-"""The built-in policies for finite caches, and their solver, as general code sees them."""
+"""The built-in policies and the solver for finite caches, in the form that general code uses."""
 
 from functools import partial
 
@@ -20,7 +20,7 @@ POLICIES = {
 _NOT_COMPARED = {rule.name for rule in EXTRA_RULES}
 COMPARED = ("oracle", *(name for name in POLICIES if name not in {"oracle", *_NOT_COMPARED}))
 
-# What to suggest in place of a policy of the paper's problem; the baseline, for any other.
+# What to suggest in place of a policy of the paper's problem. For all others, we suggest the baseline.
 COUNTERPARTS = {
     "potential": "marginal",
     "forecast": "marginal",

@@ -1,4 +1,4 @@
-"""The parts of a Lagrangian solver that know no problem. docs/optimum.md has the mathematics.
+"""The parts of a Lagrangian solver that all problems share. docs/optimum.md has the mathematics.
 
 | File | Gives | A problem supplies |
 |---|---|---|

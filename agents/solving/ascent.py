@@ -28,9 +28,9 @@ from cachegym.support.compiling import kernel, unsigned
 Bytes = NDArray[np.uint8]
 
 _SERVICE_STEP, _CAPACITY_STEP = 0.7, 3.0
-_LAST_RATE = 0.02  # as a share of the first
+_LAST_RATE = 0.02  # as a share of the first rate
 _STEEPEST = 3.0  # subgradients are clipped here
-_MOST_SAMPLES = 255  # what a byte counts
+_MOST_SAMPLES = 255  # the largest count that fits in a byte
 
 
 class Multipliers(ABC):
@@ -56,10 +56,10 @@ class Relaxation(Protocol):
 
     @property
     def multipliers(self) -> Sequence[Multipliers]:
-        """Those of the relaxed constraints."""
+        """The multipliers of the relaxed constraints."""
 
     def solve(self) -> float:
-        """Fill `held` and each `usage`. Returns a lower bound, less its own rounding error."""
+        """Fill `held` and each `usage`. Return a lower bound, with its rounding error subtracted."""
 
 
 def ascend(
@@ -69,7 +69,7 @@ def ascend(
     deadline: Deadline,
     first_step: float = 1.0,
 ) -> Bytes:
-    """Go on from the present multipliers, and give the incumbent each step's bound.
+    """Continue from the current multipliers, and give each step's bound to the incumbent.
 
     Returns the averaged primal solution: how often each entry of `held` was 1 in the second half
     of the steps, or in the last 255.
@@ -88,9 +88,10 @@ def ascend(
 
 
 class ServiceMultipliers(Multipliers):
-    """For "request t is served once". `usage` is the number of copies that serve it.
+    """The multipliers of "request t is served once". `usage` is the number of copies that serve it.
 
-    Each stays between `low`, the least that the request can cost, and `high`, the origin's cost.
+    Each multiplier stays between `low`, the lowest possible cost of the request, and `high`, its
+    cost at the origin.
     """
 
     def __init__(self, low: Floats, high: Floats) -> None:
@@ -103,10 +104,10 @@ class ServiceMultipliers(Multipliers):
 
 
 class CapacityMultipliers(Multipliers):
-    """For "usage[c] ≤ limits[groups[c]]", such as a cache's capacity at each of many times.
+    """The multipliers of "usage[c] ≤ limits[groups[c]]", such as a cache's capacity at many times.
 
-    They are at least 0. A group shares one scale: the mean of its multipliers, which starts at
-    `guess`, over the root mean square of its recent subgradients.
+    The multipliers are at least 0. Those of a group share one scale: their mean, which starts at
+    `guess`, divided by the root mean square of the group's recent subgradients.
     """
 
     def __init__(self, groups: Ids, limits: Floats, guess: Floats) -> None:
@@ -126,7 +127,7 @@ class CapacityMultipliers(Multipliers):
 
 @kernel
 def dot(left: Floats, right: Floats) -> float:
-    """For a bound that repeats: BLAS would sum in an order that depends on the number of threads."""
+    """A dot product that is always the same. The order of BLAS's sum depends on the number of threads."""
     total = 0.0
     for t in range(len(left)):
         total += left[t] * right[t]
@@ -161,7 +162,11 @@ def _step_capacity(
     steps: Floats,
     sums: Floats,
 ) -> None:
-    """`sums` gets each group's multipliers, and the squared subgradients of the positive ones."""
+    """Move the multipliers by one step.
+
+    For each group, `sums` gets the sum of its multipliers, and the sum of the squared subgradients
+    of its positive multipliers.
+    """
     for c in range(len(values)):
         group = unsigned(groups[c])
         excess = min(usage[c] / limits[group] - 1, _STEEPEST) if limits[group] > 0 else 0.0

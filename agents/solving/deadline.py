@@ -1,4 +1,4 @@
-"""The time limit, which cuts work short and never decides how much of it there is.
+"""The time limit. It can stop the work early, but it never changes what work is planned.
 
 A solver keeps its answer so far in an `Incumbent`, and suppresses `OutOfTimeError` at the top.
 """
@@ -15,20 +15,23 @@ class OutOfTimeError(Exception):
 
 
 class Deadline:
-    """A `moment` on the clock `now`, `seconds` from now or never. Kernels take its `timer`."""
+    """A deadline that is `seconds` from now, or never if that is None.
+
+    `moment` is its time on the clock `now`. Compiled functions take its `timer`.
+    """
 
     def __init__(self, seconds: float | None) -> None:
         self.moment = math.inf if seconds is None else now() + seconds
         self.timer = new_timer(self.moment)
 
     def check(self) -> None:
-        """Raise `OutOfTimeError` once the moment has come."""
+        """Raise `OutOfTimeError` if the deadline has passed."""
         if now() >= self.moment:
             raise OutOfTimeError
 
 
 @inline
 def check_time(timer: Floats, steps: int) -> None:
-    """`Deadline.check` for a kernel that is about to take so many elementary steps."""
+    """`Deadline.check` for compiled code that is about to take `steps` elementary steps."""
     if out_of_time(timer, steps):
         raise OutOfTimeError

@@ -8,7 +8,7 @@ from cachegym.support.arrays import Arrays, Longs
 from cachegym.support.errors import InputError
 from cachegym.support.interrupts import keyboard_interrupts
 
-# OR-Tools takes whole costs, and its time grows with their logarithm. Both were set by hand.
+# OR-Tools takes integer costs, and its time grows with their logarithm. Both were set by hand.
 _COST_STEPS, _DEAREST = 2**12, 2**10
 
 
@@ -18,8 +18,8 @@ def min_cost_flow(arcs: Sequence[Arrays], supplies: Longs, largest_gain: float) 
     Nothing can interrupt it, so keep it to some thousands of arcs.
 
     Args:
-        arcs: Groups of (tails, heads, whole capacities, costs). Some flow must be feasible.
-        supplies: Those of the first nodes, negative for a demand. Other nodes have none.
+        arcs: Groups of (tails, heads, integer capacities, costs). Some flow must be feasible.
+        supplies: The supply of each of the first nodes, negative for a demand. Other nodes have 0.
         largest_gain: The size of the most negative cost. Costs are rounded to 2⁻¹² of it, and cut
             off at 2¹⁰ times it.
     """

@@ -1,4 +1,4 @@
-"""The best solution and the best lower bound so far, which are the answer whenever work stops."""
+"""The best solution and the best lower bound so far. They are the answer whenever the work stops."""
 
 import math
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from cachegym.support.arrays import Floats
 S = TypeVar("S")
 
 ROUNDING = 1e-12
-"""The share of a total cost by which two orders of summing it may differ. Set by hand."""
+"""The relative difference that two orders of summing a total cost may cause. Set by hand."""
 _VALUES_AT_ONCE = 2**18  # a few milliseconds
 
 
@@ -57,12 +57,12 @@ class Incumbent(Generic[S]):
             self.bound = max(bound, self._offset + grains * self._grain)
 
     def answer(self) -> tuple[S, float, bool]:
-        """The solution, a bound that holds however costs are summed, and whether they meet."""
+        """The solution, a bound that holds for any order of summing, and whether the solution is optimal."""
         return self.solution, self.cost if self.proven else self.bound * (1 - ROUNDING), self.proven
 
 
 def common_divisor(tables: Iterable[Floats], deadline: Deadline) -> int:
-    """The greatest common divisor of the tables' finite values, or 0 unless all are whole."""
+    """The greatest common divisor of the tables' finite values, or 0 unless all of them are integers."""
     divisor = 0
     for table in map(np.ravel, tables):
         for start in range(0, len(table), _VALUES_AT_ONCE):

@@ -1,10 +1,12 @@
-"""Mixed-integer programs on SCIP, whose proofs are taken only within its tolerances.
+"""Solves mixed-integer programs with SCIP, and trusts its proofs only within its tolerances.
 
-SCIP works in floating point, with absolute tolerances of up to 10⁻⁶. So the objective is scaled to
-make a *ceiling* on the optimum 2²⁴, and SCIP's bound is lowered by 10⁻⁶ of the ceiling. Its claim
-that a solution is optimal counts only if the ceiling was near enough to the cost, and the solution,
-rounded and costed by the caller, does cost what SCIP says. Otherwise it runs again with the lower
-ceiling that the solution gives.
+SCIP works in floating point, with absolute tolerances of up to 10⁻⁶. So we take a *ceiling*, which
+is an upper bound on the optimum, and scale the objective so that the ceiling is 2²⁴. We lower
+SCIP's bound by 10⁻⁶ of the ceiling.
+
+We accept SCIP's claim that a solution is optimal only on two conditions. The ceiling must be close
+enough to the cost. And after the caller rounds the solution, its true cost must be what SCIP says.
+Otherwise SCIP runs again, with the lower ceiling that the solution gives.
 """
 
 import math
@@ -23,8 +25,9 @@ from cachegym.support.compiling.stopping import now
 _SCALE = 2.0**24
 _TOLERANCE = 1e-6  # SCIP's numerics/feastol, the widest of its tolerances
 _AGREEMENT = 1e-9  # SCIP's numerics/epsilon
-_HIGHEST_CEILING = 2**10  # in costs; a cost is then 2¹⁴ or more to SCIP, and 10⁻⁶ under 10⁻¹⁰ of it
-_LOWEST_CEILING = 2.0**-30  # in costs; what is far smaller is lost in the cost's own rounding
+# The limits of the ceiling, as multiples of the solution's cost.
+_HIGHEST_CEILING = 2**10  # SCIP then sees a cost of at least 2¹⁴, and 10⁻⁶ is under 10⁻¹⁰ of that
+_LOWEST_CEILING = 2.0**-30  # anything far smaller is lost in the rounding of the cost
 
 
 class Model:
@@ -37,13 +40,13 @@ class Model:
         self._n_columns = self._n_rows = 0
 
     def columns(self, costs: Floats, *, integer: bool = False) -> Longs:
-        """The numbers of new variables, one for each cost."""
+        """Add one variable for each cost, and return their indices."""
         self._columns.append((costs, np.full(len(costs), integer)))
         self._n_columns += len(costs)
         return np.arange(self._n_columns - len(costs), self._n_columns)
 
     def rows(self, count: int, lower: float, upper: float) -> Longs:
-        """The numbers of new constraints."""
+        """Add `count` constraints, and return their indices."""
         self._rows.append((np.full(count, lower), np.full(count, upper)))
         self._n_rows += count
         return np.arange(self._n_rows - count, self._n_rows)
@@ -53,7 +56,10 @@ class Model:
         self._entries.append(tuple(np.broadcast_arrays(rows, columns, coefficients)))
 
     def program(self, ceiling: float) -> scip.Program:
-        """Scaled by a ceiling on the optimum. Cutting costs off at twice that changes no optimum."""
+        """The program, scaled by a ceiling on the optimum.
+
+        Costs are cut off at twice the ceiling, which does not change the optimum.
+        """
         costs, integer, rows, columns, coefficients, lower, upper = (
             np.concatenate(pieces)
             for part in (self._columns, self._entries, self._rows)
@@ -77,13 +83,13 @@ def solve(
 
     Args:
         model: A program whose optimum, plus `offset`, is the problem's.
-        incumbent: Its cost sets the ceiling.
+        incumbent: The best solution so far. Its cost sets the ceiling.
         decode: From the variables' values, a solution and its true cost. If the solution is feasible
             only within SCIP's tolerances, it adds rows that cut it off, and returns None.
         deadline: A moment on the clock `now`.
         offset: The cost, at least 0, that every solution pays outside the model.
-        ceiling: No less than the model's optimum, for an incumbent that has no cost yet.
-        node_limit: It ends the search after the same work on every machine.
+        ceiling: An upper bound on the model's optimum, for an incumbent that has no cost yet.
+        node_limit: A limit that ends the search after the same work on every machine.
     """
 
     def excess() -> float:
@@ -92,9 +98,8 @@ def solve(
     ceiling = min(ceiling, excess())
     while ceiling and node_limit != 0:
         left = deadline - now()
-        until = (
-            time.monotonic() + left - min(max(left, 0.0) / 4, 1.0)
-        )  # it may answer a second late
+        # SCIP may answer a second late.
+        until = time.monotonic() + left - min(max(left, 0.0) / 4, 1.0)
         values, bound, proven = scip.minimise(model.program(ceiling), until, node_limit=node_limit)
         found = None if values is None else decode(values)
         if found is not None:

@@ -1,6 +1,6 @@
-"""The counters that every problem keeps while a policy is judged. All metrics are made from them.
+"""The counters that every problem keeps while a policy is evaluated. All metrics come from them.
 
-They are one row of floats for each episode. An episode that is not being judged has an empty row.
+The counters of an episode are one row of floats. The row is empty if the episode is not evaluated.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _REQUESTS = 8  # and then three for each station
 
 
 def n_counters(stations: int) -> int:
-    """The length of a row."""
+    """The length of a row of counters."""
     return _REQUESTS + 3 * stations
 
 
@@ -29,14 +29,14 @@ def server_of(station: int, source: int, n_stations: int) -> int:
 
 @inline
 def count_request(counters: Floats, station: int, server: int, size: float) -> None:
-    """A request that arrived at `station` has been served."""
+    """Count a request that arrived at `station` and was served by `server`."""
     counters[unsigned(_REQUESTS + 3 * station + server)] += 1
     counters[unsigned(_BYTES + server)] += size
 
 
 @inline
 def count_step(counters: Floats, caching: float, retrieval: float, made: int, evicted: int) -> None:
-    """What a step paid, and how many copies it made and evicted."""
+    """Count what a step paid, and how many copies it made and evicted."""
     counters[TOTAL] += caching + retrieval
     counters[CACHING] += caching
     counters[RETRIEVAL] += retrieval
@@ -58,6 +58,6 @@ class Totals(NamedTuple):
 
     @classmethod
     def of(cls, counters: Floats) -> "Totals":
-        """Those of a row."""
+        """The totals in a row of counters."""
         sums, by_station = counters[:_REQUESTS].tolist(), counters[_REQUESTS:].reshape(-1, 3)
         return cls._make((*sums[:_BYTES], sums[_BYTES:], by_station.sum(0).tolist(), by_station))

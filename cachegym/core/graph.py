@@ -20,12 +20,12 @@ _NO_PATH = 2
 
 
 class GraphLayout:
-    """Where a problem's graph takes each entry from.
+    """Says where each entry of a problem's graph observation comes from.
 
     Args:
         flat: the space of the flat observation.
-        features: the entries of a flat observation by name.
-        rearranged: for each key that comes from there, the names along its last axis.
+        features: a function that gives the entries of a flat observation by name.
+        rearranged: for each key that comes from the flat observation, the names along its last axis.
         computed: the boxes of the other keys.
     """
 
@@ -44,26 +44,27 @@ class GraphLayout:
         self.space = spaces.Dict(dict(sorted(boxes.items())))
 
     def graphs(self, flat: Observation, computed: Graph) -> Graph:
-        """A batch, from (B, L) flat observations and the computed keys of the same B episodes."""
+        """A batch of graphs, from (B, L) flat observations and the computed keys of the same B episodes."""
         parts = computed | {key: flat.take(index, axis=1) for key, index in self._indices.items()}
         return {key: parts[key] for key in self.space.spaces}
 
 
 def named(box: spaces.Box, names: Iterable[str]) -> spaces.Box:
-    """The box, with the names of its features for `cachegym.features`."""
+    """Attach the names of its features to a box, for `cachegym.features`, and return the box."""
     setattr(box, FEATURE_NAMES, tuple(names))
     return box
 
 
 def cost_space(nodes: int) -> spaces.Box:
-    """That of `relative_costs`."""
+    """The space of the arrays that `relative_costs` returns."""
     return spaces.Box(0, _NO_PATH, (nodes, nodes), np.float32)
 
 
 def relative_costs(retrieval: Floats, origin: Floats) -> Observation:
-    """Retrieval costs (..., K, K) over the origin's (..., K) for the same requester.
+    """Retrieval costs (..., K, K), divided by the same requester's origin cost (..., K).
 
-    A ratio r is left as it is up to 1, and is 2 − 1/r above. So no path is 2, and 0 over 0 is 0.
+    A ratio r up to 1 is unchanged, and a larger one becomes 2 − 1/r. So a missing path gives 2. 0
+    divided by 0 gives 0.
     """
     with np.errstate(over="ignore"):
         ratios = retrieval / np.maximum(origin, 1e-300)[..., None]
@@ -71,25 +72,25 @@ def relative_costs(retrieval: Floats, origin: Floats) -> Observation:
 
 
 def unbatched(batch: Any) -> Any:
-    """A batch of observations as a sequence of them. That of flat ones is one already."""
+    """A batch of observations as a sequence of observations. A flat batch is already a sequence."""
     if not isinstance(batch, Mapping):
         return batch
     return [dict(zip(batch, row, strict=True)) for row in zip(*batch.values(), strict=True)]
 
 
 def batched(observations: Any) -> Any:
-    """The reverse of `unbatched`."""
+    """A sequence of observations as one batch. This is the reverse of `unbatched`."""
     if isinstance(observations[0], Mapping):
         return {key: np.stack([each[key] for each in observations]) for key in observations[0]}
     return np.asarray(observations)
 
 
 def parts_of(value: Any) -> dict[Any, Any]:
-    """The entries of a Dict observation or space. Any other is a single one, under the key None."""
+    """The entries of a Dict observation or space. Any other value gives one entry, with the key None."""
     return dict(value) if isinstance(value, Mapping) else {None: value}
 
 
 def are_equal(one: Any, other: Any) -> bool:
-    """Whether two observations of either kind are the same."""
+    """Whether two observations, flat or graph, are the same."""
     mine, theirs = parts_of(one), parts_of(other)
     return mine.keys() == theirs.keys() and all(np.array_equal(mine[k], theirs[k]) for k in mine)

@@ -11,17 +11,20 @@ from cachegym.support.files import file_digest
 
 
 class InputFiles:
-    """Looks for relative paths in `folder` first. `digests` has each file's hash by its given name."""
+    """Finds input files, and looks for relative paths in `folder` first.
+
+    `digests` has the hash of each file, under the name that the user gave.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder, self.digests = folder, dict[str, str]()
 
     def options(self, options: dict[str, Any]) -> dict[str, Any]:
-        """Options, with the places of the files that they name."""
+        """The options, with each file name replaced by the path where the file was found."""
         return with_places(options, self._data)
 
     def _data(self, name: str | os.PathLike[str]) -> str | os.PathLike[str]:
-        """Where a file, a folder or a pattern is. Several files have one hash, of names and contents."""
+        """Find a file, a folder or a pattern. Several files get one hash of their names and contents."""
         for path in (under(self._folder, name), Path(name)):
             if os.path.isfile(path):
                 break
@@ -33,7 +36,7 @@ class InputFiles:
         return self._file(name)
 
     def _file(self, name: str | os.PathLike[str], in_folder: str = "") -> str | os.PathLike[str]:
-        """Where a file is, noting its hash. A name that is no file is left for others to make out.
+        """Find a file and record its hash. A name that is not a file is returned unchanged.
 
         A folder stands for the file in it that is called `in_folder`.
         """

@@ -8,9 +8,9 @@ from cachegym.support.compiling import inline
 
 (
     TIME,  # the request to be answered next; END once the episode is over
-    HORIZON,  # the instance's requests
-    END,  # how many of them are played; fewer after an unannounced stop
-    STATION,  # of that request
+    HORIZON,  # the number of requests in the instance
+    END,  # how many of them the episode serves; fewer after an unannounced stop
+    STATION,  # the station of the next request
     CONTENT,
     KEY,  # for the episode's random numbers
     TOTAL_COST,

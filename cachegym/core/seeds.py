@@ -1,4 +1,4 @@
-"""Which seeds are for what. Evaluations count up from 0, so they meet neither of these."""
+"""The seeds for validation and for training. Evaluations count up from 0, so they use neither."""
 
 FIRST_VALIDATION_SEED = 1_000_000
 """Models and settings are selected on the seeds from here up."""

@@ -1,4 +1,4 @@
-"""The types of arrays that pass between modules, and what all of them do with those."""
+"""The types of the arrays that pass between modules, and helpers for those arrays."""
 
 import math
 from typing import Any
@@ -14,24 +14,24 @@ Longs = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Observation = NDArray[np.float32]
 Arrays = tuple[NDArray[Any], ...]
-"""The fields of a named tuple as a plain one, which numba takes from Python far more quickly."""
+"""The fields of a named tuple as a plain tuple, which numba takes from Python much more quickly."""
 
 _HUGE_PAGE = 2**21
 TOO_MANY = "use fewer environments, stations or contents"
 
 
 def row_of(table: NDArray[Any], index: int) -> NDArray[Any]:
-    """One row of a table that has a single row if all share it."""
+    """Row `index` of a table. If the table has only one row, all indices share that row."""
     return table[index if len(table) > 1 else 0]
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """A view that cannot be written through, nor made writable again."""
+    """A read-only view of an array. It cannot be made writable again."""
     return np.asarray(memoryview(array).toreadonly())  # type: ignore[arg-type]
 
 
 def zeros_in_huge_pages(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """Zeros that lie in huge pages if they are many, since a vector step reads a little from every page."""
+    """An array of zeros, in huge pages if it is large, because a vector step reads from every page."""
     size = math.prod(shape) * dtype.itemsize
     if size < _HUGE_PAGE // 8:
         return np.zeros(shape, dtype)
@@ -41,7 +41,7 @@ def zeros_in_huge_pages(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray
 
 
 def lengthened(array: NDArray[Any], length: int, what: str) -> NDArray[Any]:
-    """A copy whose second axis goes on with zeros. `what` names it if it would be too large."""
+    """A copy with its second axis padded with zeros. `what` names it in the error if it is too large."""
     shape = (len(array), length, *array.shape[2:])
     limits.check_table(what, math.prod(shape) * array.itemsize, TOO_MANY)
     longer = zeros_in_huge_pages(shape, array.dtype)

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Collection, Iterable
 
-_NEAR = 0.65  # difflib's likeness, which one slip in three letters still reaches
+_NEAR = 0.65  # difflib's similarity; a name with one wrong letter in three still reaches it
 
 
 class InputError(ValueError):
@@ -20,7 +20,7 @@ def nearest_name(name: object, valid: Iterable[str]) -> str:
 
 
 def suggestion(name: object, valid: Iterable[str]) -> str:
-    """`; did you mean ...?` for a near miss, and else a full stop."""
+    """The end of a message: `; did you mean ...?` if a valid name is similar, or else a full stop."""
     near = difflib.get_close_matches(str(name).lower(), sorted(valid), n=1, cutoff=_NEAR)
     return f"; did you mean {near[0]!r}?" if near else "."
 

@@ -1,4 +1,4 @@
-"""Writing files so that a crash leaves the old one whole, and opening versioned ones."""
+"""Writes files so that a crash cannot damage the old version, reads versioned files, and locks folders."""
 
 import contextlib
 import errno
@@ -25,9 +25,10 @@ _LOST_FOLDERS: set[Path] = set()
 
 @contextlib.contextmanager
 def replacing(path: Path, durable: bool = True) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it has been written completely.
+    """Open a new file, which replaces `path` once it has been written completely.
 
-    Unless it is not `durable`, it reaches the disk first, so that a power cut leaves one of the two.
+    If `durable` is true, the new file reaches the disk first. A power cut then leaves either the
+    old file or the new one.
     """
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
@@ -54,7 +55,7 @@ def write_atomically(path: Path, text: str) -> None:
 
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[io.BufferedReader]:
-    """An open file, or an error that says why it is not one."""
+    """Open a file for reading, or raise an error that says why that is not possible."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is a folder or a pipe, not a file")
@@ -71,7 +72,7 @@ def file_digest(path: Path) -> str:
 
 
 def read_json(path: Path) -> Any:
-    """A JSON document, in any of the encodings that JSON allows."""
+    """Read a JSON document, in any of the encodings that JSON allows."""
     with reading(path) as file:
         content = file.read()
     try:

@@ -13,7 +13,7 @@ from cachegym.support.errors import InputError, missing_extra
 from cachegym.support.interrupts import keyboard_interrupts
 
 IMPORTED_AT = time.time()
-"""When cachegym was imported; a source file that is newer is not what this process runs."""
+"""The time when cachegym was imported. A newer source file is not the code that this process runs."""
 IMPORTED: set[ModuleType] = set()
 """The modules that users have named as `module:attribute`, which are sent to workers by value."""
 

@@ -25,7 +25,7 @@ _DEFAULTS: dict[signal.Signals, Any] = {SIGINT: signal.default_int_handler, SIGT
 
 
 def is_interrupt(error: BaseException | None) -> bool:
-    """Whether an exception is Ctrl-C, came of it, or follows one inside `keyboard_interrupts`."""
+    """Whether an exception is Ctrl-C, was caused by it, or follows it inside `keyboard_interrupts`."""
     return any(each.pressed for each in _our_handlers().values()) or _holds_interrupt(error)
 
 
@@ -186,7 +186,7 @@ _BUSY: set[object] = set()
 
 
 def threads_are_busy() -> bool:
-    """Whether Ctrl-C left work `in_thread`, for which an orderly exit would wait."""
+    """Whether work that Ctrl-C left in `in_thread` still runs. A normal exit would wait for it."""
     return bool(_BUSY)
 
 
@@ -195,7 +195,11 @@ def _in_main_thread() -> bool:
 
 
 def _finish() -> None:
-    """A library must not be unloaded, nor its locks copied by a fork, while a thread is in it."""
+    """Wait for the work in `in_thread`.
+
+    While a thread is inside a library, the library must not be unloaded, and a fork must not copy
+    its locks.
+    """
     while _BUSY and _in_main_thread():
         time.sleep(_POLL_SECONDS)
 

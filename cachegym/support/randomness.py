@@ -9,14 +9,14 @@ from cachegym.support.errors import InputError
 
 
 def check_seed(seed: object) -> int:
-    """The seed as a plain int."""
+    """Check a seed, and return it as a plain int."""
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number of at least 0, not {seed!r}")
     return int(seed)
 
 
 def draw_seed(rng: np.random.Generator) -> int:
-    """The seed of an unseeded episode: never one of the small seeds that evaluations use."""
+    """Draw a seed for an unseeded episode. It is never one of the small seeds that evaluations use."""
     return 2**32 + draw_key(rng)
 
 
@@ -31,9 +31,9 @@ def policy_key(seed: int) -> int:
 
 
 def restarted(rng: np.random.Generator, seed: int, purpose: str) -> np.random.Generator:
-    """A PCG64 generator, moved to the start of the stream that a seed has for one purpose.
+    """Move a PCG64 generator to the start of the stream for this seed and purpose, and return it.
 
-    Making a new generator for each part of each instance would slow a reset by half or more.
+    A new generator for each part of each instance would make a reset at least 50% slower.
     """
     state = {"state": _hashed(seed, purpose), "inc": 0x5851F42D4C957F2D14057B7EF767814F}
     rng.bit_generator.state = {

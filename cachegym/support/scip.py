@@ -1,7 +1,8 @@
 """Mixed-integer programs, solved by OR-Tools' SCIP with no gap allowed.
 
-Nothing can stop SCIP while it loads a model or solves one long LP. So it works in a process of its
-own, which Ctrl-C or the deadline ends. `time.process_time` therefore leaves out SCIP's work.
+Nothing can stop SCIP while it loads a model or solves one long LP. So it runs in its own process,
+which we end at Ctrl-C or at the deadline. Because of this, `time.process_time` does not count
+SCIP's work.
 """
 
 import atexit
@@ -24,7 +25,7 @@ from cachegym.support.arrays import Floats
 from cachegym.support.errors import InputError
 from cachegym.support.private import warn_of_fallback
 
-_GRACE_SECONDS = 0.5  # past the deadline, for SCIP to hand in what it has found
+_GRACE_SECONDS = 0.5  # extra time after the deadline, for SCIP to return what it has found
 _GLANCE_SECONDS = 0.1  # on Windows a wait sees Ctrl-C only when it ends
 _KEPT_UP_TO_ENTRIES = 200_000  # a larger program leaves the process holding much memory
 _SCIP_INFINITY = 1e20
@@ -93,7 +94,7 @@ def minimise(
 
 
 def _checked(program: Program) -> dict[str, Any]:
-    """The program as flat arrays of full length. MathOpt's own complaints name no cause."""
+    """Check the program, and return it as flat arrays of full length. MathOpt's own errors give no cause."""
     groups = (
         {"objective": float, "integer": bool, "lower": float, "upper": float},
         {"rows": np.int64, "columns": np.int64, "coefficients": float},
@@ -128,7 +129,7 @@ class _Solver:
         )
 
     def ask(self, question: tuple[Any, ...], until: float) -> tuple[Any, ...] | str | None:
-        """The answer, or what went wrong, or None if neither came in time."""
+        """Send a question. Return the answer, an error message, or None if neither came in time."""
         replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=lambda: replies.put(self._exchange(question)), daemon=True).start()
         while time.monotonic() < until:
@@ -152,7 +153,7 @@ class _Solver:
 
 
 _IDLE: dict[int, list[_Solver]] = {}
-"""By process id, since a forked child must not talk to its parent's."""
+"""The idle solvers, by process id, because a forked child must not use its parent's solvers."""
 
 
 def _take(idle: list[_Solver]) -> _Solver:

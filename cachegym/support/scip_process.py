@@ -25,7 +25,7 @@ def _serve() -> None:
     # A scheduler may signal every process of a job. The parent acts on that, and ends this one.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # what a library prints is no answer
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # keep what libraries print out of the answers
     questions: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(questions,), daemon=True).start()
     while True:
@@ -41,7 +41,7 @@ def _serve() -> None:
 
 
 def _listen(questions: queue.SimpleQueue[Any]) -> None:
-    """Stdin closes when the parent ends, however it does; then so does SCIP."""
+    """Read the questions. Stdin closes when the parent ends for any reason, and then this process ends."""
     try:
         while True:
             questions.put(pickle.load(sys.stdin.buffer))
@@ -52,7 +52,7 @@ def _listen(questions: queue.SimpleQueue[Any]) -> None:
 def _solve(
     program: dict[str, Any], deadline: float, node_limit: int | None
 ) -> tuple[Any, tuple[Any, ...]]:
-    """What holds the model's memory, and the answer.
+    """Return the object that holds the model's memory, and the answer.
 
     The answer has the fields of `scip.Answer`, and then whether the public interface was needed.
     """

@@ -41,7 +41,7 @@ def cli() -> None:
 
 
 def _keeping_stdout_clean(run: Callable[..., Any]) -> Callable[..., Any]:
-    """For the commands that offer --json, whose output programs read."""
+    """Wrap a command. If it offers --json, only its result goes to stdout, because programs read that."""
 
     def command(**options: Any) -> Any:
         if "as_json" not in options:

@@ -1,4 +1,4 @@
-"""compile, and the message that explains a wait for the compiler."""
+"""The command `compile`, and the message that explains a wait for the compiler."""
 
 import contextlib
 import sys
@@ -42,7 +42,7 @@ def compile_ahead(jobs: int | None) -> None:
         )
     from cachegym.experiments.compiling import compile_all
 
-    say("Compiling what is not in the cache yet. From nothing, that takes a few minutes.")
+    say("Compiling what is not in the cache yet. If the cache is empty, this takes a few minutes.")
     with contextlib.closing(compile_all(jobs)) as finished:
         for subject in finished:
             say(f"Ready: {subject}")
@@ -50,7 +50,7 @@ def compile_ahead(jobs: int | None) -> None:
     show(
         f"The compiled code is in {folder}\n"
         f"It is used on this type of processor ({processor}), with these versions of\n"
-        "Python, NumPy, numba and cachegym. Anything else compiles its own beside it."
+        "Python, NumPy, numba and cachegym. Other setups compile and keep their own code there."
     )
     if processor != "generic":
         show(
@@ -86,7 +86,7 @@ class _Announcer:
 
 
 def _subject(module: str) -> str | None:
-    """What a module's code is to a user, or None if it is not ours or has no name of its own."""
+    """A name for a module's code that users understand, or None if it is not ours or has no name."""
     package, *parts = module.split(".")
     if package != "cachegym":
         return None

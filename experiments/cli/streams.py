@@ -1,4 +1,4 @@
-"""Standard output that takes any text, and that holds nothing but a command's result."""
+"""Makes standard output accept any text, and keeps everything but a command's result out of it."""
 
 import codecs
 import contextlib
@@ -22,7 +22,7 @@ def _plainly(error: UnicodeError) -> tuple[str, int]:
 
 
 def accept_any_text() -> None:
-    """Spell out what the encoding of stdout or stderr lacks, rather than fail on it."""
+    """If the encoding of stdout or stderr lacks a character, write it in ASCII instead of failing."""
     codecs.register_error("cachegym", _plainly)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.errors != "cachegym":
@@ -31,10 +31,10 @@ def accept_any_text() -> None:
 
 @contextlib.contextmanager
 def results_alone_on_stdout(*, for_good: bool) -> Iterator[TextIO]:
-    """Send all that is printed to stderr, and give the one stream that still reaches stdout.
+    """Send everything that is printed to stderr, and yield the one stream that still reaches stdout.
 
-    That includes what users' code, C libraries and child processes print. `for_good` keeps it so
-    afterwards, when they flush their buffers and exit handlers run.
+    This includes what the user's code, C libraries and child processes print. With `for_good`, it
+    also continues after the block, when they flush their buffers and exit handlers run.
     """
     results = original = sys.stdout
     original.flush()

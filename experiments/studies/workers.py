@@ -32,7 +32,7 @@ _CONNECT_SECONDS = 10
 _SIGNAL_DELAY_SECONDS = 0.5  # a scheduler signals the processes of a job one by one
 _LOKY_TRACKER = "joblib.externals.loky.backend.resource_tracker:ensure_running"
 _IN_FLIGHT = 256  # tasks that the scheduler holds at once; set by hand
-_LOST = "what had finished is kept if there is an output folder, and the same command goes on from there"
+_LOST = "if there is an output folder, the finished runs are kept and the same command continues"
 
 
 Runs = Generator[Run, None, None]
@@ -61,13 +61,13 @@ _STUDIES_SENT: set[str] = set()
 
 
 def in_process(settings: Sequence[Setting], tasks: list[Task]) -> Runs:
-    """The runs of the tasks, one after another in this process."""
+    """Compute the runs of the tasks, one after another in this process."""
     for task in tasks:
         yield from run_seeds(settings[task.setting], task.seeds, task.policies)
 
 
 def with_joblib(settings: Sequence[Setting], tasks: list[Task], jobs: int) -> Runs:
-    """The runs as they end, from `jobs` local processes, which are spawned and never forked."""
+    """Yield the runs as they end, from `jobs` local processes. These are spawned and never forked."""
     calls = (
         (header, payload, task.seeds, task.policies)
         for header, payload, group in _payloads(settings, tasks, (os.getcwd(), list(sys.path)))
@@ -137,7 +137,7 @@ def sigint_blocked() -> Iterator[None]:
 
 
 def with_dask(settings: Sequence[Setting], tasks: list[Task], address: str) -> Runs:
-    """The runs as they end, from the Dask cluster whose scheduler is at `address`.
+    """Yield the runs as they end, from the Dask cluster whose scheduler is at `address`.
 
     The scheduler keeps the payloads, and gives a lost worker's tasks to another.
     """
@@ -183,7 +183,7 @@ _modules_at_start = functools.cache(lambda: set(user_modules()))
 
 
 def _work(header: _Header, payload: Any, seeds: list[int], policies: list[str]) -> list[Run]:
-    """A task, in a worker. The payload is loaded once for all the tasks that share it."""
+    """Compute a task in a worker. The payload is loaded once for all the tasks that share it."""
     if header.version != (own := source_version()):
         raise InputError(f"a worker has cachegym {own}, and the study needs {header.version}")
     if getattr(_LOADED, "header", None) != header:
@@ -202,7 +202,7 @@ def _work(header: _Header, payload: Any, seeds: list[int], policies: list[str]) 
 
 @functools.lru_cache(maxsize=1)
 def _begin_study(study: str) -> None:
-    """Once for each study, forget the user's modules that earlier ones left in this worker."""
+    """Once for each study, unload the user's modules that earlier studies left in this worker."""
     for name in user_modules().keys() - _modules_at_start():
         del sys.modules[name]
     importlib.invalidate_caches()

@@ -1,8 +1,8 @@
 """Adaptive Replacement Cache, ARC (Megiddo and Modha, FAST 2003), with sizes as in libCacheSim.
 
-A station of capacity c keeps two LRU lists: T1 of the copies that have had no hit, and T2 of the
-rest. B1 and B2 are ghost lists of what each has evicted, and p is the target size of T1. A list's
-name below stands for its total size. The cases are the paper's:
+A station of capacity c keeps two LRU lists. T1 has the copies that have had no hit, and T2 has the
+rest. B1 and B2 are ghost lists of what T1 and T2 have evicted, and p is the target size of T1.
+Below, the name of a list stands for its total size. The cases are those of the ARC paper:
 
     I    a hit: move the copy to the back of T2
     II   a miss on a ghost in B1: p = min(p + max(B2 / B1, 1), c); REPLACE; insert in T2
@@ -12,8 +12,8 @@ name below stands for its total size. The cases are the paper's:
          REPLACE. Insert in T1
 
 REPLACE evicts from T1 to B1 if T1 > p, or T1 = p in case III, or T2 is empty; else from T2 to B2.
-The paper's pages are equal. Here the evicting steps are repeated until the content fits, and p
-moves in units of size, so it adapts slowly where sizes are far above 1.
+In the ARC paper, all pages have the same size. Here the eviction steps are repeated until the
+content fits. p moves in units of size, so it adapts slowly if the sizes are far above 1.
 """
 
 import numpy as np

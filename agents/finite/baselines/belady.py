@@ -1,8 +1,9 @@
-"""Belady's MIN with bypassing, at each station by itself (Belady, IBM Systems Journal, 1966).
+"""Belady's MIN with bypassing, run separately at each station (Belady, IBM Systems Journal, 1966).
 
-Evict the copies whose next request at this station is furthest ahead, and bypass the cache if the
-requested content's is further still. It minimises one station's misses when sizes are equal. It is
-no bound here, since it ignores sizes, costs and the neighbours' requests.
+Evict the copies whose next request at this station is furthest ahead. Do not keep the requested
+content if its next request is even further ahead. With equal sizes, this minimises the misses of
+one station. It is not a lower bound here, because it ignores sizes, costs and the neighbours'
+requests.
 
 `by_request[t]` is the next request for the same content at the same station, or n.
 """

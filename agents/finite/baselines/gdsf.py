@@ -1,8 +1,9 @@
 """Greedy-Dual-Size-Frequency, GDSF (Cherkasova, HP Labs report HPL-98-69, 1998).
 
-On each use, priority = L + uses × cost / size. The lowest is evicted, the least recently used among
-equals, and the station's inflation value L becomes its priority. The cost is what the fetch that
-made the copy paid per unit size, so small contents are favoured, as is usual.
+On each use, priority = L + uses × cost / size. The copy with the lowest priority is evicted, and
+ties go to the least recently used. The station's inflation value L then becomes that priority. The
+cost is the price per unit size of the fetch that made the copy. So small contents are favoured, as
+is usual for GDSF.
 """
 
 from cachegym.agents.finite.orders.heap import BY_PRIORITY, set_priority, update_priority

@@ -1,7 +1,7 @@
 """Least frequently used, in the form that Breslau et al. (INFOCOM 1999) call In-Cache LFU.
 
-Always admit. A copy's uses count from 1, and are forgotten when it is evicted. Evict the copy with
-the fewest, the least recently used among equals.
+Always admit. A copy's count of uses starts at 1, and is forgotten when the copy is evicted. Evict
+the copy with the fewest uses. Ties go to the least recently used.
 """
 
 from cachegym.agents.finite.orders.heap import BY_PRIORITY, set_priority, update_priority

@@ -8,9 +8,9 @@ where count(j, i) is station i's requests for j, decayed exponentially. The vict
 of lowest utility. The content is admitted if size × (u − its caching cost) is more than the sum of
 size × u over the victims.
 
-`table[j]` has content j's decayed count at each station, and then the clock at its last request. The
-clock counts half-lives, so log₂(u) + clock ranks copies without being updated as time passes.
-The table's last row is scratch space, and then the clock.
+`table[j]` has content j's decayed count at each station, and then the clock at its last request.
+The clock counts half-lives. So log₂(u) + clock ranks the copies, and needs no update as time
+passes. The last row of the table holds scratch space, and then the current clock.
 """
 
 import numpy as np
@@ -46,7 +46,10 @@ def _on_request(caches: Caches, memory: Memory, time: int) -> None:
 
 @kernel
 def _update_utilities(caches: Caches, memory: Memory, j: int) -> None:
-    """Recompute u for j's copies: each station credits its cheapest with the gap to the next."""
+    """Recompute u for the copies of content j.
+
+    Each station credits its cheapest copy with what that copy saves over the next cheapest source.
+    """
     k, copies, counts, utilities = (
         len(caches.stations),
         caches.copies,
@@ -94,7 +97,7 @@ def _admit_given_victims(caches: Caches, memory: Memory, count: int) -> bool:
 
 
 def _settings(half_life: float | None = None) -> tuple[float]:
-    """`half_life` is in requests at all stations; by default it grows with the copies they hold."""
+    """`half_life` counts the requests at all stations. By default it grows with the copies held."""
     if half_life is not None and amount("half_life", half_life) < 1:
         raise InputError(f"half_life must be at least 1 request, not {half_life!r}")
     return (half_life or 0.0,)

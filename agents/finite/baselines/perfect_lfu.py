@@ -1,10 +1,10 @@
 """Perfect LFU (Breslau, Cao, Fan, Phillips and Shenker, INFOCOM 1999): counts survive eviction.
 
-For every content, held or not, a station counts the requests that reach it: all of its own, and
-those of its neighbours that it serves. The victims are the copies with the lowest counts, the least
-recently used among equals. As in Icarus's PERFECT_LFU the requested content competes with them: it
-is admitted only if its count, this request included, is at least that of every victim. So with equal
-sizes a lone station holds the contents that it has been asked for most.
+A station counts the requests for every content, whether it holds the content or not. It counts all
+of its own requests, and the neighbours' requests that it serves. The victims are the copies with
+the lowest counts, and ties go to the least recently used. As in Icarus's PERFECT_LFU, the requested
+content competes with the victims. It is admitted only if its count, including this request, is at
+least that of every victim. So with equal sizes, a single station holds its most requested contents.
 
 Icarus breaks ties by the first request instead, and counts a miss once more when it inserts.
 

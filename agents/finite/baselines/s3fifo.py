@@ -8,7 +8,7 @@ raises a copy's counter, up to 3. To evict:
 2. Otherwise take the main queue's front. If its counter is 0 evict it; else lower the counter,
    reinsert it and go on.
 
-Until the first eviction, what does not fit the small queue enters the main one.
+Until the first eviction, a copy that does not fit in the small queue enters the main one.
 """
 
 from cachegym.agents.finite.orders.ghosts import add_ghost, no_ghosts, remove_ghost
@@ -31,7 +31,7 @@ _HITS_TO_PROMOTE, _MAX_HITS = 2, 3
 
 @inline
 def _capacity(caches: Caches, memory: Memory, station: int) -> float:
-    """With the step rule's tolerance, but not its cap at twice the catalogue."""
+    """The station's capacity, with the step rule's tolerance but without its cap at twice the catalogue."""
     return max(caches.stations[station].capacity, memory.per_station[station].capacity)
 
 
@@ -39,8 +39,8 @@ def _capacity(caches: Caches, memory: Memory, station: int) -> float:
 def _admit(caches: Caches, memory: Memory, station: int) -> bool:
     j = pending(caches)[1]
     memory.per_station[station].ghost_hit = remove_ghost(caches, memory, station, j)
-    # What would fill the small queue by itself is not kept; unless that is true of every content
-    # so far, as in a cache of under 20 equal ones, where libCacheSim's keeps nothing at all.
+    # A content that would fill the small queue by itself is not kept, unless every content so far
+    # would. That happens in a cache of fewer than 20 equal items, where libCacheSim keeps nothing.
     small = queue_capacity(_capacity(caches, memory, station), _SMALL_SHARE)
     return track_smallest(caches, memory) >= small or caches.sizes[j] < small
 

@@ -1,9 +1,9 @@
-"""Following a schedule, which is `by_request`; cachegym/finite/objective.py says what one is.
+"""The rule that follows a schedule, given as `by_request`. cachegym/finite/objective.py defines schedules.
 
-Admit what the schedule keeps, and evict the copies in the order in which it evicts them. The step
-rule evicts only to make a content fit, so a copy may stay longer than scheduled, which never costs
-more. Among those that are due together the largest goes last, and so the step rule's own schedules
-play exactly.
+Admit what the schedule keeps, and evict the copies in the schedule's order. The step rule evicts
+only to make a content fit, so a copy may stay longer than scheduled. That never costs more. If
+several copies are due at the same time, the largest is evicted last. Because of this, a schedule
+that was recorded from the step rule is repeated exactly.
 """
 
 from cachegym.agents.finite.orders.heap import BY_PRIORITY, set_priority, update_priority

@@ -1,16 +1,16 @@
 """Segmented LRU (Karedla, Love and Wherry, IEEE Computer, 1994), in libCacheSim's four segments.
 
 Each segment is an LRU list with a quarter of the capacity, rounded down. A new copy enters the
-lowest segment that has space for it, or else the lowest. A hit moves a copy up one segment, and a
-segment that then overflows demotes its least recently used to the one below, and so on down. The
-victim is the least recently used of the lowest segment that has any. A content larger than a
-segment is not admitted.
+lowest segment that has space for it, or the lowest segment if none has. A hit moves a copy up one
+segment. If that segment overflows, its least recently used copy moves to the segment below, which
+may overflow in turn. The victim is the least recently used copy of the lowest segment that is not
+empty. A content larger than a segment is not admitted.
 
-The segments always hold what libCacheSim's do. But there is also an overflow queue, whose copies
-are the first victims, and whose hits are misses there. It has two uses:
+The segments always hold the same contents as in libCacheSim. But there is also an overflow queue.
+Its copies are evicted first, and a hit on one of them is a miss in libCacheSim. It has two uses:
 
 - libCacheSim evicts on a hit, when demotions overflow the lowest segment. Here only an admission may
-  evict, so those copies wait in the queue. A hit on one inserts it anew, as the miss does there.
+  evict, so those copies wait in the queue. A hit on one inserts it again, like the miss in libCacheSim.
 - While no content so far fits a segment, as in a cache of under four items, libCacheSim keeps nothing.
   Here they are admitted to the queue, which makes the rule LRU.
 """

@@ -1,4 +1,4 @@
-"""The offline optimum with finite caches: a schedule, and a bound that certifies it.
+"""The offline optimum with finite caches: a schedule, and a lower bound that shows how good it is.
 
 Request t comes from station i(t) for content j(t), of size s(t); p(t) is the request before it for
 the same content. With y[t, k] = 1 if station k holds j(t) from request t until its next request,
@@ -30,13 +30,13 @@ METHODS = {"auto": Search.auto, "ilp": Search.whole}
 def plan(
     instance: Instance, time_limit: float | None, method: str, warmup: int = 0
 ) -> tuple[Ids, float, bool]:
-    """A feasible schedule, a lower bound on the cost of any, and whether this one is proven best.
+    """A feasible schedule, a lower bound on every schedule's cost, and whether it is proven optimal.
 
     Args:
-        instance: One with a capacity.
+        instance: An instance that has a capacity.
         time_limit: Seconds after which the best found so far is returned, or None.
         method: "auto", or "ilp" to give the whole integer program to SCIP.
-        warmup: The number of first requests, from 0 to n - 1, that are played but not counted.
+        warmup: The number of first requests, from 0 to n - 1, that are served but not counted.
             Neither their retrieval nor the copies made at them are paid for.
     """
     if not isinstance(method, str) or method not in METHODS:

@@ -1,6 +1,7 @@
 """Belady's rule (MIN, 1966) with bypassing, which is optimal for classical caching.
 
-When the cache is overfull, the content whose next request is furthest ahead goes, even the newcomer.
+When the cache is too full, evict the content whose next request is furthest ahead. That may be the
+content that was just requested.
 """
 
 import numpy as np
@@ -15,14 +16,15 @@ from cachegym.support.compiling import kernel
 def is_classical(reduced: Reduced) -> bool:
     """Whether one station has all the requests, with equal sizes and costs and free copies.
 
-    A content's first request is a miss in any schedule, so its cost, 0 in a warm-up, may differ.
+    The first request for a content is a miss in every schedule. So its cost may differ from the
+    others, as in a warm-up, where it is 0.
     """
     alike = (reduced.stations, reduced.origin[reduced.previous >= 0], reduced.sizes)
     return not reduced.prices.any() and all(each.min() == each.max() for each in alike)
 
 
 def belady(reduced: Reduced, deadline: Deadline) -> Bytes:
-    """What the optimum of a classical instance holds, (n, K)."""
+    """The table `held`, shape (n, K), of the optimum of a classical instance."""
     held, station = empty_table(reduced), reduced.stations[0]
     kept, tree = np.zeros(len(held), np.uint8), np.zeros(2 * len(reduced.sizes), np.int32)
     _play(reduced, reduced.capacity_units[station], tree, kept, deadline.timer)
@@ -32,7 +34,11 @@ def belady(reduced: Reduced, deadline: Deadline) -> Bytes:
 
 @kernel
 def _play(reduced: Reduced, capacity: int, tree: Ids, kept: Bytes, timer: Floats) -> None:
-    """The leaves of `tree` are the held contents' next requests, and each node is their latest."""
+    """Run Belady's rule, and fill `kept`.
+
+    Each leaf of `tree` is the next request for a held content, and each node is the latest one
+    below it.
+    """
     count = 0
     for t in range(len(kept)):
         check_time(timer, 48)

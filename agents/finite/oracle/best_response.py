@@ -1,4 +1,4 @@
-"""Local search by best responses: one station's intervals are chosen anew, given all the others'.
+"""Local search by best responses: choose one station's intervals again, while the others stay fixed.
 
 With equal sizes a best response is a min-cost flow, as in the flow-based offline optimum (FOO) of
 Berger, Beckmann and Harchol-Balter (2018). With unequal sizes the flow is fractional, and is rounded.
@@ -14,18 +14,19 @@ from cachegym.agents.solving.deadline import Deadline
 from cachegym.agents.solving.flows import min_cost_flow
 from cachegym.support.arrays import Bools, Floats, Longs
 
-# Both set by hand. A flow's time grows faster than its intervals, and nothing can interrupt it.
+# Both were set by hand. The time of a flow grows faster than its number of intervals, and nothing
+# can interrupt it.
 _WINDOW = 4_000  # the most intervals in one flow
-_SIZE_STEPS = 2**20  # to which a flow rounds the free space
-_GOLDEN = 0.618  # multiples of it keep apart, so no two rounds share the edges of their windows
+_SIZE_STEPS = 2**20  # a flow rounds the free space to this many steps
+_GOLDEN = 0.618  # its multiples are spread out, so the windows of each round have new edges
 
 
 def improve(
     reduced: Reduced, primal: PrimalSolution, average: Bytes, turn: int, deadline: Deadline
 ) -> None:
-    """Round number `turn`, in which each station responds once. It never raises the cost.
+    """Run round number `turn`, in which each station responds once. This never raises the cost.
 
-    Only the intervals on which `primal` and the relaxation's `average` do not fully agree may move.
+    An interval may change only if `primal` and the relaxation's `average` do not fully agree on it.
     """
     for station, intervals, taken in primal.turns():
         frequency = average[reduced.previous[intervals.last], station]
@@ -42,9 +43,9 @@ def _respond(
     shift: float,
     deadline: Deadline,
 ) -> None:
-    """Improve `taken` a window of time after another. `shift`, from 0 to 1, moves their edges."""
+    """Improve `taken`, one window of time after another. `shift`, from 0 to 1, moves the windows."""
     free = capacity - _load(intervals, taken, int(intervals.stop.max()) + 1)
-    # An interval cannot be dropped without those that follow on from it.
+    # An interval cannot be dropped without the intervals that continue it.
     ends = np.flatnonzero(~np.append(intervals.joined[1:] & taken[1:], False))
     ends = ends.repeat(np.diff(ends, prepend=-1))
     reach, stuck = intervals.stop[ends], np.cumsum(~movable)
@@ -63,7 +64,7 @@ def _respond(
 
 
 def _part(intervals: Intervals, taken: Bools, chosen: Longs, low: np.int32) -> Intervals:
-    """The chosen intervals by themselves, with time counted from `low`."""
+    """Only the chosen intervals, with time counted from `low`."""
     part = Intervals._make(column[chosen] for column in intervals)
     cut = part.joined & (np.diff(chosen, prepend=-2) > 1)
     return part._replace(
@@ -75,7 +76,7 @@ def _part(intervals: Intervals, taken: Bools, chosen: Longs, low: np.int32) -> I
 
 
 def _improved(intervals: Intervals, taken: Bools, free: Longs, deadline: Deadline) -> Bools:
-    """Round the flow, and fill what space is left; but keep `taken` if that is better."""
+    """Round the flow, and fill the space that is left. Return `taken` instead if that is better."""
     left = free + _load(intervals, taken, len(free))
     fractions, found = _best_fractions(intervals, left), np.zeros(len(taken), np.bool_)
     costless = np.flatnonzero(intervals.costless())
@@ -91,9 +92,9 @@ def _improved(intervals: Intervals, taken: Bools, free: Longs, deadline: Deadlin
 def _best_fractions(intervals: Intervals, free: Longs) -> Floats:
     """How much of each interval to take, from 0 to 1, by a flow of space forward in time.
 
-    Idle space goes along a line from each of the station's requests to the next. Space that an
-    interval takes leaves the line at its start, and comes back at its stop or goes on to the
-    interval joined to it.
+    Unused space flows along a line, from each of the station's requests to the next. The space that
+    an interval takes leaves the line at the interval's start. At the interval's stop, it returns to
+    the line or continues into the joined interval.
     """
     # The line needs a node only where some interval starts or stops.
     nodes, places = np.unique(np.append(intervals.start, intervals.stop), return_inverse=True)

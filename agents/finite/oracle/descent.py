@@ -1,13 +1,13 @@
-"""Augmented-Lagrangian block coordinate descent (the method of multipliers), on whole decisions.
+"""Augmented-Lagrangian block coordinate descent (the method of multipliers), on 0-1 decisions.
 
 Each capacity constraint, with its multiplier λ and a weight ρ, adds to the cost
 
     max(λ + ρ·(occupancy − limit), 0)² / 2ρ.
 
-In a sweep each content in turn is placed anew under these penalties (single_content.py). Then λ
-becomes max(λ + ρ·(occupancy − limit), 0), and ρ grows. Unlike a station's best response, this moves
-a content between stations and makes way for a large one. It is a heuristic, whose result is nearly
-feasible and must be repaired. Its constants were set by hand.
+In a sweep, each content in turn is placed again under these penalties (single_content.py). Then λ
+becomes max(λ + ρ·(occupancy − limit), 0), and ρ grows. Unlike a station's best response, this can
+move a content between stations, and can make room for a large content. It is a heuristic. Its
+result is nearly feasible, and must be repaired. Its constants were set by hand.
 """
 
 from typing import NamedTuple
@@ -23,13 +23,13 @@ from cachegym.support.compiling import inline, jit, kernel
 from cachegym.support.compiling.stopping import out_of_time
 
 _LAST_WEIGHT = 20_000.0
-_CLASH_PENALTY = 0.0005  # of what serving a whole cache once saves
+_CLASH_PENALTY = 0.0005  # as a share of what is saved by serving a whole cache once
 _CLASH_GROWTH = 1.1
-_WORK_PER_CELL = 100  # beside one step along a station's requests
+_WORK_PER_CELL = 100  # in steps; moving past one of a station's requests is one step
 
 
 class _Penalties(NamedTuple):
-    """The state at each *moment*: the requests, sorted by station and then by time."""
+    """The penalties at each *moment*. The moments are the requests, sorted by station and then by time."""
 
     moments: Ids  # (n, K) each station's first moment from request t on
     weight: Floats  # (K,) ρ
@@ -39,7 +39,7 @@ class _Penalties(NamedTuple):
 
 
 def work_per_sweep(reduced: Reduced) -> int:
-    """About the number of steps that one turn for every content takes."""
+    """The approximate number of steps in a sweep, in which every content has one turn."""
     spans = np.sum(np.flatnonzero(reduced.following < 0) - np.flatnonzero(reduced.previous < 0))
     return int(spans) + _WORK_PER_CELL * len(reduced.times) * len(reduced.limit)
 
@@ -47,7 +47,7 @@ def work_per_sweep(reduced: Reduced) -> int:
 def descend(
     reduced: Reduced, duals: Floats, sweeps: int, first_weight: float, deadline: Deadline
 ) -> Bytes:
-    """What is held (n, K) after some sweeps, starting from the relaxation's λ and empty caches.
+    """The table `held`, shape (n, K), after some sweeps that start from empty caches and the relaxation's λ.
 
     ρ is a weight × the station's mean λ / its limit, and the weight rises from `first_weight`.
     """
@@ -88,7 +88,10 @@ def _sweep(
     work_per_request: int,
     timer: Floats,
 ) -> None:
-    """It returns at the deadline, since an exception would leave its arrays allocated."""
+    """Place each content again.
+
+    At the deadline it returns instead of raising, because an exception would not free its arrays.
+    """
     numbers, requesters = np.full(held.shape[1], -1), np.empty(held.shape[1], np.int64)
     for turn in range(len(starts) - 1):
         requests = turns[starts[turn] : starts[turn + 1]]
@@ -139,7 +142,7 @@ def _describe(
 
 @inline
 def _holding_cost(reduced: Reduced, penalties: _Penalties, t: int, station: int, has: int) -> float:
-    """What holding request t's content until its next request adds to the penalties, per unit size."""
+    """How much the penalties rise, per unit size, if request t's content is held until its next request."""
     j = reduced.contents[t]
     start, stop = penalties.moments[t, station], penalties.moments[reduced.following[t], station]
     rise, cost = reduced.sizes[j] * penalties.weight[station], 0.0

@@ -1,4 +1,4 @@
-"""One station's choices as caching intervals, and their greedy packing into its cache.
+"""A station's choices as caching intervals, and a greedy way to pack them into its cache.
 
 For a single cache this is the interval form of Berger, Beckmann and Harchol-Balter, "Practical
 bounds on optimal caching with variable object sizes" (2018). Here an interval may also end at a
@@ -18,10 +18,10 @@ _BLOCK = 128  # requests that share one minimum of free space; set by hand
 
 
 class Intervals(NamedTuple):
-    """Stretches over which the station could hold a content, each up to a request that gains by it.
+    """The periods in which a station could hold a content. Each ends at a request that gains from it.
 
-    One can be taken if the one before it is and they are `joined`, or else at its price. Gains and
-    prices are per unit size.
+    An interval can be taken for free if it is `joined` to the one before and that one is taken.
+    Otherwise, taking it costs its price. Gains and prices are per unit size.
     """
 
     first: Ids  # the request at which it starts
@@ -34,12 +34,12 @@ class Intervals(NamedTuple):
     joined: Bools
 
     def costless(self) -> Bools:
-        """Those that are never paid for: they are free, or can only continue another."""
+        """Which intervals are never paid for, because they are free or can only continue another one."""
         return (self.prices == 0) | np.isinf(self.prices)
 
 
 def intervals_of(reduced: Reduced, station: int, others: Floats, deadline: Deadline) -> Intervals:
-    """A station's intervals. `others` (n,) is what each request pays if it does not serve it."""
+    """A station's intervals. `others` (n,) is what each request pays if this station does not serve it."""
     own = reduced.stations == station
     ranks = np.cumsum(own, dtype=np.int32) - own
     kinds = (np.int32,) * 4 + (np.int64, np.float64, np.float64, np.bool_)
@@ -50,9 +50,9 @@ def intervals_of(reduced: Reduced, station: int, others: Floats, deadline: Deadl
 
 
 def pack(intervals: Intervals, order: Longs, free: Longs, taken: Bools, deadline: Deadline) -> None:
-    """Take intervals in order, each if it fits `free`, the space at each of the station's requests.
+    """Take each interval in `order` if it fits `free`, the space at each of the station's requests.
 
-    It adds to `taken`, and reduces `free`.
+    This changes `taken` and `free` in place.
     """
     blocks = np.arange(0, len(free), _BLOCK)
     least, spent = np.minimum.reduceat(free, blocks), np.zeros(len(blocks), np.int64)
@@ -101,7 +101,11 @@ def _pack(
     taken: Bools,
     timer: Floats,
 ) -> None:
-    """`spent` is yet to be taken from all of a block's `free`, and from `least`, their minimum."""
+    """The loop of `pack`, which divides `free` into blocks.
+
+    `least` is the minimum of each block. `spent` must still be subtracted from that minimum, and
+    from every entry of the block.
+    """
     for each in order:
         check_time(timer, (_BLOCK + len(least)) // 4)
         start, stop, units = intervals.start[each], intervals.stop[each], intervals.units[each]

@@ -1,13 +1,14 @@
 """Knapsack constraints, which tighten the bound where contents are large.
 
 The capacity constraint lets the relaxation hold half of a content that does not fit. But after any
-request, what its station holds is a solution of a 0-1 knapsack, so for multipliers ν ≥ 0
+request, the contents at its station are a solution of a 0-1 knapsack. So for multipliers ν ≥ 0,
 
     Σ size·ν·y  ≤  max {Σ size·ν·y′ : y′ is 0 or 1, and Σ size·y′ ≤ limit}.
 
-The left side joins each copy's costs in the relaxation, and the bound gives back the right side, or
-more. That is Lagrangian decomposition (Guignard and Kim, 1987). Any choice of requests and of copies
-is valid; the constants that make it, and the step, were set by hand.
+The left side is added to each copy's costs in the relaxation. The right side, or a larger number,
+is subtracted from the bound. This is Lagrangian decomposition (Guignard and Kim, 1987). Any choice
+of requests and copies gives a valid bound. The constants for that choice, and the step size, were
+set by hand.
 """
 
 from typing import NamedTuple
@@ -22,19 +23,19 @@ from cachegym.support.arrays import Floats, Longs
 from cachegym.support.compiling import jit, kernel
 
 _STEP = 0.1
-_DIVISIBLE = 0.05  # of a cache; a knapsack may take a part of a content that is smaller
+_DIVISIBLE = 0.05  # a knapsack may take part of a content that is below this share of a cache
 _MOST_NODES = 200
 _MOST_KNAPSACKS = 5_000
 _MOST_ITEMS_EACH = 256
 _MOST_ITEMS = 200_000
-_ROUNDING = 1 + 1e-10  # far more than sums of that many terms can lose
+_ROUNDING = 1 + 1e-10  # far more than the rounding error of a sum of that many terms
 
 Marks = NDArray[np.int8]
 _IN, _OUT = 1, -1
 
 
 class Knapsacks(NamedTuple):
-    """Knapsack c has the items from `starts[c]` to `starts[c + 1]`, each a copy."""
+    """Knapsacks whose items are copies. Knapsack c has those from `starts[c]` to `starts[c + 1]`."""
 
     starts: Longs
     limits: Floats  # of each knapsack's station
@@ -45,7 +46,7 @@ class Knapsacks(NamedTuple):
 
 
 class KnapsackMultipliers(Multipliers):
-    """ν, and as `table` (n, K) its sum for each copy. `usage` is y less the best y′."""
+    """The multipliers ν. `table` (n, K) has their sum for each copy, and `usage` is y minus the best y′."""
 
     def __init__(self, reduced: Reduced, knapsacks: Knapsacks) -> None:
         super().__init__(knapsacks.duals)
@@ -53,7 +54,7 @@ class KnapsackMultipliers(Multipliers):
         self.table = np.zeros((len(reduced.times), len(reduced.limit)))
 
     def solve(self, held: Bytes) -> float:
-        """What the bound must give back. It fills `usage`."""
+        """Fill `usage`, and return the amount to subtract from the bound."""
         return knapsack_term(self._knapsacks, held.ravel(), self.usage)
 
     def step(self, rate: float, momentum: float) -> None:
@@ -64,7 +65,10 @@ class KnapsackMultipliers(Multipliers):
 
 
 def choose_knapsacks(reduced: Reduced, average: Bytes, deadline: Deadline) -> Knapsacks:
-    """One at each request for the largest contents, with the copies that the relaxation has held."""
+    """Make a knapsack at each request for one of the largest contents.
+
+    Its items are the copies that the relaxation has held at that time.
+    """
     (n, k), sizes = average.shape, reduced.sizes[reduced.contents]
     parts = sizes / np.maximum(reduced.limit[reduced.stations], sizes)
     large = np.flatnonzero((parts > LARGE) & (average[np.arange(n), reduced.stations] > 0))
@@ -86,7 +90,10 @@ def choose_knapsacks(reduced: Reduced, average: Bytes, deadline: Deadline) -> Kn
 
 @jit
 def knapsack_term(knapsacks: Knapsacks, held: Bytes, excess: Floats) -> float:
-    """At least the sum of the knapsacks' optima. `excess` gets the flat `held` less their solutions."""
+    """An upper bound on the sum of the knapsacks' optima.
+
+    `excess` is filled with the flattened `held` minus the knapsacks' solutions.
+    """
     marks, path = np.zeros(len(excess), np.int8), np.zeros(_MOST_NODES, np.int64)
     total = 0.0
     for c in range(len(knapsacks.limits)):
@@ -98,7 +105,7 @@ def knapsack_term(knapsacks: Knapsacks, held: Bytes, excess: Floats) -> float:
 
 @kernel
 def _sort(order: Longs, duals: Floats) -> None:
-    """By insertion, since one step moves ν little."""
+    """Sort by falling ν. Insertion sort is fast here, because one step changes ν only a little."""
     for end in range(1, len(order)):
         item, place = order[end], end
         while place and duals[order[place - 1]] < duals[item]:
@@ -117,7 +124,10 @@ def _search(
     held: Bytes,
     excess: Floats,
 ) -> float:
-    """Branch and bound. A node that is not divided counts at Dantzig's bound, its fractional value."""
+    """Solve one knapsack by branch and bound.
+
+    A node that is not divided counts at Dantzig's bound, which is its fractional value.
+    """
     sizes, duals, best, depth, nodes = knapsacks.sizes, knapsacks.duals, -1.0, 0, 0
     while True:
         free, value, nodes = limit, 0.0, nodes + 1
@@ -152,7 +162,7 @@ def _search(
 def _subgradient(
     knapsacks: Knapsacks, order: Longs, free: float, marks: Marks, held: Bytes, excess: Floats
 ) -> None:
-    """Spare capacity goes to what is held, so that ν stays at 0 unless it is needed."""
+    """Fill `excess`. Spare capacity goes to the held items, so that ν stays at 0 unless it is needed."""
     left = free
     for item in order:
         has, size, packed = held[knapsacks.cells[item]], knapsacks.sizes[item], 0.0

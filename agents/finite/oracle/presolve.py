@@ -1,4 +1,4 @@
-"""Presolve: the requests that some schedule can make cheaper, linked content by content."""
+"""Presolve: keep the requests that some schedule can make cheaper, and link those for each content."""
 
 import math
 from fractions import Fraction
@@ -16,23 +16,23 @@ from cachegym.support.arrays import Bools, Floats, Ids, Longs
 from cachegym.support.compiling import broadcast, kernel, unsigned
 
 LARGE = 0.1
-"""The share of a cache above which it matters that a content is held whole. Set by hand."""
+"""A content is large above this share of a cache, so it matters that it is held whole. Set by hand."""
 
 
 class Reduced(NamedTuple):
-    """The n requests for the M contents of which some copy could serve some request.
+    """The instance after presolve: the M contents for which a copy could be useful, and their n requests.
 
     Costs are per unit size, except for `fixed` and `least`.
     """
 
     times: Longs  # (n,) the number of each request in the instance
     stations: Ids  # (n,)
-    contents: Ids  # (n,) numbered afresh
+    contents: Ids  # (n,) numbered again from 0
     previous: Ids  # (n,) the last request for the same content, or -1
     following: Ids  # (n,) the next one, or -1
     origin: Floats  # (n,)
     floor: Floats  # (n,) the least that any schedule pays to serve it
-    prices: Floats  # (n,) of a copy; inf if none can be made
+    prices: Floats  # (n,) the price of a copy; inf if none can be made
     rows: Ids  # (n,) the row of `retrieval` that says what it pays to each station
     retrieval: Floats  # (K, K), or (the instance's M × K, K)
     sizes: Floats  # (M,)
@@ -42,15 +42,15 @@ class Reduced(NamedTuple):
     capacity: Floats  # (K,) as finite/fitting.py takes it
     fixed: float  # what all the other requests cost
     least: float  # the total if every request paid its floor
-    n_requests: int  # the instance's
+    n_requests: int  # the number of requests in the whole instance
 
     def mean_saving(self) -> float:
-        """What the best source saves on a unit of size, over all requests."""
+        """The mean saving of the best source over the origin, per unit size, over all requests."""
         return np.average(self.origin - self.floor, weights=self.sizes[self.contents])
 
 
 class RequestCosts(NamedTuple):
-    """What is known of all of an instance's requests after a few passes in numpy."""
+    """The costs and flags of all the requests of an instance. A few passes in NumPy compute them."""
 
     sizes: Floats
     origin: Floats
@@ -60,10 +60,11 @@ class RequestCosts(NamedTuple):
 
 
 def request_costs(instance: Instance, warmup: int = 0) -> RequestCosts:
-    """Quick enough to be done whatever the time limit.
+    """Compute the `RequestCosts`. This is so quick that it ignores the time limit.
 
-    A warm-up request is one whose origin and copy cost nothing. Of a station's warm-up requests for
-    a content only the last is needed: a copy made there is as free, and takes space for less time.
+    In a warm-up request, the origin and the copy cost nothing. If a station has several warm-up
+    requests for a content, only the last is needed. A copy made then is also free, and takes space
+    for less time.
     """
     _, origin, caching, sizes, stations, contents = instance.tables()
     shape, n = (instance.n_contents, instance.n_stations), instance.n_requests
@@ -118,21 +119,24 @@ def presolve(instance: Instance, requests: RequestCosts, deadline: Deadline) -> 
 
 
 def grain_of(reduced: Reduced, deadline: Deadline) -> float:
-    """What every schedule's cost, less `fixed`, is a multiple of; 0 unless all numbers are whole."""
+    """A number that divides every schedule's cost minus `fixed`. It is 0 unless all inputs are integers."""
     costs = common_divisor((reduced.origin, reduced.prices, reduced.retrieval), deadline)
     return float(costs * common_divisor([reduced.sizes], deadline))
 
 
 def empty_table(reduced: Reduced) -> Bytes:
-    """Zeros (n, K). [t, k] is about station k holding request t's content until its next request."""
+    """An (n, K) table of zeros. [t, k] is 1 once station k holds t's content until its next request."""
     return np.zeros((len(reduced.times), len(reduced.limit)), np.uint8)
 
 
 def _in_common_units(instance: Instance, sizes: Floats) -> tuple[Longs, Longs, Floats]:
-    """Whole sizes (M,) and capacities (K,) by which whatever fits truly does, and a limit (K,).
+    """Integer sizes (M,), integer capacities (K,) and a limit (K,).
 
-    The limit is for bounds. It is below the capacity where the sizes have a common divisor that the
-    capacity lacks. What truly fits exceeds it by M × 2⁻⁶⁰ of it at most, which they all allow for.
+    Contents that fit by these integers also fit by their true sizes.
+
+    The limit is the capacity that the bounds use. It is below the true capacity if the sizes have a
+    common divisor that the capacity does not have. Contents that truly fit can exceed the limit by
+    at most M × 2⁻⁶⁰ of it, and all the bounds allow for that.
     """
     stated = np.minimum(np.full(instance.n_stations, instance.capacity), 2 * sizes.sum())
     if not sizes.size:

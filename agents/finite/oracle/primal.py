@@ -1,4 +1,4 @@
-"""A primal solution, what each request pays under it, and two greedy ways to a feasible one."""
+"""A primal solution, what each request pays in it, and two greedy ways to make it feasible."""
 
 from collections.abc import Iterator
 
@@ -13,9 +13,10 @@ from cachegym.support.compiling import inline, kernel, unsigned
 
 
 class PrimalSolution:
-    """The program's y as `held` (n, K), in which only a requester starts to hold a content.
+    """The program's variables y, as the table `held` (n, K). Only a requester starts to hold a content.
 
-    It may overfill caches. `paid` (n,) is each request's cost per unit size, without prices.
+    The solution may overfill caches. `paid` (n,) is each request's cost per unit size, without the
+    prices of copies.
     """
 
     def __init__(self, reduced: Reduced, deadline: Deadline, held: Bytes | None = None) -> None:
@@ -38,9 +39,9 @@ class PrimalSolution:
         _take(self._reduced, station, first, last, self.held, self.paid)
 
     def turns(self) -> Iterator[tuple[int, Intervals, Bools]]:
-        """Each station, the intervals that gain given the other stations, and which it has taken.
+        """Yield each station, its useful intervals given the other stations, and which of them it takes.
 
-        It then holds those that the caller has left taken.
+        The caller may change which intervals are taken. After its turn, the station holds those.
         """
         reduced = self._reduced
         for station in np.flatnonzero(np.bincount(reduced.stations)).tolist():

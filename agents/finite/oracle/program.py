@@ -1,7 +1,7 @@
 """The whole integer program for SCIP, with one binary variable for each caching interval.
 
-SCIP gets slightly more capacity than there is, so that its tolerances cut off nothing that fits. A
-solution that does not truly fit is then cut off by cover inequalities, and SCIP runs again.
+SCIP gets slightly more than the true capacity, so that its tolerances exclude nothing that fits. If
+its solution does not truly fit, cover inequalities exclude that solution, and SCIP runs again.
 """
 
 import itertools
@@ -22,7 +22,7 @@ from cachegym.support.arrays import Bools, Floats, Ids, Longs
 
 _BYTES_PER_BINARY = 10_000  # this and the next were set by hand
 _MOST_PLAIN_ENTRIES = 100_000
-_LEEWAY = 1e-5  # of a capacity: ten times SCIP's feasibility tolerance
+_LEEWAY = 1e-5  # as a share of a capacity: ten times SCIP's feasibility tolerance
 
 
 def check_size(reduced: Reduced) -> None:
@@ -71,7 +71,7 @@ def _add_station(model: mip.Model, reduced: Reduced, station: int, intervals: In
     model.put(reached, holds, 1)
     model.put(reached[intervals.joined], holds[intervals.joined] - 1, -1)
     model.put(reached[able], model.columns((sizes * intervals.prices)[able]), -1)
-    # Only an interval that is taken serves. The first rows of the model are the requests'.
+    # Only an interval that is taken serves. The model's first rows belong to the requests.
     served, serving = intervals.last[intervals.gains > 0], holds[intervals.gains > 0]
     extra = reduced.retrieval[reduced.rows[served], station] - reduced.floor[served]
     serves, needs = model.columns(sizes[intervals.gains > 0] * extra), model.rows(len(served), 0, 1)
@@ -87,7 +87,7 @@ def _add_station(model: mip.Model, reduced: Reduced, station: int, intervals: In
         full = model.rows(moments, -math.inf, 1 + _LEEWAY)
         places = np.arange(lengths.sum()) - (np.cumsum(lengths) - intervals.stop).repeat(lengths)
         model.put(full[places], holds.repeat(lengths), parts.repeat(lengths))
-    else:  # each load is the last one and what came, less what went
+    else:  # each load is the previous load, plus what was added, minus what was removed
         balance = model.rows(moments + 1, 0, 0)
         loads = model.columns(np.zeros(moments))
         model.put(balance[:-1], loads, -1 - _LEEWAY)

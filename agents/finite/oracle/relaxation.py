@@ -4,9 +4,9 @@ With multipliers 0 ≤ u[t] ≤ origin[t] and λ[t] ≥ 0, both per unit size, n
 
     Σ s(t)·u[t]  −  Σ limit[i(t)]·λ[t]  −  Σ over stations k and contents j of size[j]·profit[j, k].
 
-A copy at k earns max(u[t] − retrieval[t, k], 0) at each request t for its content, and pays λ[t] at
-each request of k, and its price when it is made. profit[j, k] is the most that copies of j at k can
-net, which dynamic programming finds for all of them in one backward pass of O(nK).
+A copy at k earns max(u[t] − retrieval[t, k], 0) at each request t for its content. It pays λ[t] at
+each request of k, and pays its price when it is made. profit[j, k] is the highest net profit that
+copies of j at k can make. Dynamic programming finds all the profits in one backward pass of O(nK).
 """
 
 import numpy as np
@@ -30,7 +30,7 @@ _NO_KNAPSACKS = np.zeros((0, 0))
 
 
 class CapacityRelaxation:
-    """It fills `held` (n, K), which may overfill caches. `knapsacks` may be set at any time."""
+    """The relaxation. Its solution `held` (n, K) may overfill caches. `knapsacks` may be set at any time."""
 
     def __init__(self, reduced: Reduced, deadline: Deadline) -> None:
         self._reduced, self._timer, self.held = reduced, deadline.timer, empty_table(reduced)
@@ -45,7 +45,7 @@ class CapacityRelaxation:
 
     @property
     def multipliers(self) -> list[Multipliers]:
-        """Those of the relaxed constraints."""
+        """The multipliers of the relaxed constraints."""
         return [self.service, self.capacity, *([self.knapsacks] if self.knapsacks else [])]
 
     def solve(self) -> float:
@@ -60,8 +60,8 @@ class CapacityRelaxation:
         _forward(reduced, service.values, held, np.zeros(k), service.usage, capacity.usage, timer)
         service_term = reduced.fixed + dot(self._sizes, service.values)
         capacity_term = dot(reduced.limit, remaining)
-        # A step for one copy rounds four times, on numbers no larger than its content's u and its
-        # station's λ together; and a sum of n terms rounds n times.
+        # The rounding error. A step for one copy rounds four times, on numbers that are at most its
+        # content's u plus its station's λ. A sum of n terms rounds n times.
         steps = k * dot(self._repeats, service.values) + self._sizes.sum() * remaining.sum()
         error = 2.0**-50 * (steps + (n + k + 64) * (service_term + capacity_term + profit))
         bound = float(service_term - capacity_term - profit - error)
@@ -81,8 +81,8 @@ def _backward(
 ) -> float:
     """Note which copies are worth keeping or making, and return their total profit.
 
-    `remaining[k]` is the sum of station k's λ from now to the end, and `values[j, k] - remaining[k]`
-    is what it gains by having content j now and holding it until the next request for it.
+    `remaining[k]` is the sum of station k's λ from now to the end. `values[j, k] - remaining[k]` is
+    what station k gains if it has content j now and holds it until the next request for j.
     """
     total, width = 0.0, len(remaining) + 16
     block = max(_BLOCK_STEPS // width, 1)

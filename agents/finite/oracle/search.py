@@ -1,4 +1,4 @@
-"""The stages of the search, in order. Each runs only while the gap calls for it.
+"""The stages of the search, in order. A stage runs only if the gap is still wide enough to need it.
 
 1. Belady's rule, if the instance is classical caching. That is exact, and ends the search.
 2. A short subgradient ascent (relaxation.py) and greedy rounding (primal.py).
@@ -9,8 +9,9 @@
 6. For a gap that is still wide, an ascent and best responses over the sets that fit (subsets.py).
 7. SCIP, for small instances.
 
-Work is counted in steps and never in seconds, so results repeat. The thresholds and budgets were
-set by hand; they trade time for gap, which `cachegym bench` measures, and no bound rests on them.
+Work is counted in steps and never in seconds, so results are repeatable. The thresholds and budgets
+were set by hand. They trade time for a smaller gap, which `cachegym bench` measures. The bounds are
+valid whatever their values are.
 """
 
 from typing import NamedTuple
@@ -31,7 +32,10 @@ from cachegym.agents.solving.deadline import Deadline
 from cachegym.agents.solving.incumbent import Incumbent
 from cachegym.support.arrays import Ids
 
-_TINY, _SMALL = 200, 1_500  # requests × stations up to which SCIP comes first, and comes at all
+_TINY, _SMALL = (
+    200,
+    1_500,
+)  # in requests × stations: SCIP runs first up to _TINY, and last up to _SMALL
 _NODE_WORK = 500_000  # SCIP's nodes × requests × stations
 
 _FIRST_STEPS = 40
@@ -46,8 +50,8 @@ _SWEEP_WORK = 4 * 10**10
 
 # On a validation seed of `paper` with capacities of 20 to 40, twice these steps raised the bound by
 # under 0.1%, and weights that fall geometrically from 1 mostly beat those that fall evenly.
-_SUBSET_STEPS = (100, 250)  # of a first ascent, and of one with shorter steps
-_SUBSET_ROUNDS = (15, 30, 100)  # of best responses, in each of three attempts
+_SUBSET_STEPS = (100, 250)  # the steps of a first ascent, and of a second with shorter steps
+_SUBSET_ROUNDS = (15, 30, 100)  # the rounds of best responses in each of three attempts
 _SUBSET_WORK = 3 * 10**10  # for each unit of gap, up to a gap of a half
 
 
@@ -64,7 +68,7 @@ _LONG, _LONG_GAP = 300_000, 0.01  # on more requests a round of flows takes ten 
 
 
 class Search:
-    """Offers schedules and bounds to an incumbent, until they meet or the stages run out."""
+    """The search gives schedules and bounds to an incumbent, until they meet or no stage is left."""
 
     def __init__(self, reduced: Reduced, incumbent: Incumbent[Ids], deadline: Deadline) -> None:
         self._reduced, self._incumbent, self._deadline = reduced, incumbent, deadline
@@ -73,13 +77,13 @@ class Search:
         self._gaps = gaps._replace(flows=max(gaps.flows, _LONG_GAP * (len(reduced.times) > _LONG)))
 
     def whole(self) -> None:
-        """The program on SCIP, after a quick schedule that sets its scale and stands in for it."""
+        """Solve the whole program with SCIP. A quick schedule first sets the scale and is the fallback."""
         program.check_size(self._reduced)
         self._start()
         program.solve(self._reduced, self._incumbent, self._deadline, None)
 
     def auto(self) -> None:
-        """Whichever stages the instance needs."""
+        """Run the stages that the instance needs."""
         reduced, incumbent, deadline = self._reduced, self._incumbent, self._deadline
         if is_classical(reduced):
             best = PrimalSolution(reduced, deadline, belady(reduced, deadline))
@@ -100,17 +104,19 @@ class Search:
             program.solve(self._reduced, self._incumbent, self._deadline, _NODE_WORK // self._cells)
 
     def _start(self) -> None:
-        """A fair schedule early on, in case the time runs out."""
+        """Find a reasonable schedule early, in case the time runs out."""
         self._relaxation = CapacityRelaxation(self._reduced, self._deadline)
         self._ascend(_FIRST_STEPS)
         self._incumbent.offer(*rounded(self._reduced, self._average, self._deadline).to_schedule())
 
     def _narrow(self) -> None:
-        """Slower means against a wide gap, which comes from large contents or close neighbours."""
+        """Use slower methods on a wide gap, which comes from large contents or close neighbours."""
         reduced, incumbent, deadline = self._reduced, self._incumbent, self._deadline
         if incumbent.gap <= self._gaps.narrowing or self._cells * _FURTHER_STEPS[0] > _ASCENT_WORK:
             return
-        duals = self._relaxation.capacity.values.copy()  # the knapsacks' will take over a part
+        duals = (
+            self._relaxation.capacity.values.copy()
+        )  # the knapsacks' multipliers will replace a part
         knapsacks = choose_knapsacks(reduced, self._average, deadline)
         if len(knapsacks.cells):
             self._relaxation.knapsacks = KnapsackMultipliers(reduced, knapsacks)
@@ -149,7 +155,7 @@ class Search:
         self._average = ascend(self._relaxation, self._incumbent, steps, self._deadline, first_step)
 
     def _polish(self, primal: PrimalSolution, rounds: int) -> None:
-        """Rounds of best responses, for as long as each closes a twentieth of the gap."""
+        """Run rounds of best responses, while each round closes at least a twentieth of the gap."""
         incumbent = self._incumbent
         cost = incumbent.offer(*primal.to_schedule())
         for turn in range(rounds):

@@ -1,7 +1,7 @@
 """Where one content should be held, when holding it has a known cost and capacity is no limit.
 
-That is facility location over time, so this is a heuristic: a shortest path gives the best solution
-with one copy at a time, and local search by best responses adds and drops copies.
+This is facility location over time, so we use a heuristic. A shortest path gives the best solution
+with one copy at a time. Then local search by best responses adds and drops copies.
 """
 
 from typing import NamedTuple
@@ -16,13 +16,16 @@ _DROP, _KEEP, _MAKE = 0, 1, 2
 
 
 class ContentCosts(NamedTuple):
-    """Its m requests and the k stations that make them, numbered afresh. All is per unit size."""
+    """The costs, per unit size, of one content's m requests and of the k stations that make them.
+
+    The requests and the stations are numbered again from 0.
+    """
 
     stations: Ids  # (m,)
     origin: Floats  # (m,)
     prices: Floats  # (m,)
-    costs: Floats  # (k, m) of being served by each station
-    holding_costs: Floats  # (k, m) for holding it until the next request; inf where that cannot be
+    costs: Floats  # (k, m) the cost of being served by each station
+    holding_costs: Floats  # (k, m) the cost of holding it until the next request; inf if impossible
 
 
 @jit
@@ -63,7 +66,7 @@ def _best_single_copy(content: ContentCosts) -> Bytes:
 
 @kernel
 def _local_search(content: ContentCosts, held: Bytes, paid: Floats, choices: Bytes) -> float:
-    """Up to two rounds of best responses. Returns the cost, with that of holding."""
+    """Run up to two rounds of best responses. Return the total cost, including the holding costs."""
     k, m = held.shape
     for t in range(m):
         paid[t] = _cheapest(content, held, t)
@@ -86,7 +89,7 @@ def _local_search(content: ContentCosts, held: Bytes, paid: Floats, choices: Byt
 def _best_response(
     content: ContentCosts, held: Bytes, station: int, paid: Floats, choices: Bytes
 ) -> int:
-    """One station's best row, found as in the relaxation; returns how many entries changed."""
+    """Find one station's best row of `held`, as in the relaxation. Return how many entries changed."""
     costs, best, had = content.costs[station], 0.0, 0
     for t in range(len(paid) - 1, -1, -1):
         value = best - content.holding_costs[station, t]

@@ -1,12 +1,12 @@
 """The Lagrangian relaxation of the service constraints alone, where few sets of contents fit.
 
 With multipliers 0 ≤ u[t] ≤ origin[t], no schedule costs less than Σ s(t)·u[t] − Σ profit[k], where
-profit[k] is the most that station k can net within its capacity if serving request t earns it
+profit[k] is station k's highest net profit within its capacity, if serving request t earns it
 s(t)·max(u[t] − retrieval[t, k], 0). No cache holds part of a content here, so this bound can be far
 above the linear relaxation's.
 
-Dynamic programming over the sets S that fit gives profit[k] exactly. V[S] is the most that the
-station can have netted while holding at least S. At a request for content j, for each S without j:
+Dynamic programming over the sets S that fit gives profit[k] exactly. V[S] is the station's
+highest profit so far if it holds at least S. At a request for content j, for each S without j:
 
     V[S + j] ← V[S + j] + earnings                       the copy serves
     V[S]     ← max(V[S], V[S + j])                       and may then be dropped
@@ -40,7 +40,7 @@ class Subsets(NamedTuple):
 
     starts: Longs  # (M + 1,)
     without: Ids  # each pair's S
-    including: Ids  # and its S + j
+    including: Ids  # each pair's S + j
     pairs: Ids  # (M, sets): the pair of j that a set is in, counted from `starts[j]`, or -1
 
 
@@ -79,7 +79,7 @@ def _subsets(units: Longs, capacity: int, most: int) -> Subsets | None:
 
 
 class SubsetRelaxation:
-    """It fills `held` (n, K), which always fits. `families` has each station's sets."""
+    """The relaxation. Its solution `held` (n, K) always fits. `families` has each station's sets."""
 
     def __init__(self, reduced: Reduced, families: dict[int, Subsets], deadline: Deadline) -> None:
         self._reduced, self._families, self._deadline = reduced, families, deadline
@@ -104,8 +104,9 @@ class SubsetRelaxation:
     def respond(self, primal: PrimalSolution, weight: float = 0.0) -> None:
         """One round of best responses, which never raises the cost if `weight` is 0.
 
-        A weight up to 1 moves what each request pays without the station towards its multiplier.
-        Lowering it from round to round leads from the relaxation's solution to a local optimum.
+        A weight above 0, and up to 1, moves what each request pays without the station towards its
+        multiplier. Lowering the weight in each round leads from the relaxation's solution to a
+        local optimum.
         """
         for station in self._families:
             primal.withdraw(station)
@@ -132,7 +133,7 @@ def _best(
     servers: Floats,
     timer: Floats,
 ) -> float:
-    """The station's profit. It fills its column of `held`, and adds to `servers` where it earns."""
+    """Return the station's profit. Also fill its column of `held`, and add to `servers` where it earns."""
     starts, without, including, pairs = family
     values[0], place = 0.0, 0
     for t in range(len(duals)):

@@ -1,7 +1,8 @@
 """Ghost lists: the contents that a station has evicted lately, oldest first, without their data.
 
-A ghost list takes one of the station's queues. A rule that has any sets `needs_table`, and gives
-`no_ghosts` as its `by_request`. A ghost is named by the time t at which its copy was made:
+A ghost list uses one of the station's queues. A rule with ghost lists must set `needs_table`, and
+give `no_ghosts` as its `by_request`. A ghost is identified by the time t at which its copy was
+made:
 
     table[content, station]   1 + QUEUES × t + its queue, or 0 if the content has no ghost there
     by_request[t]             the next ghost of the list, or NONE
@@ -21,7 +22,7 @@ _UNLINKED = -2
 
 
 def no_ghosts(instance: Instance) -> Ids:
-    """The links at the start of an episode."""
+    """The links between ghosts at the start of an episode, when there are no ghosts."""
     return np.full(instance.n_requests, _UNLINKED, np.int32)
 
 
@@ -34,10 +35,12 @@ def find_ghost(memory: Memory, station: int, content: int) -> int:
 
 @inline
 def add_ghost(caches: Caches, memory: Memory, copy: int, queue: int, capacity: float) -> None:
-    """Put a victim at the back of a ghost list, which first drops its oldest to fit `capacity`."""
+    """Put a victim at the back of a ghost list. First drop the oldest ghosts until it fits `capacity`."""
     record = caches.copies[copy]
     state, size = memory.per_station[record.station], caches.sizes[record.content]
-    if memory.by_request[record.made] != _UNLINKED:  # a victim before, which the action spared
+    if (
+        memory.by_request[record.made] != _UNLINKED
+    ):  # it was a victim before, but the action kept it
         return
     while state.front[queue] != NONE and state.occupancy[queue] + size > capacity:
         drop_oldest_ghost(caches, memory, unsigned(record.station), queue)
@@ -52,7 +55,7 @@ def add_ghost(caches: Caches, memory: Memory, copy: int, queue: int, capacity: f
 
 @inline
 def drop_oldest_ghost(caches: Caches, memory: Memory, station: int, queue: int) -> None:
-    """Shorten a ghost list by one, unless it is empty."""
+    """Remove the oldest ghost of a list, unless the list is empty."""
     oldest = memory.per_station[station].front[queue]
     if oldest != NONE:
         remove_ghost(caches, memory, station, unsigned(caches.request_contents[oldest]))

@@ -43,7 +43,7 @@ def unlink(caches: Caches, memory: Memory, copy: int) -> None:
 
 @not_inlined
 def requeue(caches: Caches, memory: Memory, copy: int, queue: int) -> None:
-    """Move a copy to the back of a queue, which may be its own."""
+    """Move a copy to the back of a queue. That may be the queue that it is already in."""
     unlink(caches, memory, copy)
     memory.per_copy[copy].queue = queue
     enqueue(caches, memory, copy)
@@ -51,13 +51,13 @@ def requeue(caches: Caches, memory: Memory, copy: int, queue: int) -> None:
 
 @inline
 def queue_capacity(capacity: float, share: float) -> float:
-    """A share of a capacity. As in libCacheSim it is rounded down, though here never to 0."""
+    """A share of a capacity. It is rounded down as in libCacheSim, but never to 0."""
     return np.floor(share * capacity) if share * capacity >= 1 else share * capacity
 
 
 @inline
 def track_smallest(caches: Caches, memory: Memory) -> float:
-    """The least size that the requester has been asked to admit, the pending content's included."""
+    """The smallest size that the requester has been asked to admit, including the pending content."""
     station, j = pending(caches)
     state = memory.per_station[station]
     state.smallest = min(state.smallest, caches.sizes[j])

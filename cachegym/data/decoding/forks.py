@@ -53,7 +53,8 @@ if hasattr(os, "register_at_fork"):
 def with_polars(read: Callable[..., T], *arguments: Any) -> T:
     """`read(*arguments)`, in a new interpreter if this one's polars came through a fork.
 
-    It is started without multiprocessing, whose daemonic workers may have no children.
+    That interpreter is started without multiprocessing, because a daemonic worker of
+    multiprocessing may not have children.
     """
     if not _polars_inherited:
         return read(*arguments)
@@ -79,7 +80,7 @@ def with_polars(read: Callable[..., T], *arguments: Any) -> T:
 
 
 def serve() -> None:
-    """The helper's side: one task from stdin, and its outcome to stdout."""
+    """The helper process runs this. It reads one task from stdin, and writes the outcome to stdout."""
     read, arguments = pickle.load(sys.stdin.buffer)
     result, error = None, None
     with warnings.catch_warnings(record=True, action="always") as caught:

@@ -1,19 +1,20 @@
 """How cachegym compiles with numba.
 
-What Python calls may return numbers, a plain tuple of numbers, or one array. Anything else, such as
-a tuple that holds arrays, is refused with a TypeError, since Ctrl-C would then crash Python: fill
-arrays that the caller passes. Among themselves, compiled functions may return anything.
+A compiled function that Python calls may return numbers, a plain tuple of numbers, or one array.
+Anything else, such as a tuple that holds arrays, raises a TypeError, because Ctrl-C could then
+crash Python. Instead, fill arrays that the caller passes. When compiled functions call each other,
+they may return anything.
 
-Compiled code is deaf to Ctrl-C until it asks. A loop that can take a second calls one of these,
-from stopping.py, and needs no slices:
+Compiled code notices Ctrl-C only when it checks for it. A loop that can take a second must call one
+of these functions from stopping.py. Then it does not have to be split into short calls.
 
     check_signals()                 # raises KeyboardInterrupt; a few nanoseconds
     check_signals_at(step)          # the same at one step in 256, for the tightest loops
     if out_of_time(timer, steps):   # the same, and true past the deadline of `new_timer(deadline)`
         break
 
-The exception passes through all compiled callers. A `jit` function that it passes through never
-frees its arrays, its arguments included, so give large arrays to a `kernel`.
+The exception passes through all compiled callers. If it passes through a `jit` function, that
+function never frees its arrays, including its arguments. So give large arrays to a `kernel`.
 
 The same functions must also run as plain Python, with the same results. See interpreted.py.
 """
@@ -61,7 +62,7 @@ def inline(function: F) -> F:
 
 
 def callable_inline(function: F) -> F:
-    """`inline` with an entry for Python, which takes time to compile."""
+    """Like `inline`, but Python can also call the function. That takes more time to compile."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
@@ -75,9 +76,9 @@ def _compile(function: F, **options: Any) -> F:
 
 
 def switch(functions: Sequence[Any]) -> Any:
-    """For compiled code, `call(number, arguments)`, which is `functions[number](*arguments)`.
+    """Make `call(number, arguments)` for compiled code. It runs `functions[number](*arguments)`.
 
-    A table of rules thus becomes one branch, and the loop around it is compiled once for them all.
+    A table of rules then becomes one branch, and the loop around it is compiled once for all rules.
     """
     cases = tuple(functions)
     if INTERPRETED:
@@ -128,12 +129,12 @@ def _chain(cases: tuple[Any, ...]) -> Any:
 def unsigned(number: Any) -> int:
     """A count or index below 2³² as an int64 that the compiler knows not to be negative.
 
-    That spares each use of it as an index the test for counting from the end.
+    When it is used as an index, the compiler can then skip the test for negative indices.
     """
     return np.int64(np.uint32(number))  # type: ignore[return-value]
 
 
 @inline
 def broadcast(table: NDArray[Any], index: int) -> int:
-    """The index into a first axis that may have length 1."""
+    """The index to use for a table's first axis: 0 if that axis has length 1, or else `index`."""
     return unsigned(index * (len(table) > 1))

@@ -1,8 +1,9 @@
-"""Where compiled code is kept, in place of numba's own cache.
+"""Our cache of compiled code, which replaces numba's own cache.
 
-numba's keeps the old code of a helper or constant that was edited in another file, and fails on a
-damaged entry. Here each entry is one file, named by a hash of all that went into it and checked
-when it is read. So an entry is right or absent, and nobody needs to clear the folder.
+numba's cache keeps outdated code if a helper or constant in another file is edited, and it fails on
+a damaged entry. Here each entry is one file. Its name is a hash of everything that went into it,
+and it is checked when it is read. So an entry is either right or absent, and nobody needs to clear
+the folder.
 """
 
 import hashlib
@@ -34,14 +35,14 @@ class Cache(caching.NullCache):
 
     _trusted = True  # until this process compiles code that its fingerprint does not describe
     write_error = ""
-    """Why an entry could not be kept. A full disk costs the next run some time, and this one nothing."""
+    """Why an entry could not be saved. A full disk only makes the next run slower, so it is not raised."""
 
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher, self._name = dispatcher, dispatcher.py_func.__name__
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
-        # The linker takes functions of one name for the same, whichever process compiled them.
+        # The linker treats functions with the same name as one, whichever process compiled them.
         self._dispatcher.py_func.__qualname__ = f"{self._name}_{fingerprint(self._dispatcher)[:16]}"
         name = self._file_name(sig, target_context.codegen())
         for folder in folders_to_read():
@@ -72,7 +73,7 @@ class Cache(caching.NullCache):
 
 
 def _described(kind: Any) -> Any:
-    """A numba type in full; its own name leaves out the fields of a named tuple."""
+    """A full description of a numba type. The type's own name leaves out the fields of a named tuple."""
     if not isinstance(kind, numba.types.BaseTuple):
         return str(kind)
     named = getattr(kind, "instance_class", tuple)

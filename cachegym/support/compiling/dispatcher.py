@@ -1,4 +1,4 @@
-"""A compiled function as Python sees it: numba's own, made safe against Ctrl-C."""
+"""The object through which Python calls a compiled function: numba's dispatcher, made safe for Ctrl-C."""
 
 import inspect
 from typing import Any
@@ -19,7 +19,7 @@ class Dispatcher(CPUDispatcher):
         self._cache = Cache(self)  # numba has no public way to replace its cache
 
     def compile(self, sig: Any) -> Any:
-        """Compile or load. Interrupted, LLVM's callbacks would swallow Ctrl-C and then crash."""
+        """Compile or load the function. LLVM's callbacks must not get Ctrl-C: they lose it and crash."""
         work = super().compile
         if global_compiler_lock.is_locked() or _importing(self.py_func.__module__):
             # Another thread would wait for ever for a lock that this one has.
@@ -28,9 +28,8 @@ class Dispatcher(CPUDispatcher):
         return in_thread(lambda: work(sig))
 
     def add_overload(self, cres: Any) -> None:
-        if self._why_unsafe(
-            cres
-        ):  # compiled callers find it, and Python's come to the method below
+        if self._why_unsafe(cres):
+            # Compiled callers can find it here. A call from Python goes to `_compile_for_args`.
             self.overloads[tuple(cres.signature.args)] = cres
         else:
             super().add_overload(cres)
@@ -57,7 +56,7 @@ class Dispatcher(CPUDispatcher):
 
 
 def _is_plain(kind: Any) -> bool:
-    """Whether numba hands it over without running Python code, whose failure it would overlook."""
+    """Whether numba returns this type without running Python code. It would ignore errors in such code."""
     if isinstance(kind, numba.types.BaseAnonymousTuple):
         return all(map(_is_plain, kind))  # type: ignore[call-overload]
     if isinstance(kind, numba.types.Optional):

@@ -1,7 +1,8 @@
-"""A hash of all that numba freezes into a compiled function.
+"""A hash of everything that numba builds into a compiled function.
 
-That is its bytecode and options, and the constants, types and functions that it names, in whatever
-module. They are read from memory, so a file that is edited after its import misleads nothing.
+The hash covers the function's bytecode and options, and the constants, types and functions that it
+names, in any module. They are read from memory, so editing a file after its import cannot cause a
+wrong hash.
 """
 
 import dis
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 from numba.extending import is_jitted
 
-# A function that has been compiled keeps the values of that moment, and so does its fingerprint.
+# A function that has been compiled keeps the values from that moment, so its fingerprint is kept too.
 _KNOWN: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 _LIBRARIES = ("numpy", "numba", "llvmlite", "math", "builtins")  # their versions stand for them
 
@@ -29,7 +30,7 @@ def fingerprint(value: Any) -> str:
 
 
 def is_stale(function: Any) -> bool:
-    """Whether something that it names has changed since its fingerprint was taken, as by a reload."""
+    """Whether something that the function names has changed since its fingerprint, as after a reload."""
     return fingerprint(function) != _current_hash(function)
 
 
@@ -74,7 +75,7 @@ def _of_function(function: Any) -> object:
 
 
 def _globals_read(code: CodeType, names: dict[str, Any]) -> Iterator[Any]:
-    """The globals that code reads, each followed through its attributes, as in `limits.MAX_VALUE`."""
+    """The globals that the code reads. Attributes are followed, as in `limits.MAX_VALUE`."""
     value = missing = object()
     for step in dis.get_instructions(code):
         if step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(value, ModuleType | type):

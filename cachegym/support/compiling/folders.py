@@ -17,7 +17,7 @@ def possible_folders() -> list[Path]:
 
 @functools.cache
 def cache_folder() -> Path | None:
-    """The first writable place for compiled code; with none, nothing that is compiled is kept."""
+    """The first writable folder for compiled code. If there is none, compiled code is not kept."""
     for folder in possible_folders():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -28,6 +28,6 @@ def cache_folder() -> Path | None:
 
 @functools.cache
 def folders_to_read() -> list[Path]:
-    """`cache_folder`, and the read-only ones before it, such as a container image's."""
+    """`cache_folder` and the read-only folders before it, such as one in a container image."""
     folders, writable = possible_folders(), cache_folder()
     return folders[: folders.index(writable) + 1] if writable in folders else folders

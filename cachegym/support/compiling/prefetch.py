@@ -1,4 +1,4 @@
-"""Prefetching. It changes how long a step takes, and never what it gives."""
+"""Prefetching. It changes how long a step takes, but never its result."""
 
 from typing import Any
 

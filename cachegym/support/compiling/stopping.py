@@ -1,4 +1,4 @@
-"""How compiled loops hear Ctrl-C and deadlines. __init__.py says when to use which."""
+"""How compiled loops notice Ctrl-C and deadlines. __init__.py says when to use each function."""
 
 from time import monotonic
 from typing import Any
@@ -24,12 +24,12 @@ if _events := numba_events():  # numba holds this lock while it compiles or load
 
 
 def now() -> float:
-    """The clock of all deadlines, in Python and in compiled code. It leaves out compiling."""
+    """The clock for all deadlines, in Python and in compiled code. It does not count compile time."""
     return monotonic() - (_COMPILING.duration if _COMPILING and _COMPILING.done else 0.0)
 
 
 def new_timer(deadline: float, free_steps: float = 0) -> Floats:
-    """What `out_of_time` takes. The first `free_steps` are granted whatever the time is."""
+    """A timer for `out_of_time`. The first `free_steps` steps are allowed even after the deadline."""
     return np.array([deadline, free_steps, _STEPS_BETWEEN_LOOKS, 0.0])
 
 
@@ -51,7 +51,7 @@ def _check_signals(typing_context: Any) -> Any:
 
 
 def _call_now(typing_context: Any) -> Any:
-    """`now()`. As with any call of Python, signal handlers and other threads get their turn."""
+    """Call `now()` from compiled code. As in any Python call, signal handlers and other threads can run."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         python = context.get_python_api(builder)
@@ -92,7 +92,10 @@ def check_signals_at(step: int) -> None:
 
 @callable_inline
 def out_of_time(timer: Floats, steps: int) -> bool:
-    """Count elementary steps, and now and then look at the clock and for Ctrl-C. True stays true."""
+    """Count elementary steps, and say whether the deadline has passed.
+
+    It checks the clock and Ctrl-C only every few milliseconds. Once it is true, it stays true.
+    """
     timer[_STEPS_TO_LOOK] -= steps
     if timer[_STEPS_TO_LOOK] < 0:
         timer[_STEPS_TO_LOOK] = timer[_INTERVAL]
