@@ -93,7 +93,7 @@ class _RepeatingHandler:
         else:
             self.pressed = True
             # `threading` takes locks that the interrupted code may hold.
-            _thread.start_new_thread(self._repeat, (number,))
+            _thread.start_new_thread(self._repeat, (signal.Signals(number),))
             if number == SIGTERM:
                 _terminate_children()
         if self.active and not (is_repeat and _holds_interrupt(sys.exception())):
@@ -103,7 +103,7 @@ class _RepeatingHandler:
         while self.active:
             time.sleep(_REPEAT_SECONDS)
             with self.repeating:
-                if self.active and signal.getsignal(number) is self:
+                if self.active and self in _our_handlers().values():
                     self._is_repeat = True
                     _thread.interrupt_main(number)
 

@@ -79,13 +79,14 @@ def with_joblib(settings: Sequence[Setting], tasks: list[Task], jobs: int) -> Ru
 
 
 def in_workers(
-    work: Callable[..., Any], calls: Iterable[tuple[Any, ...]], jobs: int, advice: str
+    work: Callable[..., Any], calls: Iterable[tuple[Any, ...]], jobs: int, advice: str, **more: Any
 ) -> Generator[Any, None, None]:
     """Yield `work(*arguments)` for each tuple in `calls`, as `jobs` local processes finish them.
 
     Closing the generator ends the workers. `advice` ends the error message if a worker dies.
+    `more` has further arguments for `joblib.Parallel`.
     """
-    parallel = joblib.Parallel(jobs, backend="loky", return_as="generator_unordered")
+    parallel = joblib.Parallel(jobs, "loky", **{"return_as": "generator_unordered"} | more)
     done = None
     try:
         with sigint_blocked():
