@@ -7,11 +7,12 @@ from pathlib import Path
 from cachegym.data.columns.known import NETWORKS, TRACES, recognise
 from cachegym.data.columns.roles import header_words
 from cachegym.data.decoding.archives import sources_in
-from cachegym.data.decoding.bytestream import NO_LIMIT, Source
+from cachegym.data.decoding.bytestream import Source
 from cachegym.data.decoding.notes import Notes
 from cachegym.data.instances.saved import is_saved_instance
 from cachegym.data.paths import is_pattern
 from cachegym.data.tables.names import NETWORK_NAMES, TRACE_NAMES
+from cachegym.data.traces.joining import trace_limit
 from cachegym.data.traces.opening import open_table
 from cachegym.options import Options
 from cachegym.support.errors import InputError
@@ -31,7 +32,7 @@ def likely_kinds(path: Path, member: str | None = None) -> list[str]:
         return ["topology"]  # it may be a topohub key
     if is_saved_instance(path):
         return ["instance"]
-    source = sources_in(Source.of(path, NO_LIMIT), member, Notes(path.name))[0]
+    source = sources_in(Source.of(path, trace_limit(Options())), member, Notes(path.name))[0]
     start = source.head().replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
     lines = [line for line in start.splitlines()[:1_000] if line.strip() and line[:1] != b"#"]
     rows = [re.split(rb"[\s,;|]+", line.strip()) for line in lines[: max(len(lines) - 1, 50)]]

@@ -1,5 +1,11 @@
 """The largest problems that cachegym accepts, checked before anything is allocated."""
 
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 from cachegym.support.errors import InputError
 
 MAX_STATIONS = 5_000
@@ -14,6 +20,16 @@ MAX_UNPACKED_BYTES = 4 * 2**30
 """For what a compressed file expands to, unless `head` or `sample` keeps only a part of it."""
 MAX_WHOLE_FILE_BYTES = 256 * 2**20
 """For topologies and facility-location files, which are not read in pieces."""
+MAX_TOPOLOGY_ROWS = MAX_STATIONS**2 + 1_000
+"""The most lines or rows in a topology file: a link for each pair of stations, and a few more."""
+MAX_MEMBERS = 100_000
+"""The most entries in a tar archive."""
+MAX_EMPTY_ROWS = 2**22
+"""The most empty rows in a workbook. Excel has 2**20 rows in a sheet."""
+MAX_MISSING_CELLS = 2**26
+"""The most cells by which the rows of a text table may fall short of its width, in total."""
+MAX_PARQUET_EXPANSION = 1_000
+"""How many times its own size a Parquet file's text may be, once it passes MAX_UNPACKED_BYTES."""
 MAX_VALUE = 1e100
 """For a finite cost or size, so that no total can overflow."""
 READ_LESS = "read a part of the trace with the option head or sample"
@@ -48,6 +64,42 @@ def check_table(what: str, n_bytes: int, advice: str = "") -> None:
             f"{what} would need {in_units(n_bytes)} of memory, past the limit of "
             f"{in_units(MAX_TABLE_BYTES)}{'; ' if advice else ''}{advice}"
         )
+
+
+def check_memory(what: str, n_bytes: float, advice: str) -> None:
+    """Refuse work that needs `n_bytes` more than the limit on this process's memory allows.
+
+    polars ends the whole process when an allocation fails, so readers call this beforehand.
+    """
+    limit, used = _address_space()
+    if used + n_bytes > limit:
+        raise InputError(
+            f"{what} would need about {in_units(used + n_bytes)} of memory, past this process's "
+            f"limit of {in_units(limit)} (ulimit -v); {advice}"
+        )
+
+
+def _address_space() -> tuple[float, int]:
+    """The limit on this process's address space, and the bytes in use. Only Linux tells both."""
+    if sys.platform != "linux":
+        return math.inf, 0
+    import resource
+
+    if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) == resource.RLIM_INFINITY:
+        return math.inf, 0
+    try:
+        return limit, int(Path("/proc/self/statm").read_bytes().split()[0]) * resource.getpagesize()
+    except OSError:
+        return limit, 0
+
+
+@contextmanager
+def reporting_memory(source: object, advice: str) -> Iterator[None]:
+    """Turn a MemoryError into an InputError that names the file."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{source}: there is not enough memory to read it; {advice}") from None
 
 
 def in_units(n_bytes: float) -> str:

@@ -68,7 +68,8 @@ def _of_any_kind(files: tuple[str, ...], seed: int, options: dict[str, Any]) -> 
 
     if len(files) > 1:
         return make_instance(seed, **with_file(options, "trace", list(files)))
-    if given(options).keys() & {"topology", "where"} or "content" in (options["columns"] or ""):
+    only_for_traces = {"topology", "where", "head", "sample", "repeats", "times"}
+    if given(options).keys() & only_for_traces or "content" in (options["columns"] or ""):
         kinds = ["trace"]
     else:
         kinds = likely_kinds(Path(files[0]), options["member"])

@@ -162,6 +162,21 @@ def recognise(table: TabularFile, layouts: list[KnownLayout]) -> KnownLayout | N
     return None
 
 
+def without_late_misfits(table: TabularFile, head: int) -> TabularFile:
+    """The table, whose sample leaves out a few rows after `head` if they alone spoil a layout."""
+    if table.has_header or head >= len(table.sample) or recognise(table, TRACES):
+        return table
+    for known in (each for each in TRACES if each.fields):
+        patterns = [re.compile(f"{each}|{_ABSENT}|", re.ASCII) for each in _patterns(table, known)]
+        later = [
+            row for row in table.sample[head:] if all(map(re.Pattern.fullmatch, patterns, row))
+        ]
+        cleaned = replace(table, sample=[*table.sample[:head], *later])
+        if len(table.sample) - len(cleaned.sample) <= 3 and recognise(cleaned, [known]):
+            return cleaned
+    return table
+
+
 def apply_layout(table: TabularFile, known: KnownLayout, advice: str) -> TabularFile:
     """The table with the layout's names. Reading it stops, with `advice`, at a row that does not fit."""
     kind = f"{known.name} ({table.kind})"

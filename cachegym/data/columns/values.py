@@ -75,7 +75,7 @@ class ParsedColumn:
 
     def finish(self, prefer: str | None = None) -> pl.Series:
         """The whole column. If parsers still differ and none is preferred, that is an error."""
-        whole = {name: _joined(chunks) for name, chunks in self._chunks.items()}
+        whole = {name: self._whole(name) for name in self._chunks}
         first, *others = whole.values()
         if prefer in whole:
             return whole[prefer]
@@ -87,11 +87,10 @@ class ParsedColumn:
             )
         return first
 
-
-def _joined(chunks: list[pl.Series]) -> pl.Series:
-    """Pieces from several files may hold numbers of different types."""
-    frames = [chunk.to_frame("values") for chunk in chunks]
-    return pl.concat(frames, how="vertical_relaxed", rechunk=False).to_series()
+    def _whole(self, parser: str) -> pl.Series:
+        """The column under one parser. Chunks from several files may have different types."""
+        frames = [chunk.to_frame("values") for chunk in self._chunks[parser]]
+        return pl.concat(frames, how="vertical_relaxed", rechunk=False).to_series()
 
 
 class NumberColumn(ParsedColumn):

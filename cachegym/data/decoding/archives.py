@@ -111,8 +111,13 @@ def _sheets(source: Source, member: str | None, notes: Notes, whole: bool) -> li
 
     limit = SizeLimit(limits.MAX_WHOLE_FILE_BYTES) if whole else source.memory_limit()
     with _zip(source) as archive:
-        limit.check(sum(each.file_size for each in archive.infolist()), source)
-    sheets = sheets_as_csv(source, limit)
+        sizes = {each.filename: each.file_size for each in archive.infolist()}
+    limit.check(unpacked := sum(sizes.values()), source)
+    # Sheets are read row by row, but shared strings and styles are parsed whole.
+    needed = sum(size * (3 if "worksheets/" in name else 20) for name, size in sizes.items())
+    limits.check_memory(f"{source}: this workbook", needed, "save it as CSV")
+    text_limit = min(limit.n_bytes, unpacked + limits.MAX_WHOLE_FILE_BYTES)
+    sheets = sheets_as_csv(source, SizeLimit(text_limit, "save it as CSV"))
     sizes = {name: len(content) for name, content in sheets.items()}
     return [
         Source(
@@ -159,14 +164,32 @@ class _SmallReads:
         return bytes(data)
 
 
+class _TarEntry(tarfile.TarInfo):
+    """tarfile reads a long name or a list of attributes whole, so their size is checked first."""
+
+    def _proc_member(self, archive: tarfile.TarFile) -> Any:
+        if self.type in b"LKxXg" and self.size > limits.MAX_LINE_BYTES:
+            raise ValueError(f"a header is past the limit of {limits.MAX_LINE_BYTES:,} bytes")
+        return super()._proc_member(archive)  # type: ignore[misc]
+
+
 def _tar(stream: Stream) -> tarfile.TarFile:
-    return tarfile.open(fileobj=stream, mode="r|", bufsize=HEAD_BYTES)  # type: ignore[call-overload]
+    return tarfile.open(fileobj=stream, mode="r|", bufsize=HEAD_BYTES, tarinfo=_TarEntry)  # type: ignore[call-overload]
 
 
 def _tar_entries(source: Source) -> dict[str, tarfile.TarInfo]:
     """The files by name. Of one that was added again, the last version counts, as for `tar -x`."""
     with source.open() as stream, _tar(stream) as archive:
-        last = {posixpath.normpath(each.name): each for each in archive if each.isfile()}
+        last = {}
+        for count, entry in enumerate(archive, 1):
+            if count > limits.MAX_MEMBERS:
+                raise InputError(
+                    f"{source}: has more than the limit of {limits.MAX_MEMBERS:,} members; unpack "
+                    "the files that you need"
+                )
+            stream.check_limit(archive.offset)  # before the member is unpacked to skip it
+            if entry.isfile():
+                last[posixpath.normpath(entry.name)] = entry
         # tarfile takes a missing or damaged header for the end, which is marked by zeros alone.
         rest: Any = archive.fileobj
         if rest.tell() < archive.offset + tarfile.BLOCKSIZE:

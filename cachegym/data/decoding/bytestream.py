@@ -88,6 +88,20 @@ _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
 }
 
 
+class RowError(InputError):
+    """An error in one line of a file. It does not count if `head` stops the reading earlier."""
+
+    label: str
+    line: int
+
+    @staticmethod
+    def at(source: object, line: int, message: str, unit: str = "line") -> "RowError":
+        """The error, with the file and the line in front of the `message`."""
+        error = RowError(f"{source}, {unit} {line}: {message}")
+        error.label, error.line = str(source), line
+        return error
+
+
 class SizeLimit(NamedTuple):
     """How many bytes a file may unpack to, and what to do about one that is larger."""
 
@@ -121,9 +135,13 @@ class Stream:
         if len(data) < size:
             data += self._file.read(size - len(data))
         self._count += len(data)
-        if self._unpacked_from is not None:
-            self._unpacked_from.limit.check(self._count, self._unpacked_from)
+        self.check_limit(self._count)
         return data
+
+    def check_limit(self, n_bytes: int) -> None:
+        """Refuse the file if it is being unpacked and may not grow to `n_bytes`."""
+        if self._unpacked_from is not None:
+            self._unpacked_from.limit.check(n_bytes, self._unpacked_from)
 
 
 @dataclass(frozen=True)
@@ -136,6 +154,8 @@ class Source:
     limit: SizeLimit
     is_sheet: bool = False
     """Whether this is a workbook's sheet, which comes as comma-separated UTF-8."""
+    bad_row: RowError | None = None
+    """An error from an earlier reading. It is raised only when the reading reaches its line."""
 
     @staticmethod
     def of(path: Path, limit: SizeLimit | None = None) -> "Source":
@@ -172,8 +192,9 @@ class Source:
                 return
         whole, limit = io.BytesIO(), self.memory_limit()
         for block in self.blocks():
+            limit.check(whole.tell() + len(block), self)
+            limits.check_memory(f"{self}: unpacking it", 2 * whole.tell(), limit.advice)
             whole.write(block)
-            limit.check(whole.tell(), self)
         whole.seek(0)
         yield whole
 
@@ -188,10 +209,24 @@ class Source:
             return stream.start
 
     def blocks(self) -> Iterator[bytes]:
-        """All the bytes, a few megabytes at a time."""
+        """All the bytes, a few megabytes at a time.
+
+        If the file is truncated, the bytes before the cut come before the error, for `head` to use.
+        """
         with self.open() as stream:
-            while block := stream.read(BLOCK_BYTES):
-                yield block
+            parts, size = [], 0
+            try:
+                while part := stream.read(min(HEAD_BYTES, BLOCK_BYTES - size)):
+                    parts.append(part)
+                    if (size := size + len(part)) == BLOCK_BYTES:
+                        yield b"".join(parts)
+                        parts, size = [], 0
+            except EOFError:
+                if parts:
+                    yield b"".join(parts)
+                raise
+            if parts:
+                yield b"".join(parts)
 
 
 @contextmanager

@@ -16,6 +16,10 @@ class Notes:
         """Say how something was read. What several files share is said once."""
         self._is_warning |= dict.fromkeys(remarks, False)
 
+    def add_first(self, remark: str) -> None:
+        """Put a remark before all the others."""
+        self._is_warning = {remark: False, **self._is_warning}
+
     def add_warning(self, remark: str) -> None:
         """Say what may have been meant otherwise."""
         self._is_warning[remark] = True

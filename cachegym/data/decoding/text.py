@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from cachegym.data.decoding.bytestream import ARCHIVE_MAGIC, Source
+from cachegym.data.decoding.bytestream import ARCHIVE_MAGIC, RowError, Source
 from cachegym.data.decoding.notes import Notes
 from cachegym.support import limits
 from cachegym.support.errors import InputError
@@ -28,7 +28,7 @@ _XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']((?i:iso-8859|windows)-\
 _SAMPLE_LINES, _SAMPLE_BYTES = 2_000, 2**22
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 
-_AS_WINDOWS = "cachegym-windows-1252"
+_AS_WINDOWS, _AS_ZERO = "cachegym-windows-1252", "cachegym-zero"
 # The five bytes that Windows-1252 leaves undefined are read as Latin-1, as Windows reads them.
 _WINDOWS_1252 = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
 
@@ -38,6 +38,8 @@ def _as_windows_1252(error: Any) -> tuple[str, int]:
 
 
 codecs.register_error(_AS_WINDOWS, _as_windows_1252)
+# A byte that cannot be decoded becomes a zero byte, which is then refused with its line number.
+codecs.register_error(_AS_ZERO, lambda error: ("\0", error.end))
 
 
 class EmptyFile(InputError):
@@ -56,7 +58,7 @@ class TextFile:
     ) -> None:
         """With `whole`, the file is small enough to hold at once, and its lines may be long."""
         self.source = source if isinstance(source, Source) else Source.of(source)
-        self._whole, self._notes = whole, notes
+        self._whole, self._notes, self._decoding_error = whole, notes, ""
         start = self.source.head()
         for magic, kind in _OTHER_KINDS.items():
             if re.match(magic, start):
@@ -91,6 +93,11 @@ class TextFile:
                     .replace(b"\r\n", b"\n")
                     .replace(b"\r", b"\n")
                 )
+            if (bad := self.source.bad_row) and bad.line <= line + data.count(b"\n"):
+                good = data[: len(data) - len(data.split(b"\n", bad.line - line)[-1])]
+                self._check(good, line)
+                yield line, good
+                raise bad
             self._check(data, line)
             cut = data.rfind(b"\n") + 1
             if cut:
@@ -101,11 +108,17 @@ class TextFile:
 
     def _first_lines(self) -> list[str]:
         start, blank, is_all = b"", True, True
-        for _, chunk in self.chunks():
-            start, blank = (start + chunk)[: _SAMPLE_BYTES + 1], blank and chunk.isspace()
-            if not blank and (len(start) > _SAMPLE_BYTES or start.count(b"\n") >= _SAMPLE_LINES):
-                is_all = False
-                break
+        try:
+            for _, chunk in self.chunks():
+                start, blank = (start + chunk)[: _SAMPLE_BYTES + 1], blank and not chunk.strip()
+                if not blank and (
+                    len(start) > _SAMPLE_BYTES or start.count(b"\n") >= _SAMPLE_LINES
+                ):
+                    is_all = False
+                    break
+        except RowError as error:
+            if blank or error is not self.source.bad_row:
+                raise
         if blank:
             raise EmptyFile(f"{self.source}: the file is empty")
         lines = start.decode(errors="ignore").split("\n", _SAMPLE_LINES)
@@ -120,14 +133,21 @@ class TextFile:
                 yield self._decode(decoder, block).replace("\ufeff", "").encode()
 
     def _decode(self, decoder: codecs.IncrementalDecoder, block: bytes) -> str:
+        state = decoder.getstate()
         try:
             return decoder.decode(block, final=not block)
         except UnicodeError as error:
             if not self._may_be_windows:
-                raise InputError(
-                    f"{self.source}: is truncated, or is not {self.encoding} text ({error}); "
+                self._decoding_error = (
+                    f"is truncated, or is not {self.encoding} text ({error}); "
                     "see the encoding option"
-                ) from None
+                )
+                decoder.setstate(state)
+                decoder.errors = _AS_ZERO
+                try:
+                    return decoder.decode(block, final=not block)
+                except UnicodeError:
+                    raise InputError(f"{self.source}: {self._decoding_error}") from None
         # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
         decoder.errors = _AS_WINDOWS
         if self._notes:
@@ -146,19 +166,18 @@ class TextFile:
             offset = 0
         if offset >= 0:
             line = first_line + data.count(b"\n", 0, offset)
-            raise InputError(
-                f"{self.source}, line {line}: holds binary data, not text. Of binary traces, "
-                "only Parquet and libCacheSim's oracleGeneral are read; convert any other to text, "
-                "such as one id to a line"
+            message = self._decoding_error or (
+                "holds binary data, not text. Of binary traces, only Parquet and libCacheSim's "
+                "oracleGeneral are read; convert any other to text, such as one id to a line"
             )
+            raise RowError.at(self.source, line, message)
         start = 0
         while not self._whole and len(data) - start > limits.MAX_LINE_BYTES:
             end = data.rfind(b"\n", start, start + limits.MAX_LINE_BYTES + 1)
             if end < 0:
                 line = first_line + data.count(b"\n", 0, start)
-                raise InputError(
-                    f"{self.source}, line {line}: longer than the limit of {limits.MAX_LINE_BYTES:,} bytes"
-                )
+                message = f"longer than the limit of {limits.MAX_LINE_BYTES:,} bytes"
+                raise RowError.at(self.source, line, message)
             start = end + 1
 
     def _check_whole(self, size: int) -> None:

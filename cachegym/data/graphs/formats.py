@@ -10,12 +10,15 @@ from xml.etree import ElementTree
 import networkx as nx
 
 from cachegym.data.graphs import generators, ndn
+from cachegym.data.graphs.linking import check_stations
+from cachegym.support import limits
 from cachegym.support.errors import InputError
 
 _GML_START = re.compile(r'^(?:[^#"\n]*"[^"\n]*")*[ \t]*graph\s*\[', re.MULTILINE)
 _GML_REAL = re.compile(
     r'("[^"]*"|#.*)|(?<=\s)([-+]?\d+)([eE][-+]?\d+)|(?<=\s)(NaN|-?Inf)(?=[\s\]])'
 )
+_NODE = {"GML": r"\bnode\s*\[", "GraphML": r"<(\w+:)?node\s", "SNDlib XML": r"<node\s"}
 _AS_GRAPHML = "save it as GraphML or as an edge list"
 _NOT_READ = {
     r"(?s:.{0,2000})<gexf\b": f"a GEXF file; {_AS_GRAPHML}",
@@ -26,12 +29,12 @@ _NOT_READ = {
     "network's latencies.intra or weights.intra",
     r"(?s:.{0,2000})\nEDGE_WEIGHT_TYPE *:": "a TSPLIB file; keep the rows of its nodes, under the "
     "header id x y",
-    r"(c( .*)?\n)*p (sp|edge) \d+ \d+": "a DIMACS graph; keep its links, without their first letter",
-    r"(node \d+.*\n)+\s*\d+,\d+ ": "p2psim's King latencies; keep the pairs, with a space for the "
+    r"(c( .*)?\n)*+p (sp|edge) \d+ \d+": "a DIMACS graph; keep its links, without their first letter",
+    r"(node \d+.*\n)++\s*\d+,\d+ ": "p2psim's King latencies; keep the pairs, with a space for the "
     "comma and without the negative ones",
-    r"(#.*\n)*([TM]\t.*\n)+[DI]\t\d": "CAIDA's AS links; keep columns 1 and 2 of the rows that begin "
+    r"(#.*\n)*+([TM]\t.*\n)++[DI]\t\d": "CAIDA's AS links; keep columns 1 and 2 of the rows that begin "
     "with D, or use a caida/ key of topohub",
-    r"(#.*\n)*(node(\.\w+)? N|link L)\d+": "part of CAIDA's ITDK, whose millions of routers are too "
+    r"(#.*\n)*+(node(\.\w+)? N|link L)\d+": "part of CAIDA's ITDK, whose millions of routers are too "
     "many; use a caida/ key of topohub, or cut out an edge list",
 }
 
@@ -44,13 +47,24 @@ def parse_graph(text: str, source: object) -> tuple[str, nx.Graph] | None:
             raise InputError(f"{source}: not a topology that cachegym reads, but {kind}")
     for kind, fits, parse in _FORMATS:
         if fits(text) or (kind == "GML" and re.search(r"\.gml(\.\w+)?$", str(source))):
+            _check_size(text, kind, source)
             try:
                 return kind, parse(text)
+            except MemoryError:
+                raise
             except Exception as error:  # these parsers let nearly every built-in error through
                 where = re.sub(r"at \((\d+), (\d+)\)", r"at line \1, column \2", str(error))
                 reason = f"it lacks {where}" if isinstance(error, KeyError) else where
                 raise InputError(f"{source}: not a whole {kind} file: {reason}") from None
     return None
+
+
+def _check_size(text: str, kind: str, source: object) -> None:
+    """Refuse a graph that is too large before it is parsed, which would take minutes."""
+    advice = "save it as an edge list, which needs less"
+    limits.check_memory(f"{source}: this {kind} file", 50 * len(text), advice)
+    if kind in _NODE and len(text) > 2**22:
+        check_stations(source, re.subn(_NODE[kind], "", text)[1] or 1)
 
 
 def _gml(text: str) -> nx.Graph:
@@ -129,7 +143,7 @@ _FORMATS: list[tuple[str, Callable[[str], object], Callable[[str], nx.Graph]]] =
     ),
     ("GraphML", _begins(r"<([?!]|(\w+:)?graphml\b|html\b)"), _graphml),
     ("node-link JSON", _begins(r'\{\s*["}]'), _node_link),
-    ("SNDlib", _begins(r"\?SNDlib|(#.*\n|\n)*NODES \("), generators.sndlib),
+    ("SNDlib", _begins(r"\?SNDlib|(#.*\n|\n)*+NODES \("), generators.sndlib),
     ("BRITE", _begins(r"Topology: *\("), generators.brite),
     ("ndnSIM", _begins(r"(#.*\n|\s)*+router\s*\n(?s:.*)\n\s*link\s*(\n|$)"), ndn.ndnsim),
     ("Mini-NDN", _begins(r"([#;].*\n|\s)*+\[nodes\]\s*\n\s*(#.*\n\s*)*[\w.-]+:"), ndn.mini_ndn),
@@ -137,7 +151,7 @@ _FORMATS: list[tuple[str, Callable[[str], object], Callable[[str], nx.Graph]]] =
     ("Inet", generators.is_inet, generators.inet),
     (
         "networkx edge list",
-        _begins(r"(#.*\n|\n)*(\S+[ \t]+){2}\{(.*:.*)?\} *(\n|$)"),
+        _begins(r"(#.*\n|\n)*+(\S+[ \t]+){2}\{(.*:.*)?\} *(\n|$)"),
         _networkx_edge_list,
     ),
 ]

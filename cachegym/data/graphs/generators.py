@@ -1,5 +1,6 @@
 """The formats of SNDlib, BRITE and Inet. What does not fit raises a built-in error."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from xml.etree.ElementTree import Element
 import networkx as nx
 
 Places = dict[str, tuple[float, ...]]
+_LINE = re.compile(r"\S.*")
 
 
 def sndlib(text: str) -> nx.Graph:
@@ -55,11 +57,12 @@ def is_inet(text: str) -> bool:
     """The numbers of nodes and links, and then the nodes from 0; an edge list has no such lines."""
     if not (counts := re.match(r"(\d{1,9})[ \t]+(\d{1,9})[ \t]*\n", text)):
         return False
-    rows = [line.split() for line in text.split("\n")[1:] if line.strip()]
-    numbered = all(
-        row[0] == str(i) and len(row) == 3 for i, row in enumerate(rows[: int(counts[1])])
-    )
-    return numbered and len(rows) > int(counts[1]) > 1 and len(rows) != int(counts[2])
+    rows = (line[0] for line in _LINE.finditer(text, counts.end()))
+    nodes = enumerate(map(str.split, itertools.islice(rows, int(counts[1]))))
+    if not all(row[0] == str(i) and len(row) == 3 for i, row in nodes):
+        return False
+    n_links = sum(1 for _ in rows)
+    return n_links > 0 and int(counts[1]) > 1 and int(counts[1]) + n_links != int(counts[2])
 
 
 def inet(text: str) -> nx.Graph:

@@ -1,6 +1,9 @@
 """Uncapacitated facility-location benchmarks, in OR-Library's format and UflLib's simple one."""
 
+import itertools
 import math
+import re
+from collections import deque
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +14,21 @@ from cachegym.data.graphs.linking import check_stations
 from cachegym.support import limits
 from cachegym.support.errors import InputError
 
+_MOST_WORDS = (limits.MAX_STATIONS // 2 + 2) ** 2  # more than any file within the limit has
+
 
 def read_facility_location(path: Path) -> dict[str, Any]:
     """One content of size 1: facilities can cache, and each customer is a station that asks once.
 
     The origin costs more than opening any facility and using it, so no optimum uses it.
     """
-    lines = TextFile(path, whole=True).read().split("\n")
-    title = next((number for number, line in enumerate(lines) if line.strip()), 0)
-    simple = lines[title].lstrip().upper().startswith("FILE")
-    if simple:
-        lines[title] = ""
-    words = " ".join(lines).split()
+    text = TextFile(path, whole=True).read()
+    text, simple = re.subn(r"(?i)\A(\s*+)FILE.*", r"\1", text)
+    words = text.split(maxsplit=_MOST_WORDS)
 
     def error(word: int, message: str) -> InputError:
-        ends = np.cumsum([len(line.split()) for line in lines])
-        line = min(np.searchsorted(ends, word, side="right"), np.searchsorted(ends, ends[-1]))
+        last = deque(itertools.islice(re.finditer(r"\S+", text), word + 1), maxlen=1)
+        line = text.count("\n", 0, last[0].start() if last else 0)
         return InputError(f"{path}, line {line + 1}: {message}")
 
     if len(words) < 2 or not all(
@@ -43,7 +45,7 @@ def read_facility_location(path: Path) -> dict[str, Any]:
     if len(words) != expected:
         message = (
             f"{f} facilities and {c} customers need {expected:,} values, and the file has "
-            f"{len(words):,}"
+            f"{'at least ' * (len(words) > _MOST_WORDS)}{len(words):,}"
         )
         raise error(
             min(len(words), expected), message + "; is it truncated?" * (len(words) < expected)

@@ -5,6 +5,28 @@ import polars as pl
 from cachegym.data.columns.roles import Roles
 from cachegym.data.columns.values import NumberColumn
 from cachegym.data.tables.table import LINE, TabularFile, as_id
+from cachegym.support import limits
+from cachegym.support.errors import InputError
+
+KEEP_LESS = "keep only the part that you need"
+
+
+def read_whole(table: TabularFile, positions: list[int], most_rows: int) -> pl.DataFrame:
+    """All the rows of these columns. It is empty if the table has no rows."""
+    chunks, rows, text_bytes = [], 0, 0
+    for chunk in table.read(positions):
+        rows += len(chunk)
+        lengths = chunk.select(pl.col(pl.String).str.len_bytes().cast(pl.Int64).sum())
+        text_bytes += sum(lengths.row(0)) if lengths.width else 0
+        if rows > most_rows:
+            raise InputError(
+                f"{table.source}: has more than the limit of {most_rows:,} rows for this kind of "
+                f"topology, and the limit on stations is {limits.MAX_STATIONS:,}; {KEEP_LESS}"
+            )
+        needed = 48 * rows * len(positions) + 2 * text_bytes
+        limits.check_memory(f"{table.source}: its first {rows:,} rows", needed, KEEP_LESS)
+        chunks.append(chunk)
+    return pl.concat(chunks) if chunks else pl.DataFrame()
 
 
 def without_unit(lengths: pl.Series) -> pl.Series:
@@ -18,13 +40,15 @@ def without_unit(lengths: pl.Series) -> pl.Series:
 class Cells:
     """The columns that have a role."""
 
-    def __init__(self, table: TabularFile, roles: Roles, decimal: str | None) -> None:
+    def __init__(
+        self, table: TabularFile, roles: Roles, decimal: str | None, most_rows: int
+    ) -> None:
         self._table, self._decimal = table, decimal
-        chunks = list(table.read(sorted({at[0] for at in roles.values()})))
-        if not chunks:
+        rows = read_whole(table, sorted({at[0] for at in roles.values()}), most_rows)
+        if not len(rows):
             raise table.error(table.first_line, "the table has no rows")
         columns = {role: str(at[0]) for role, at in roles.items()}
-        self._frame = pl.concat(chunks).select(LINE, **columns)
+        self._frame = rows.select(LINE, **columns)
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -39,6 +63,12 @@ class Cells:
         values = without_unit(self._frame[role]) if role == "length" else self._frame[role]
         column.add(values, self._frame[LINE], self._table)
         return column.finish()
+
+    def keep(self, wanted: pl.Series) -> int:
+        """Keep the `wanted` rows, and return the line of the first row that is left out."""
+        line = self._frame[LINE].filter(~wanted)[0]
+        self._frame = self._frame.filter(wanted)
+        return int(line)
 
     def require(self, fine: pl.Series, rule: str) -> None:
         """Name the first row that is not `fine`."""

@@ -1,6 +1,7 @@
 """From a file to a network: which format it has, and which kind of table it is."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from cachegym.data.columns.known import NETWORKS, apply_layout, recognise
@@ -12,14 +13,15 @@ from cachegym.data.columns.roles import (
     header_words,
 )
 from cachegym.data.decoding.archives import sources_in
-from cachegym.data.decoding.bytestream import Source
+from cachegym.data.decoding.bytestream import SizeLimit, Source
 from cachegym.data.decoding.notes import Notes
 from cachegym.data.decoding.text import TextFile
 from cachegym.data.graphs.conversion import graph_network
 from cachegym.data.graphs.formats import parse_graph
+from cachegym.data.networks.cells import KEEP_LESS
 from cachegym.data.networks.geojson import is_json_sites, open_json_sites
 from cachegym.data.networks.links import edge_list_network
-from cachegym.data.networks.matrices import is_named_matrix, matrix_network
+from cachegym.data.networks.matrices import is_named_matrix, matrix_network, with_names_first
 from cachegym.data.networks.sites import site_network
 from cachegym.data.tables.delimited import open_delimited
 from cachegym.data.tables.names import LINK_NAMES, NETWORK_NAMES, SITE_NAMES
@@ -27,6 +29,7 @@ from cachegym.data.tables.parquet import is_parquet, open_parquet
 from cachegym.data.tables.table import TabularFile
 from cachegym.options import Options
 from cachegym.scenarios.parts import Network
+from cachegym.support import limits
 from cachegym.support.errors import InputError
 
 _ADVICE = (
@@ -39,6 +42,11 @@ def read_network(
     path: Path, chosen: ChosenColumns, options: Options
 ) -> tuple[Network, Notes, bool]:
     """The network, the notes on reading it, and whether the file gave its links."""
+    with limits.reporting_memory(path, KEEP_LESS):
+        return _read(path, chosen, options)
+
+
+def _read(path: Path, chosen: ChosenColumns, options: Options) -> tuple[Network, Notes, bool]:
     notes = Notes(path.name)
     source, *others = sources_in(Source.of(path), options.member, notes, whole=True)
     if others:
@@ -46,11 +54,16 @@ def read_network(
     if is_parquet(source.head()):
         return _from_table(open_parquet(source), chosen, options, notes)
     file = TextFile(_without_stray_zero(source), options.encoding, whole=True, notes=notes)
-    if is_json_sites(text := file.read()):
+    if (text := file.read()).count("\n") > limits.MAX_TOPOLOGY_ROWS:
+        raise InputError(
+            f"{source}: has more than the limit of {limits.MAX_TOPOLOGY_ROWS:,} lines; {KEEP_LESS}"
+        )
+    if is_json_sites(text):
         return _from_table(open_json_sites(text, source), chosen, options, notes)
     if parsed := parse_graph(text, source):
         notes.add(parsed[0])
         return graph_network(parsed[1], f"{source} ({parsed[0]})", chosen), notes, True
+    del text
     table = open_delimited(file, header_words(NETWORK_NAMES, chosen), options, notes)
     return _from_table(table, chosen, options, notes)
 
@@ -58,7 +71,8 @@ def read_network(
 def _without_stray_zero(source: Source) -> Source:
     """BRITE's C++ version may end the line that names its model with a zero byte."""
     if re.match(rb"Topology:.*\nModel[^\n]*\0", source.head()):
-        return source.holding(b"".join(source.blocks()).replace(b"\0", b""))
+        blocks = replace(source, limit=SizeLimit(limits.MAX_WHOLE_FILE_BYTES)).blocks()
+        return source.holding(b"".join(blocks).replace(b"\0", b""))
     return source
 
 
@@ -72,8 +86,9 @@ def _from_table(
     axes = _axes(roles, chosen)
     nameless = all(re.fullmatch(r"(V?\d+)?", name) for name in table.columns)  # from pandas or R
     unexplained = nameless or not (axes or {"source", "target"} <= roles.keys())
-    may_be_matrix = not chosen and (unexplained or is_named_matrix(table))
-    if may_be_matrix and (network := matrix_network(table, options, notes)):
+    matrix = with_names_first(table)
+    may_be_matrix = not chosen and (unexplained or is_named_matrix(matrix))
+    if may_be_matrix and (network := matrix_network(matrix, options, notes)):
         notes.add(f"a matrix of lengths in {table.kind}")
         return network, notes, True
     if not axes:

@@ -9,7 +9,9 @@ import polars as pl
 
 from cachegym.data.decoding.bytestream import Source
 from cachegym.data.graphs.linking import check_stations
+from cachegym.data.networks.cells import KEEP_LESS
 from cachegym.data.tables.table import LINE, TabularFile, sample_of
+from cachegym.support import limits
 from cachegym.support.errors import InputError
 
 
@@ -22,15 +24,24 @@ def is_json_sites(text: str) -> bool:
 def open_json_sites(text: str, source: Source) -> TabularFile:
     """The columns are longitude, latitude and the features' properties, or the records' keys."""
     kind, unit = ("JSON", "record") if text.lstrip()[0] == "[" else ("GeoJSON", "feature")
+    limits.check_memory(f"{source}: this {kind} file", 30 * len(text), KEEP_LESS)
     try:
         records = json.loads(text, parse_int=str, parse_float=str)
+        check_stations(source, len(records["features"] if kind == "GeoJSON" else records) or 1)
         if kind == "GeoJSON":
             records = [_record(each, number) for number, each in enumerate(records["features"], 1)]
         rows = [{name: _text(value) for name, value in record.items()} for record in records]
+    except InputError:
+        raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{source}: not a whole {kind} file of points: {error}") from None
     check_stations(source, len(rows))
     names = list(dict.fromkeys(name for row in rows for name in row))
+    if len(names) > limits.MAX_COLUMNS:
+        raise InputError(
+            f"{source}: has {len(names):,} different keys, more than the limit of "
+            f"{limits.MAX_COLUMNS:,} columns; {KEEP_LESS}"
+        )
     frame = pl.DataFrame(
         {
             str(i): pl.Series([row.get(name) for row in rows], dtype=pl.String)

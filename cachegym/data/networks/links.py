@@ -12,6 +12,7 @@ from cachegym.data.tables.layout import PLAIN_NUMBER
 from cachegym.data.tables.table import TabularFile
 from cachegym.options import Options
 from cachegym.scenarios.parts import Network
+from cachegym.support import limits
 
 _AS_SITES = (
     "give them a header such as name,lat,lon, or set columns to site_latitude=N,site_longitude=N "
@@ -23,18 +24,19 @@ def edge_list_network(
     table: TabularFile, roles: Roles, chosen: ChosenColumns, options: Options, notes: Notes
 ) -> Network:
     """Stations are numbered as they first appear, or in their own order if they are 0 to K − 1."""
-    cells = Cells(table, roles, options.decimal)
+    cells = Cells(table, roles, options.decimal, limits.MAX_TOPOLOGY_ROWS)
     sources, targets = cells.text("source"), cells.text("target")
     cells.require(sources.is_not_null() & targets.is_not_null(), "a link needs two ends")
     if "target" not in chosen and _are_coordinates(sources, targets):
         raise table.layout_error(f"these look like sites; {_AS_SITES}")
-    pairs = np.column_stack([sources.to_numpy(), targets.to_numpy()]).ravel().tolist()
-    names = list(dict.fromkeys(pairs))
-    check_stations(f"{table.source}, {table.kind}", len(names))
+    in_file_order = np.arange(2 * len(cells), dtype=np.uint32).reshape(2, -1).T.ravel()
+    distinct = pl.concat([sources, targets]).gather(in_file_order).unique(maintain_order=True)
+    check_stations(f"{table.source}, {table.kind}", len(distinct))
+    names = distinct.to_list()
     if set(names) == set(numbers := [str(number) for number in range(len(names))]):
         names = numbers
-    number = {name: station for station, name in enumerate(names)}
-    ends = np.array([number[name] for name in pairs], np.int32).reshape(-1, 2)
+    numbered = [end.cast(pl.Enum(names)).to_physical().to_numpy() for end in (sources, targets)]
+    ends = np.column_stack(numbered).astype(np.int32)
     lengths, attribute = np.full(len(ends), np.nan), ""
     unused = [
         i
@@ -71,5 +73,5 @@ def _are_coordinates(sources: pl.Series, targets: pl.Series) -> bool:
     fraction = r"^[-+]?\d+[.,]\d*[1-9]\d*([eE][-+]?\d+)?$"
     if not (sources.str.contains(fraction).any() or targets.str.contains(fraction).any()):
         return False
-    one, other = set(sources), set(targets)
+    one, other = set(sources.unique()), set(targets.unique())
     return len(one & other) <= min(len(one), len(other)) / 10

@@ -1,6 +1,8 @@
 """Square matrices of distances or latencies. Row i holds what station i pays to reach each other."""
 
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +11,11 @@ import polars as pl
 from cachegym.data.columns.values import NumberColumn
 from cachegym.data.decoding.notes import Notes
 from cachegym.data.graphs.linking import check_stations, network_of, shortest_paths
-from cachegym.data.networks.cells import without_unit
+from cachegym.data.networks.cells import read_whole, without_unit
 from cachegym.data.tables.table import LINE, MISSING, TabularFile, as_id
 from cachegym.options import Options
 from cachegym.scenarios.parts import Network
+from cachegym.support import limits
 from cachegym.support.arrays import Floats
 
 _ENTRY = re.compile(r"[-+]?([\d.,][\d., ]*([eE][-+]?\d+)?( ?ms| ?km)?|(?i:inf(inity)?))|")
@@ -23,12 +26,49 @@ class _AxisLabels(NamedTuple):
 
     top: list[str] | None
     side: list[str] | None
+    certain: bool = True  # False if the names stand on only one side, and numbers on the other
 
 
 def is_named_matrix(table: TabularFile) -> bool:
     """Whether the first column repeats the header, whatever roles its names suggest."""
     top, side = {*_keys(table.columns[1:])}, {*_keys(table.values(0))}
     return len(top) > 1 and 4 * len(top & side) >= 3 * len(side) > 0
+
+
+def with_names_first(table: TabularFile) -> TabularFile:
+    """A named matrix with its row names in the first column and without row numbers.
+
+    pandas and R write row numbers before the names, and Parquet files keep the names last.
+    Any other table is returned as it is.
+    """
+    if not table.has_header:
+        return table
+    width, top = len(table.columns), {*_keys(table.columns)}
+    for at in (1, 2, width - 1):
+        if not 0 < at < width or len(table.sample) > 2 * width:
+            continue
+        side = {*_keys(table.values(at))}
+        before = range(at if at < width - 1 else 0)
+        # Where stations are numbered, a column of entries may look like their names.
+        labels = {*side, *(_keys(table.values(0)) if before else ())}
+        is_corner = labels.isdisjoint({table.columns[at], table.columns[at].casefold()})
+        numbered = all(
+            value.removesuffix(".0").isdecimal() for i in before for value in table.values(i)
+        )
+        if is_corner and numbered and len(side) > 1 and 4 * len(top & side) >= 3 * len(side):
+            return _with_columns(table, [at, *(i for i in range(len(before), width) if i != at)])
+    return table
+
+
+def _with_columns(table: TabularFile, order: list[int]) -> TabularFile:
+    """The table with only these columns, in this order."""
+
+    def read(wanted: list[int]) -> Iterator[pl.DataFrame]:
+        for frame in table.read([order[i] for i in wanted]):
+            yield frame.select(LINE, **{str(i): str(order[i]) for i in wanted})
+
+    sample = [[row[i] if i < len(row) else "" for i in order] for row in table.sample]
+    return replace(table, columns=[table.columns[i] for i in order], sample=sample, read=read)
 
 
 def matrix_network(table: TabularFile, options: Options, notes: Notes) -> Network | None:
@@ -39,8 +79,7 @@ def matrix_network(table: TabularFile, options: Options, notes: Notes) -> Networ
         is_named_matrix(table) or all(map(_is_entry, entries))
     ):
         return None
-    chunks = list(table.read(list(range(width))))
-    if not chunks or not len(rows := pl.concat(chunks)):
+    if not len(rows := read_whole(table, list(range(width)), 2 * limits.MAX_STATIONS)):
         return None
     lines = [table.first_line] * table.has_header + rows[LINE].to_list()
     columns = [
@@ -65,7 +104,7 @@ def matrix_network(table: TabularFile, options: Options, notes: Notes) -> Networ
         names, matrix = _squared(matrix, labels.top, labels.side, notes)
         check_stations(table.source, len(names))
     named = bool(labels.top and labels.side and not all(map(_is_entry, labels.side)))
-    if not (named or _has_diagonal(matrix, notes)):
+    if not ((named and labels.certain) or _has_diagonal(matrix, notes)):
         return None
     return _network(names, _links(matrix, notes), notes)
 
@@ -113,8 +152,11 @@ def _is_entry(value: str) -> bool:
 
 def _are_names(values: list[str]) -> bool:
     """Words, or a count from 0 or 1; other numbers are entries."""
-    counts = ([str(i + first) for i in range(len(values))] for first in (0, 1))
-    return values in counts or (all(values) and not all(map(_is_entry, values)))
+    return _is_count(values) or (all(values) and not all(map(_is_entry, values)))
+
+
+def _is_count(values: list[str]) -> bool:
+    return values in ([str(i + first) for i in range(len(values))] for first in (0, 1))
 
 
 def _find_labels(columns: list[pl.Series]) -> _AxisLabels | None:
@@ -130,6 +172,11 @@ def _find_labels(columns: list[pl.Series]) -> _AxisLabels | None:
     corner = not _is_entry(top[0]) or (not top[0] and (columns[1][1] or _are_names(side[1:])))
     if repeated and corner and (shared == len(across) == len(down) or _are_names(side[1:])):
         return _AxisLabels(top[1:], side[1:])
+    if len(side) == len(top) > 3 and top[0] in ("", "Unnamed: 0", "index"):
+        # pandas and R number the rows or the columns that have no names.
+        for names, numbers in ((top[1:], side[1:]), (side[1:], top[1:])):
+            if _is_count([each.lstrip("V") for each in numbers]) and _are_names(names):
+                return _AxisLabels(names, names, certain=False)
     if len(side) == len(top) + 1:
         return _AxisLabels(top, None) if len(top) > 2 and _are_names(top) else None
     if len(top) == len(side) + 1:

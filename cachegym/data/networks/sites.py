@@ -14,10 +14,23 @@ from cachegym.scenarios.parts import Network
 from cachegym.support import limits
 from cachegym.support.arrays import Floats, Ids
 
+_MOST_ROWS = 200 * limits.MAX_STATIONS  # below this, the error can give the number of sites
+
 
 def site_network(table: TabularFile, roles: Roles, options: Options, notes: Notes) -> Network:
     """Sites linked to their nearest `neighbors`, or else to all within the `radius`."""
-    cells = Cells(table, roles, options.decimal)
+    cells = Cells(table, roles, options.decimal, _MOST_ROWS)
+    numbers = pl.Series(range(len(cells))).cast(pl.String)  # a site keeps its row's number
+    axes = ("latitude", "longitude") if "latitude" in roles else ("x", "y")
+    placed = (
+        cells.numbers(axes[0], False).is_not_null() | cells.numbers(axes[1], False).is_not_null()
+    )
+    if placed.any() and not placed.all():
+        line, numbers = cells.keep(placed), numbers.filter(placed)
+        notes.add_warning(
+            f"left out {(~placed).sum():,} site(s) with no coordinates, the first at {table.unit} "
+            f"{line}; a trace's requests from them go to other stations"
+        )
     check_stations(table.source, len(cells))
     coordinates = None
     if "latitude" in roles:
@@ -33,7 +46,6 @@ def site_network(table: TabularFile, roles: Roles, options: Options, notes: Note
             "the rows are visits, keep one for each place"
         )
     ends, rule = _links(lengths, options)
-    numbers = pl.Series(range(len(cells))).cast(pl.String)
     ids = cells.text("id").fill_null(numbers) if "id" in roles else numbers
     codes = cells.text("code").fill_null(ids) if "code" in roles else None
     names = ids if codes is None or "id" in roles else codes

@@ -44,7 +44,9 @@ def open_delimited(file: TextFile, words: set[str], options: Options, notes: Not
     if layout.width > limits.MAX_COLUMNS:
         raise InputError(
             f"{file.source}, line {layout.first_line}: has {layout.width:,} columns, more than the "
-            f"limit of {limits.MAX_COLUMNS:,}; clear any stray cells to the right of the table"
+            f"limit of {limits.MAX_COLUMNS:,}; clear any stray cells to the right of the table. "
+            "If a trace has a column for each content or time, reshape it to one row for each "
+            "pair, as pandas' melt does, and name the count in columns"
         )
     if layout.alternative:
         alternative = DELIMITERS[layout.alternative]
@@ -112,7 +114,7 @@ def _from_line(first: int, file: TextFile) -> Iterator[tuple[int, bytes]]:
 
 def _without_headers(frame: pl.DataFrame, table: TabularFile, words: set[str]) -> pl.DataFrame:
     """Where files were joined, the header comes again. Another one would give the columns new roles."""
-    own = {normalised(name) for name in table.columns} - {""}
+    own = {normalised(name) for name in table.columns if not name.isdecimal()} - {""}
     names = {*table.columns, *words}
     spellings = [spelt for name in names for spelt in (name, name.upper(), name.capitalize())]
     first = [str(position) for position in range(min(len(table.columns), 2))]

@@ -38,7 +38,11 @@ def open_json_lines(file: TextFile) -> TabularFile:
     lists = frozenset(i for i, key in enumerate(keys) if key in listed)
     table = TabularFile(file.source, "JSON Lines", columns, sample, read, nested=True, lists=lists)
     if _record(first[0]) is None:
-        raise table.error(1, "not JSON Lines, which has one whole object on each line")
+        raise table.error(
+            1,
+            "not JSON Lines, which has one whole object on each line; convert it, as in "
+            "pandas.read_json(file).to_json('log.jsonl', orient='records', lines=True)",
+        )
     return table
 
 

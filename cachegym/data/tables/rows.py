@@ -10,6 +10,7 @@ from cachegym.data.tables.table import LINE, TabularFile, numbered, trimmed
 from cachegym.support import limits
 
 _SPARE_COLUMNS = 2  # read past the last column, to notice rows that overflow
+_MOST_CELLS = 2**23  # in one frame
 
 
 def read_rows(
@@ -17,7 +18,7 @@ def read_rows(
 ) -> Iterator[pl.DataFrame]:
     """Frames of every column, from runs of lines with their line numbers."""
     opens_quote = re.compile(rb'(?:^|\n|%b) *"' % re.escape(layout.delimiter.encode()))
-    waiting, waiting_line = b"", 0
+    waiting, waiting_line, missing_cells = b"", 0, 0
     for line, chunk in chunks:
         if waiting:
             line, chunk, waiting = waiting_line, waiting + chunk, b""
@@ -28,12 +29,37 @@ def read_rows(
             if len(chunk) > 64 * limits.MAX_LINE_BYTES:
                 break
         elif chunk.strip():
-            _check_last_row(chunk, line, table, layout)
-            yield _parse(chunk, line, quoted, table, layout)
+            for first, piece in _pieces(chunk, line, quoted, layout.width):
+                missing_cells += max(piece.count(b"\n") * layout.width - len(piece), 0)
+                if missing_cells > limits.MAX_MISSING_CELLS:
+                    raise table.error(
+                        first,
+                        f"the rows are much shorter than the table's {layout.width:,} columns, and "
+                        f"lack more than the limit of {limits.MAX_MISSING_CELLS:,} cells; remove "
+                        "the unused columns",
+                    )
+                _check_last_row(piece, first, table, layout)
+                yield _parse(piece, first, quoted, table, layout)
     if waiting:
         raise table.error(
             _odd_quote(waiting, waiting_line), "a quote is never closed; is the file truncated?"
         )
+
+
+def _pieces(chunk: bytes, line: int, quoted: bool, width: int) -> Iterator[tuple[int, bytes]]:
+    """The chunk, halved until each piece makes a small frame. Even a short row has every column."""
+    cut = 0
+    if chunk.count(b"\n") * (width + _SPARE_COLUMNS) > _MOST_CELLS:
+        cut = chunk.rfind(b"\n", 0, len(chunk) // 2) + 1 or chunk.find(b"\n") + 1
+        inside_quotes = quoted and chunk.count(b'"', 0, cut) % 2
+        while inside_quotes and cut:
+            start, cut = cut, chunk.find(b"\n", chunk.find(b'"', cut)) + 1
+            inside_quotes = not chunk.count(b'"', start, cut) % 2
+    if 0 < cut < len(chunk):
+        yield from _pieces(chunk[:cut], line, quoted, width)
+        yield from _pieces(chunk[cut:], line + chunk.count(b"\n", 0, cut), quoted, width)
+    elif chunk.strip():
+        yield line, chunk
 
 
 def _parse(

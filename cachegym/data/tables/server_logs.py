@@ -10,6 +10,8 @@ from cachegym.data.tables.delimited import sample_rows
 from cachegym.data.tables.layout import Layout, named_delimiter, split
 from cachegym.data.tables.rows import read_rows
 from cachegym.data.tables.table import LINE, TabularFile, lines_of, sample_of, trimmed
+from cachegym.support import limits
+from cachegym.support.errors import InputError
 
 _ACCESS_COLUMNS = ["host", "ident", "user", "time", "method", "url", "status", "bytes"]
 # A virtual host may come first, and a user's name may hold spaces, so the host is known by the
@@ -69,6 +71,11 @@ def open_w3c_log(file: TextFile, delimiter: str | None) -> TabularFile:
     def layout_of(names: str) -> Layout:
         # CloudFront separates its values by tabs, but their names by spaces.
         header = split(names.strip(), separator if separator in names else " ")
+        if len(header) > limits.MAX_COLUMNS:
+            raise InputError(
+                f"{file.source}: #Fields names {len(header):,} columns, more than the limit of "
+                f"{limits.MAX_COLUMNS:,}"
+            )
         return Layout(separator, header, first_line, len(header))
 
     def read(wanted: list[int]) -> Iterator[pl.DataFrame]:

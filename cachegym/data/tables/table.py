@@ -6,8 +6,7 @@ from itertools import zip_longest
 
 import polars as pl
 
-from cachegym.data.decoding.bytestream import Source
-from cachegym.support.errors import InputError
+from cachegym.data.decoding.bytestream import RowError, Source
 
 LINE = "line"
 MISSING = "- -- ? NA na N/A n/a #N/A NaN nan NAN NaT NULL Null null None none".split()  # noqa: SIM905
@@ -43,22 +42,27 @@ class TabularFile:
         """The sample's values in one column, without the missing ones."""
         return [row[position] for row in self.sample if position < len(row) and row[position]]
 
-    def error(self, line: int, message: str) -> InputError:
-        """An error that names the file, the line and the columns found."""
+    def error(self, line: int, message: str, below: str = "") -> RowError:
+        """An error that names the file, the line and the columns found. `below` is put last."""
         found = ", ".join(name[:40] or '""' for name in self.columns[:30]) or "none"
         if not self.has_header:
             found += " (no header)"
         message += "." * (not message.endswith("?"))
-        return InputError(f"{self.source}, {self.unit} {line}: {message} Columns found: {found}")
+        error = RowError.at(
+            self.source, line, f"{message} Columns found: {found}{below}", self.unit
+        )
+        if line <= self.first_line:  # it is about the whole table, so `head` cannot stop before it
+            error.line = 1
+        return error
 
-    def layout_error(self, message: str, line: int | None = None) -> InputError:
+    def layout_error(self, message: str, line: int | None = None) -> RowError:
         """An error about the layout, which also shows the first rows under their column numbers."""
         rows = [
             [str(position) for position in range(len(self.columns))],
             *[self.columns] * self.has_header,
             *self.sample[:_SHOWN_ROWS],
         ]
-        return InputError(f"{self.error(line or self.first_line, message)}\n{_preview(rows)}")
+        return self.error(line or self.first_line, message, f"\n{_preview(rows)}")
 
 
 def _preview(rows: Sequence[Sequence[str]]) -> str:

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from cachegym.data.columns.time_checks import without_clock_changes
 from cachegym.data.decoding.notes import Notes
 from cachegym.data.traces.collecting import ID_SEPARATOR
-from cachegym.support import limits
+from cachegym.data.traces.counts import repeated_rows
 from cachegym.support.arrays import Floats, Ids
-from cachegym.support.errors import InputError
 
-Order = NDArray[np.intp] | slice
+Order = NDArray[np.integer] | slice
 
 
 @dataclass(frozen=True)
@@ -25,18 +25,28 @@ class Trace:
     contents: Ids  # (n,)
     content_names: tuple[str, ...]
     sizes: Floats  # (M,)
-    seconds: Floats | None  # (n,), from any start; kept only for a slot that is a duration
+    seconds: Floats | None  # (n,), from any start; kept only for `times` or a slot of a duration
     inflation: float  # the traffic with these sizes over that logged, where a size is logged
     notes: Notes
+    station_column: str = ""  # the name of the column that gave the clients
 
 
-def arrange(columns: dict[str, pl.Series], time_unit: float | None, notes: Notes) -> Trace:
-    """Empties `columns` as it goes, to save memory. With a `time_unit`, in seconds, it keeps the times."""
-    times = _filled(columns.pop("time", None), time_unit is not None, notes)
+def arrange(
+    columns: dict[str, pl.Series], time_unit: float | None, slots: bool, mixed: bool, notes: Notes
+) -> Trace:
+    """Build the trace from `columns`, which is emptied on the way to save memory.
+
+    With a `time_unit`, in seconds, the times are kept. `slots` says that they will be cut into
+    slots, and `mixed` that the repeats of counted rows are mixed.
+    """
+    times = _filled(columns.pop("time", None), time_unit is not None, slots, notes)
     order = _time_order(times, notes)
     if "count" in columns:
-        order = _repeated(order, columns.pop("count").to_numpy(), notes)
+        rows = np.arange(len(columns["count"]), dtype=np.int32)[order]
+        order = repeated_rows(rows, columns.pop("count").to_numpy(), times, mixed, notes)
     seconds = _in_seconds(times, time_unit)[order] if times is not None and time_unit else None
+    if seconds is not None and slots:
+        seconds = without_clock_changes(seconds, notes)
     del times
     contents, content_names = _numbered(columns.pop("content"), order)
     clients, client_names = (
@@ -62,14 +72,15 @@ def arrange(columns: dict[str, pl.Series], time_unit: float | None, notes: Notes
     )
 
 
-def _filled(times: pl.Series | None, timed: bool, notes: Notes) -> pl.Series | None:
+def _filled(times: pl.Series | None, timed: bool, slots: bool, notes: Notes) -> pl.Series | None:
     """A time for every row, or None if no row has one."""
     if times is None or (missing := times.null_count()) == len(times):
         return None
     if not missing:
         return times
     if timed:
-        notes.add_warning(f"{missing:,} row(s) without a time join the slot of the row above")
+        effect = "join the slot" if slots else "get the time"
+        notes.add_warning(f"{missing:,} row(s) without a time {effect} of the row above")
     else:
         notes.add(f"{missing:,} row(s) without a time stay behind the row above")
     return times.forward_fill().backward_fill()
@@ -98,16 +109,6 @@ def _time_order(times: pl.Series | None, notes: Notes) -> Order:
     notes.add("the requests were put in time order; ties keep the file's order")
     order = times.to_frame("time").select(pl.arg_sort_by("time", maintain_order=True))
     return order.to_series().to_numpy()
-
-
-def _repeated(order: Order, counts: Floats, notes: Notes) -> Order:
-    if not 0 < (total := counts.sum()) <= limits.MAX_REQUESTS:
-        raise InputError(
-            f"{notes.name}: the counts add up to {total:,.0f} requests, where 1 to the limit of "
-            f"{limits.MAX_REQUESTS:,} are needed" + f"; {limits.READ_LESS}" * bool(total)
-        )
-    notes.add(f"each of the {len(counts):,} rows is repeated as often as its count says")
-    return np.repeat(np.arange(len(counts))[order], counts[order].astype(np.intp))
 
 
 def _numbered(column: pl.Series, order: Order) -> tuple[Ids, tuple[str, ...]]:

@@ -4,9 +4,11 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cachegym.data.graphs.geography import nearest
 from cachegym.data.traces.arranging import Trace
+from cachegym.data.traces.contents import is_placeholder
 from cachegym.scenarios.parts import Network
 from cachegym.support.arrays import Ids
 from cachegym.support.errors import InputError
@@ -16,10 +18,11 @@ _EDGE_LOCATION = re.compile(r"^([A-Z]{3})\d+(-\w+)?$")
 _FLOAT = re.compile(r"\d{1,15}\.\d+(e\+0\d)?")
 _TESTED_REQUESTS = 2**20  # set by hand, to bound the cost of sorting
 _FALSE_ALARMS = 1e-6  # the most that a sound spread is replaced; set by hand
+_ANONYMOUS = re.compile(r"0|-1|anon(ymous)?|guest|0\.0\.0\.0|0[0-]{8,}", re.IGNORECASE)
 
 
-def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
-    """The station of every request, and a sentence that states the rule."""
+def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str, str]:
+    """The station of every request, a sentence that states the rule, and a warning or nothing."""
     asking, n = network.asking, len(trace.contents)
     targets = f"the {len(asking)} {'stations' if network.users is None else 'users'}"
     if trace.clients is None and trace.coordinates is None:
@@ -27,6 +30,7 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
             asking[_random_stations(trace.contents, len(asking))],
             f"no station column, so requests are spread over {targets} at random, "
             "the same way for every seed",
+            "",
         )
     clients = np.full(n, -1, np.int32) if trace.clients is None else trace.clients
     named = _match(trace.client_names, network)
@@ -40,6 +44,7 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
             0, f"{np.sum(located):,} requests go to the station nearest to their coordinates"
         )
         rules = rules[:1] if located.all() else rules
+    warning = ""
     if (left := stations < 0).any():
         if clients[left].min() < 0:
             raise InputError(
@@ -48,13 +53,37 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str]:
                 "or name the station in columns"
             )
         others = np.flatnonzero(np.bincount(clients[left]))
+        if len(asking) > 1 and len(named) > 1:
+            warning = _warning_about_placeholder(
+                trace, np.bincount(clients[left], minlength=len(named))
+            )
         unclaimed_first = asking[np.argsort(np.isin(asking, named), kind="stable")]
         named[others] = np.resize(unclaimed_first, len(others))
         stations[left] = named[clients[left]]
         rules.append(
             f"{len(others):,} are dealt to {targets} in turn, in the order of their first requests"
         )
-    return stations, "; ".join(rules)
+    return stations, "; ".join(rules), warning
+
+
+def _warning_about_placeholder(trace: Trace, requests: NDArray[np.intp]) -> str:
+    """A warning if one busy client may stand for many unknown users. The shares were set by hand.
+
+    `requests` counts each client's requests that are dealt to a station.
+    """
+    shares = requests / len(trace.contents)
+    for client in np.flatnonzero(shares >= 0.05):
+        name = trace.client_names[client]
+        is_mark = is_placeholder(name) or (
+            _ANONYMOUS.fullmatch(name) and len(shares) > 3 / shares[client]
+        )
+        if requests[client] > 1 and (is_mark or (shares[client] > 0.5 and len(shares) > 10)):
+            return (
+                f"the client {name[:60]!r} has {shares[client]:.0%} of the requests, and they all go "
+                "to one station; if it stands for unknown users, give station=none in columns, or "
+                f"leave it out by setting where to '{trace.station_column}!={name[:60]}'"
+            )
+    return ""
 
 
 def _random_stations(contents: Ids, k: int) -> Ids:

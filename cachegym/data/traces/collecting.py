@@ -1,20 +1,20 @@
 """The rows of a trace's files, collected into one column for each role."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 import polars as pl
 
-from cachegym.data.columns.roles import describe_roles, position
+from cachegym.data.columns.roles import column_names, describe_roles, position
 from cachegym.data.columns.time_choice import epoch_digits
-from cachegym.data.columns.times import TimeColumn, TimeUnit
+from cachegym.data.columns.times import TimeColumn, unit_in_name
 from cachegym.data.columns.values import IdColumn, NumberColumn, ParsedColumn
 from cachegym.data.decoding.notes import Notes
 from cachegym.data.graphs.geography import off_globe, wrong_place
-from cachegym.data.tables.table import LINE, TabularFile, as_id
+from cachegym.data.tables.table import LINE, MISSING, TabularFile, as_id
 from cachegym.data.traces.opening import TraceFile
-from cachegym.data.traces.sampling import in_sample, note_sample
+from cachegym.data.traces.sampling import in_sample, note_sample, sampling_key
 from cachegym.data.traces.where import Condition
 from cachegym.options import Options
 from cachegym.support import limits
@@ -30,10 +30,13 @@ class RequestCollector:
     `where`, `head` and `sample` apply to each chunk as it is read, in that order.
     """
 
-    def __init__(self, first: TraceFile, options: Options) -> None:
+    def __init__(self, first: TraceFile, options: Options, timed: bool) -> None:
+        """`timed` says that the times will be kept, and not only sorted by."""
         self._first, self._options = first, options
         self._where: tuple[Condition, ...] = options.where
-        self._readers = {role: _reader(role, options) for role in first.roles}
+        self._readers = {role: _reader(first, role, options, timed) for role in first.roles}
+        self.files: list[tuple[str, slice]] = []
+        """The name of each file that was read, and the place of its rows in the columns."""
         self._contents = self._readers["content"] = IdColumn()
         self._lines: list[tuple[TabularFile, pl.Series]] = []
         self._kept = self._unwanted = self._skipped = 0
@@ -46,6 +49,7 @@ class RequestCollector:
     def add(self, file: TraceFile) -> None:
         """Read a file."""
         self._check_alike(file)
+        start = self._kept
         for_errors = replace(file.table, sample=(), read=lambda _: iter(()))  # it keeps no text
         # polars lets go of the interpreter, so one chunk is converted while the next is read.
         with ThreadPoolExecutor(len(self._readers)) as pool:
@@ -54,6 +58,7 @@ class RequestCollector:
                 for work in converting:
                     work.result()
                 self._check_limits(file.table)
+                self._check_memory(frame, file.table)
                 converting = [
                     pool.submit(reader.add, frame[role], frame[LINE], file.table)
                     for role, reader in self._readers.items()
@@ -63,6 +68,7 @@ class RequestCollector:
             for work in converting:
                 work.result()
         self._check_limits(file.table)
+        self.files.append((str(file.table.source), slice(start, self._kept)))
 
     def finish(self, notes: Notes) -> dict[str, pl.Series]:
         """Each role's column."""
@@ -103,11 +109,12 @@ class RequestCollector:
                 raise self._error(wrong, "the count must be a whole number of at least 0")
         return columns
 
-    def time_unit(self, times: pl.Series) -> TimeUnit:
-        """That of the times that `finish` returned."""
+    @property
+    def time_column(self) -> TimeColumn:
+        """The reader of the times. The trace must have a column for them."""
         reader = self._readers["time"]
         assert isinstance(reader, TimeColumn)
-        return reader.unit(times)
+        return reader
 
     def _kept_rows(self, file: TraceFile) -> Iterator[pl.DataFrame]:
         table, roles = file
@@ -124,9 +131,10 @@ class RequestCollector:
                 holds = condition.holds(chunk[str(i)])
                 unwanted.append(chunk[LINE].filter(~holds))
                 chunk = chunk.filter(holds)
-            frame = chunk.select(
-                LINE, **{role: _joined(chunk, role, at) for role, at in roles.items()}
-            )
+            values = {role: _joined(chunk, role, at) for role, at in roles.items()}
+            if self._options.sample:
+                values["key"] = _joined(chunk, "content", roles["content"], sampling_key)
+            frame = chunk.select(LINE, **values)
             frame, skipped = frame.filter(usable), frame.filter(~usable)[LINE]
             if self._options.head:
                 frame = self._within_head(frame, table)
@@ -140,7 +148,7 @@ class RequestCollector:
             self._unwanted += len(unwanted)
             if self._options.sample:
                 self._offered += self._count_requests(frame, table)
-                frame = frame.filter(in_sample(frame["content"], self._options.sample))
+                frame = frame.filter(in_sample(frame["key"], self._options.sample))
                 self._sampled += self._count_requests(frame, table)
             self._kept += len(frame)
             if len(frame):
@@ -182,6 +190,18 @@ class RequestCollector:
                     f"{limits.READ_LESS}"
                 )
 
+    def _check_memory(self, frame: pl.DataFrame, table: TabularFile) -> None:
+        """Stop before `frame` is added if the requests so far could not be sorted and numbered."""
+        ids = {role: each for role, each in self._readers.items() if isinstance(each, IdColumn)}
+        lengths = {role: int(frame[role].str.len_bytes().sum()) // len(frame) for role in ids}
+        id_bytes = sum(int(each.count) * (100 + 3 * lengths[role]) for role, each in ids.items())
+        needed = min(400 * self._kept, 2**29)  # for reading the next chunk
+        limits.check_memory(
+            f"{table.source}: its first {self._kept:,} requests",
+            max(needed, 16 * self._kept + id_bytes),
+            limits.READ_LESS,
+        )
+
     def _check_alike(self, file: TraceFile) -> None:
         (table, roles), first = file, self._first
         if odd := sorted(roles.keys() ^ first.roles.keys()):
@@ -191,7 +211,10 @@ class RequestCollector:
             )
         if "time" in roles:
             ours, theirs = (epoch_digits(each.table, each.roles["time"]) for each in (file, first))
-            if ours and theirs and abs(ours - theirs) > 1:
+            units = {
+                unit_in_name(column_names(each.table, each.roles["time"])) for each in (file, first)
+            }
+            if abs(ours - theirs) > 1 if ours and theirs else len(units - {None}) > 1:
                 raise table.layout_error(
                     f"its times are in another unit than in {first.table.source}"
                 )
@@ -220,23 +243,32 @@ class RequestCollector:
         return table.error(lines[row], message)
 
 
-def _reader(role: str, options: Options) -> ParsedColumn | IdColumn:
+def _reader(file: TraceFile, role: str, options: Options, timed: bool) -> ParsedColumn | IdColumn:
     if role in ("station", "content"):
         return IdColumn()
     if role == "time":
-        return TimeColumn(options.time_format, options.decimal)
+        name = column_names(file.table, file.roles[role])
+        return TimeColumn(name, options.time_format, options.decimal, timed)
     return NumberColumn(role, options.decimal, grouped=role in ("size", "count"))
 
 
-def _joined(chunk: pl.DataFrame, role: str, positions: list[int]) -> pl.Series | pl.Expr:
+def _joined(
+    chunk: pl.DataFrame,
+    role: str,
+    positions: list[int],
+    rewrite: Callable[[pl.Series], pl.Series] = lambda ids: ids,
+) -> pl.Series | pl.Expr:
+    """The values of a role, from one column or several. `rewrite` is applied to each part of an id."""
     parts = [chunk[str(i)] for i in positions]
     if role not in ("station", "content"):
         if len(parts) == 1:
             return parts[0]
         # A year, month or day is 2020.0 once a table has turned it into a float.
         texts = [part.cast(pl.String).str.replace(r"^(\d+)\.0$", "${1}") for part in parts]
+        texts = [text.set(text.is_in(MISSING).fill_null(False), None) for text in texts]
+        texts[0] = texts[0].str.replace(r"[T ]00:00(:00(\.0+)?)?Z?$", "")  # a date as a timestamp
         return pl.concat_str(texts, separator=" ")
-    texts = [as_id(part) for part in parts]
+    texts = [rewrite(as_id(part)) for part in parts]
     if len(texts) == 1:
         return texts[0]
     whole = pl.concat_str([text.fill_null("") for text in texts], separator=ID_SEPARATOR)

@@ -7,11 +7,17 @@ from dataclasses import replace
 import polars as pl
 
 from cachegym.data.decoding.notes import Notes
-from cachegym.data.tables.table import LINE, TabularFile, trimmed
+from cachegym.data.tables.table import LINE, MISSING, TabularFile, trimmed
 
 _REQUEST_LINE = r"^[A-Za-z]+ +(.+?)(?: +HTTP/[\d.]+)?$"
 _ELEMENT = r'"(?:[^"\\]|\\.)*"|[^\[\],\s]+'
 _CHUNK_ROWS = 2**20
+_PLACEHOLDERS = {*map(str.casefold, MISSING), "\\n", "nil", "unknown", "undefined", "not set"}
+
+
+def is_placeholder(name: str) -> bool:
+    """Whether an id is a usual mark for a missing value, such as NA. It may join several columns."""
+    return all(part.casefold().strip("()<>") in _PLACEHOLDERS for part in name.split("+"))
 
 
 def has_request_lines(table: TabularFile, position: int) -> bool:

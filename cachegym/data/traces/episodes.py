@@ -105,8 +105,10 @@ class TraceDemand:
         places = None if network.coordinates is None else network.coordinates.tobytes()
         key = network.asking.tobytes(), network.names, network.ids, network.codes, places
         if self._assigned is None or self._assigned[0] != key:
-            self._assigned = (key, *assign_stations(self._trace, network))
-            stations = self._assigned[1]
+            stations, rule, warning = assign_stations(self._trace, network)
+            self._assigned = key, stations, f"{rule}; {warning}" if warning else rule
+            if warning:
+                warnings.warn(f"{self._trace.notes.name}: {warning}", stacklevel=2)
             if min(len(stations), len(network.distances)) > 1 and np.ptp(stations) == 0:
                 warnings.warn(
                     f"{self._trace.notes.name}: every request goes to one station, so there is "

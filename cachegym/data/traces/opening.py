@@ -3,7 +3,14 @@
 import re
 from typing import NamedTuple
 
-from cachegym.data.columns.known import BLOCK_RANGES, TRACES, KnownLayout, apply_layout, recognise
+from cachegym.data.columns.known import (
+    BLOCK_RANGES,
+    TRACES,
+    KnownLayout,
+    apply_layout,
+    recognise,
+    without_late_misfits,
+)
 from cachegym.data.columns.roles import (
     ChosenColumns,
     Roles,
@@ -12,7 +19,7 @@ from cachegym.data.columns.roles import (
     find_columns,
     header_words,
 )
-from cachegym.data.columns.time_choice import finest_time, possible_time
+from cachegym.data.columns.time_choice import finest_time, goes_back, possible_time
 from cachegym.data.decoding.bytestream import Source
 from cachegym.data.decoding.notes import Notes
 from cachegym.data.decoding.text import TextFile
@@ -22,17 +29,12 @@ from cachegym.data.tables.names import TRACE_NAMES, normalised
 from cachegym.data.tables.parquet import is_parquet, open_parquet
 from cachegym.data.tables.table import TabularFile
 from cachegym.data.traces import binary, contents
+from cachegym.data.traces.counts import possible_count
+from cachegym.data.traces.reshaping import reshaping_advice, wide_table_advice
 from cachegym.options import Options
 
 _BY_POSITION = "set columns to station=N,content=N,time=N with the numbers shown below"
-# Columns that a user may well want, but that are never taken unasked.
-_SUGGESTIONS = {
-    "station": (
-        ["xedgelocation", "edgecolocode"],
-        "to send requests to the sites that served them",
-    ),
-    "count": (["opcount", "count"], "to repeat each row that often"),
-}
+_EDGE_SITES = ["xedgelocation", "edgecolocode"]
 
 
 class TraceFile(NamedTuple):
@@ -47,6 +49,8 @@ def open_requests(
 ) -> TraceFile:
     """A known layout applies unless the user has given the content's position in its place."""
     table = open_table(source, header_words(TRACE_NAMES, chosen), options, notes)
+    if options.head and "content" not in chosen:
+        table = without_late_misfits(table, options.head)
     known = recognise(table, TRACES)
     warning = known.warning(table.sample) if known and known.warning else ""
     positions = [str(part) for part in chosen.get("content", ()) if str(part).isdecimal()]
@@ -63,9 +67,18 @@ def open_requests(
     notes.add(f"{table.kind}; columns found: {', '.join(table.columns)}")
     table, roles = _roles(table, chosen, known, notes)
     notes.add(f"columns used: {describe_roles(table, roles)}")
-    for role, (names, purpose) in _SUGGESTIONS.items():
-        for position in columns_named(table, names)[: role not in chosen]:
-            notes.add(f"give {role}={table.columns[position]} in columns {purpose}")
+    for position in columns_named(table, _EDGE_SITES)[: "station" not in chosen]:
+        notes.add(
+            f"give station={table.columns[position]} in columns to send requests to the sites "
+            "that served them"
+        )
+    if "count" not in chosen and (advice := wide_table_advice(table)):
+        notes.add_warning(f"each row is taken as one request. {advice}")
+    elif "count" not in chosen and (name := possible_count(table, roles, by_values=not known)):
+        notes.add_warning(
+            f"each row is taken as one request; if column {name} holds a row's number of requests, "
+            f"give count={name} in columns, or else count=none"
+        )
     if known and known.reads and not options.where:
         notes.add_warning(
             f"any writes count as requests too; set where to {known.reads!r} for reads alone"
@@ -78,7 +91,7 @@ def _warn_about_roles(
     table: TabularFile, roles: Roles, chosen: ChosenColumns, notes: Notes
 ) -> None:
     if "time" not in chosen and "time" not in roles and (time := possible_time(table, roles)):
-        (notes.add_warning if table.has_header else notes.add)(
+        (notes.add_warning if table.has_header or goes_back(table, time[0]) else notes.add)(
             f"no column is taken as the time; give {describe_roles(table, {'time': time})} in columns to "
             "sort by it, or time=none to keep the file's order"
         )
@@ -137,7 +150,11 @@ def _roles(
                 table, roles["content"] = contents.with_urls(table, position), [position]
     advice = "set columns to station=NAME,content=NAME" if table.has_header else _BY_POSITION
     if "content" not in roles:
-        raise table.layout_error(f"no column for the content, and no known layout fits; {advice}")
+        raise table.layout_error(
+            f"no column for the content, and no known layout fits; {advice}. "
+            + reshaping_advice(table, roles)
+        )
     if not (known or "station" in chosen or roles.keys() & {"station", "latitude"}):
-        raise table.layout_error(f"no column for the station; {advice}, or give station=none")
+        problem = f"no column for the station; {advice}, or give station=none"
+        raise table.layout_error(". ".join(filter(None, [problem, wide_table_advice(table)])))
     return table, roles

@@ -3,26 +3,40 @@
 import hashlib
 import itertools
 import weakref
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
+import polars as pl
 
 from cachegym.data.columns.roles import ChosenColumns, column_names, describe_roles
 from cachegym.data.columns.time_choice import gives_only_days
-from cachegym.data.decoding.archives import sources_in
-from cachegym.data.decoding.bytestream import BLOCK_BYTES, NO_LIMIT, SizeLimit, Source
+from cachegym.data.decoding.bytestream import BLOCK_BYTES, RowError
 from cachegym.data.decoding.forks import interruptibly, with_polars
 from cachegym.data.decoding.notes import Notes
-from cachegym.data.decoding.text import EmptyFile
 from cachegym.data.traces.arranging import Trace, arrange
 from cachegym.data.traces.collecting import RequestCollector
-from cachegym.data.traces.opening import TraceFile, open_requests
+from cachegym.data.traces.contents import is_placeholder
+from cachegym.data.traces.counts import choose_repeats, warn_about_mixing
+from cachegym.data.traces.joining import TraceFiles, check_copies, note_files
+from cachegym.data.traces.opening import TraceFile
 from cachegym.data.traces.where import parse_where
-from cachegym.options import Options
+from cachegym.options import Options, refuse
 from cachegym.support import limits
 from cachegym.support.errors import InputError
 from cachegym.support.files import file_digest, reading
 
-_HOW = ("header", "delimiter", "time_format", "decimal", "encoding", "member", "head", "sample")
+_HOW = (
+    "header",
+    "delimiter",
+    "time_format",
+    "decimal",
+    "encoding",
+    "member",
+    "head",
+    "sample",
+    "repeats",
+)
 _MOST_INFLATION = 1.1  # set by hand
 
 # The points of a sweep, or several environments, share one reading of a file.
@@ -35,10 +49,11 @@ def read_trace(files: list[Path], options: Options, chosen: ChosenColumns) -> Tr
         **{name: getattr(options, name) for name in _HOW},
         where=parse_where(options.where),
         sizes="equal" if options.slot else options.sizes,
+        slot="a duration" if isinstance(options.slot, str) else None,  # all durations read alike
+        times=bool(options.times),
     )
-    timed = isinstance(options.slot, str) or bool(options.times)
-    key = tuple((file, _version(file, how)) for file in files), repr(chosen), how, timed
-    trace = _in_use[key] = _in_use.get(key) or with_polars(_read, files, chosen, how, timed)
+    key = tuple((file, _version(file, how)) for file in files), repr(chosen), how
+    trace = _in_use[key] = _in_use.get(key) or with_polars(_read, files, chosen, how)
     trace.notes.warn()
     return trace
 
@@ -52,41 +67,68 @@ def _version(file: Path, options: Options) -> object:
     return start, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def _read(files: list[Path], chosen: ChosenColumns, options: Options, timed: bool) -> Trace:
-    """`options.where` holds the parsed conditions. The times are kept only if it is `timed`."""
+def _read(files: list[Path], chosen: ChosenColumns, options: Options) -> Trace:
+    """Read the files. `options.where` holds the parsed conditions.
+
+    Rows are checked a chunk at a time, so an error may come from a row after the place where
+    `head` stops. The files are then read again, with each chunk ending before that row.
+    """
+    bad_rows: dict[str, RowError] = {}
+    with limits.reporting_memory(files[0], limits.READ_LESS):
+        while True:
+            try:
+                return _read_once(files, chosen, options, bad_rows)
+            except RowError as error:
+                known = bad_rows.get(error.label)
+                if known and known.line <= error.line:
+                    raise known from None
+                if not options.head or error.line == 1:
+                    raise
+                bad_rows[error.label] = error.with_traceback(None)
+
+
+def _read_once(
+    files: list[Path], chosen: ChosenColumns, options: Options, bad_rows: dict[str, RowError]
+) -> Trace:
     notes = Notes(files[0].name + f" and {len(files) - 1:,} more" * (len(files) > 1))
-    if len(files) > 1:
-        names = [file.name for file in files]
-        shown = names if len(names) < 9 else [*names[:3], "...", *names[-3:]]
-        notes.add(f"one trace from {len(files):,} files, in this order: {', '.join(shown)}")
-    opened = _open_each(files, chosen, options, notes)
+    trace_files = TraceFiles(files, options, notes)
+    opened = trace_files.open_each(chosen, bad_rows)
     if (first := next(opened, None)) is None:
         raise InputError(f"{notes.name}: every file is empty")
-    collector = RequestCollector(first, options)
+    if options.repeats and "count" not in first.roles:
+        refuse(vars(options), {"repeats"}, "it needs a count in columns, as in count=views")
+    collector = RequestCollector(first, options, timed=bool(options.slot or options.times))
     for file in itertools.chain([first], opened):
         collector.add(file)
         if collector.head_end:
             break
-    columns, unit = collector.finish(notes), None
-    if (times := columns.get("time")) is not None:
-        used = describe_roles(first.table, {"time": first.roles["time"]})
-        if "time" in chosen and times.null_count() == len(times):
+    columns = collector.finish(notes)
+    if "time" in columns and columns["time"].null_count() == len(columns["time"]):
+        if "time" in chosen:
+            used = describe_roles(first.table, {"time": first.roles["time"]})
             raise first.table.layout_error(f"the column chosen as {used} is empty")
-        if gives_only_days(first.table, first.roles["time"]) and times.n_unique() < len(times):
-            notes.add_warning(
-                f"{used} gives only the day, so within a day the requests keep the file's order; "
-                "name a finer column in columns, or give time=none"
-            )
-        if collector.head_end and not times.drop_nulls().is_sorted():
-            notes.add_warning(
-                "the rows are not in time order, so head took the first requests of the file, "
-                "which may not be the earliest; sort the file by time, or use sample"
-            )
-        if timed and times.null_count() < len(times):
-            unit, description = collector.time_unit(times)
+        del columns["time"]
+    if options.times and "time" not in columns:
+        raise first.table.layout_error(
+            "the option times is given, but the trace has no times; name their column, as in "
+            "time=NAME in columns, or leave the option out"
+        )
+    mixed = False
+    if "count" in columns:
+        name = column_names(first.table, first.roles["count"])
+        if mixed := choose_repeats(name, options.repeats, notes) == "mixed":
+            warn_about_mixing(columns, bool(collector.head_end), bool(options.repeats), notes)
+    unit, has_calendar = None, False
+    if "time" in columns:
+        _check_times(columns["time"], first, collector, "time" not in chosen, mixed, notes)
+        has_calendar = collector.time_column.has_calendar(columns["time"])
+        if options.slot or options.times:
+            unit, description = collector.time_column.unit(columns["time"])
             notes.add(f"the times are taken as {description}")
-    del times
-    trace = interruptibly(arrange, columns, unit, notes)
+    note_files(collector.files, trace_files.unread, columns.get("time"), has_calendar, notes)
+    check_copies(collector.files, columns, notes)
+    trace = interruptibly(arrange, columns, unit, bool(options.slot), mixed, notes)
+    trace = replace(trace, station_column=column_names(first.table, first.roles.get("station", [])))
     _check_ids(trace, first)
     if trace.inflation > _MOST_INFLATION and not options.sizes:
         content, size = (
@@ -100,30 +142,53 @@ def _read(files: list[Path], chosen: ChosenColumns, options: Options, timed: boo
     return trace
 
 
+def _check_times(
+    times: pl.Series,
+    file: TraceFile,
+    collector: RequestCollector,
+    guessed: bool,
+    mixed: bool,
+    notes: Notes,
+) -> None:
+    """Warn where the times may not give the true order of the requests."""
+    used = describe_roles(file.table, {"time": file.roles["time"]})
+    only_days = gives_only_days(file.table, file.roles["time"])
+    if only_days and not mixed and times.n_unique() < len(times):
+        notes.add_warning(
+            f"{used} gives only the day, so within a day the requests keep the file's order; "
+            "name a finer column in columns, or give time=none"
+        )
+    if collector.head_end and not times.drop_nulls().is_sorted():
+        notes.add_warning(
+            "the rows are not in time order, so head took the first requests of the file, "
+            "which may not be the earliest; sort the file by time, or use sample"
+        )
+    collector.time_column.check(times, guessed, notes)
+
+
 def _check_ids(trace: Trace, file: TraceFile) -> None:
-    """A few ids that are no numbers, among many that are, may be marks such as `*` or `END`."""
+    """Warn about ids that may be marks such as `*` or `NA`, and about ids with two spellings."""
+    for names in (trace.content_names, trace.client_names):
+        if floats := {name[:-2] for name in names if name.endswith(".0") and name[:-2].isdigit()}:
+            for name in itertools.islice(filter(floats.__contains__, names), 1):
+                trace.notes.add_warning(
+                    f"the ids {name} and {name}.0 are taken as different; if they are the same, "
+                    "write every id in the same way"
+                )
     others = (name for name in trace.content_names if not name.lstrip("-").isdigit())
     marks = list(itertools.islice(others, 3))
+    column = column_names(file.table, file.roles["content"][:1])
     if 0 < len(marks) < min(3, len(trace.content_names) / 2) and len(file.roles["content"]) == 1:
-        condition = f"{column_names(file.table, file.roles['content'])}!={'|'.join(marks)[:80]}"
+        condition = f"{column}!={'|'.join(marks)[:80]}"
         trace.notes.add_warning(
             f"every id is a number but {' and '.join(repr(each[:40]) for each in marks)}; if that "
             f"is no content, set where to {condition!r}"
         )
-
-
-def _open_each(
-    files: list[Path], chosen: ChosenColumns, options: Options, notes: Notes
-) -> Iterator[TraceFile]:
-    limit = SizeLimit(limits.MAX_UNPACKED_BYTES, f"unpack it yourself, or {limits.READ_LESS}")
-    if options.head or options.sample:
-        limit = NO_LIMIT
-    for file in files:
-        sources = sources_in(Source.of(file, limit), options.member, notes)
-        for source in sources:
-            try:
-                yield open_requests(source, chosen, options, notes)
-            except EmptyFile:
-                if len(files) == len(sources) == 1:
-                    raise
-                notes.add(f"passed over {source}, which is empty")
+        return
+    requests = np.bincount(trace.contents[: 2**22])
+    for content in np.flatnonzero(requests > max(1, requests.sum() / 100)):
+        if is_placeholder(name := trace.content_names[content]):
+            trace.notes.add_warning(
+                f"the id {name!r} is taken as one popular content; if it stands for missing ids, "
+                f"set where to '{column}!={name.split('+')[0]}'"
+            )

@@ -29,6 +29,19 @@ def in_sample(ids: pl.Series, share: float) -> NDArray[np.bool_]:
     return hashes < share
 
 
+def sampling_key(ids: pl.Series) -> pl.Series:
+    """The ids, with whole numbers such as 3.0 and 1e+05 written as integers.
+
+    Each format writes a float in its own way, and the sample must not depend on that.
+    """
+    if not ids.str.contains(r"[.,]0+$|[eE]\+\d\d?$").any():
+        return ids
+    ids = ids.str.replace(r"^(-?\d+)(?:\.0+|,0)$", "${1}")
+    numbers = ids.str.extract(r"^(-?\d(?:\.\d+)?[eE]\+\d\d?)$").cast(pl.Float64)
+    whole = numbers.cast(pl.Int128, strict=False).cast(pl.String)
+    return whole.zip_with((numbers % 1 == 0).fill_null(False), ids).fill_null(ids)
+
+
 def note_sample(share: float, kept: int, requests: int, notes: Notes) -> None:
     """Say what was taken, and warn if the sample has far more or fewer requests than its share.
 

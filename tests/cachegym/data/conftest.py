@@ -1,5 +1,7 @@
 import pytest
 
+from cachegym import make_instance
+
 
 @pytest.fixture
 def write(tmp_path, monkeypatch):
@@ -12,3 +14,14 @@ def write(tmp_path, monkeypatch):
         return name
 
     return write
+
+
+@pytest.fixture
+def played():
+    """Gives the names of the contents that a trace requests, in order."""
+
+    def played(trace, **options):
+        instance = make_instance(trace=trace, **options)
+        return [instance.content_names[j] for j in instance.request_contents]
+
+    return played

@@ -107,7 +107,7 @@ def test_head_counts_what_where_keeps_and_split_cuts_the_rest(write):
 
 def test_head_counts_requests_where_rows_are_repeated(write):
     trace = write("station,content,n\n0,a,2\n1,b,0\n1,c,5\n0,d,1\n")
-    assert requested(trace, head=4, columns="count=n") == list("aacc")
+    assert requested(trace, head=4, columns="count=n", repeats="consecutive") == list("aacc")
     assert "only 8 requests" in notes(trace, head=9, columns="count=n")
     kept = sum(count for name, count in zip("acd", (2, 5, 1), strict=True) if hashed(name) < 0.7)
     assert f"have {kept} of 8 requests" in notes(trace, sample=0.7, columns="count=n")

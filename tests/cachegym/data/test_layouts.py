@@ -198,10 +198,10 @@ def test_where_and_count(write, form):
         ({"status": 200, "op": ["HEAD", "SET"]}, "c"),
         ({"hit": False}, "c b"),
     ):
-        assert requests("file", where=where) == expected
+        assert requests("file", where=where, columns="count=none") == expected
     assert make_instance(trace="file", columns="count=n").content_names == ("d", "b", "a")
     assert requests("file", columns="count=n") == "d b a a"
-    assert requests("file", columns="count=n,time=none") == "a a b d"
+    assert requests("file", columns="count=n,time=none", repeats="consecutive") == "a a b d"
 
 
 @pytest.mark.parametrize(

@@ -149,7 +149,7 @@ def test_site_tables(load, content):
             {},
             "line 1: not a topology.*Columns found: time, station, content",
         ),
-        (SITES + "F,,,1\n", {}, "line 7: the site has no coordinates"),
+        ("name,lat,lon\nF,,\n", {}, "line 2: the site has no coordinates"),
         (SITES + "F,0,100,1\n", {}, "line 7: latitude 100"),
         (SITES + "F,0,0,-1\n", {}, "line 7: the caching_cost must"),
         ("lat,lon\n" + "1,1\n" * 5_001, {}, "limit of 5,000"),
