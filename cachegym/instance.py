@@ -177,10 +177,11 @@ class Instance:
         fields = {**self._fields, **changes}
         if self._fields["request_times"] is None or "request_times" in changes:
             return Instance(**fields)
-        changed = Instance(**fields | {"request_times": None})
+        times, fields["request_times"] = fields["request_times"], None
+        changed = Instance(**fields)
         if changed.n_requests != self.n_requests:
             return changed
-        return Instance.unchecked(changed._fields | {"request_times": fields["request_times"]})
+        return Instance.unchecked(changed._fields | {"request_times": times})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the instance to one file, in a versioned format that holds no pickle."""

@@ -107,7 +107,8 @@ def _best_order(primal: PrimalSolution, cache: int, gains: Floats) -> Longs:
     group = int(np.sum(last - first)) // _MOST_CHOICES + 1  # so many slots are treated as one
     owners, groups = ranges(first // group, last // group - first // group + 1)
     profits = profit(contents[owners], np.maximum(groups * group + group // 2, first[owners]))
-    owners, groups, profits = (each[profits > 0] for each in (owners, groups, profits))
+    useful = profits > 0
+    owners, groups, profits = owners[useful], groups[useful], profits[useful]
     source, sink, slot_nodes = 0, 1, 2 + len(contents) + groups
     arcs = [
         arcs_between(slot_nodes, 2 + owners, 1, -profits),

@@ -42,7 +42,7 @@ def write_fields(fields: dict[str, Any], path: Path) -> None:
     """Write an instance's fields to exactly `path`. The same instance gives the same bytes."""
     about = {"kind": _KIND, "format": _format_of(fields), "version": __version__}
     about |= {name: fields[name] for name in _LISTS}
-    if about["format"] >= 4:
+    if _format_of(fields) >= 4:
         about["catalogue"] = fields["catalogue"]
     with (
         replacing(path) as file,
