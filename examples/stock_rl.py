@@ -1,79 +1,132 @@
-"""The tables of docs/stock-rl.md: Stable-Baselines3 at its default settings on the training ids."""
+"""Train several runs of a stock Stable-Baselines3 agent, and print the tables of docs/stock-rl.md."""
 
 import argparse
 import sys
+import tempfile
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import gymnasium as gym
 import torch
 from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.env_util import make_vec_env
 
 import cachegym
-from cachegym.experiments.statistics import geometric_mean_ratio, ratio_of_totals
-from cachegym.experiments.table import Table
-from cachegym.scenarios.presets import SUITES
 
-ENV_IDS = {"paper": "CollabCacheTrain-v0", "finite": "CollabCacheFiniteTrain-v0"}
-SEEDS = {"paper": 20, "finite": 5}
-CLASSICAL = ("lru", "fifo", "lfu", "perfect-lfu", "gdsf", "sieve", "s3fifo", "arc", "slru", "lazy")
-RULES = {
-    "paper": ("learned", "forecast", "potential"),
-    "finite": ("learned", "marginal", *CLASSICAL),
+# Time slots have no training id. These are their two kinds of action, on a tiny network.
+TINY = {"stations": 3, "contents": 50, "capacity": 4, "requests": 2_000}
+IN_SLOTS = {
+    action: {"action": action, "reward": "hindsight", "training": True}
+    for action in ("scores", "swap")
 }
-# Each scenario trains the first. The one that the suite is named after trains them all.
-AGENTS = {"PPO": (PPO, 0), "PPO, seed 1": (PPO, 1), "PPO, seed 2": (PPO, 2), "DQN": (DQN, 0)}
-ROLLOUT = 2048
+# For each problem: the default environment, and the policies to compare with.
+DEFAULTS = {
+    "unlimited": ("CollabCacheTrain-v1", ["potential", "forecast", "learned"]),
+    "finite": ("CollabCacheFiniteTrain-v0", ["lru", "gdsf", "marginal", "learned"]),
+    "slotted": ("scores", ["lfu", "greedy", "never"]),
+}
+ROLLOUT, CHECKPOINT_EVERY, FIRST_CHECKED = 2_048, 16_384, 30_000
+FIRST_VALIDATION_SEED = 1_000_000
 
 
-def trained(name: str, env_id: str, scenario: str, steps: int, folder: Path | None) -> Any:
-    """One of `AGENTS`. It is kept in the folder, if there is one, and not trained twice."""
-    algorithm, seed = AGENTS[name]
-    path = folder and folder / f"{scenario}-{algorithm.__name__}-{seed}-{steps}.zip"
-    if path and path.exists():
-        return algorithm.load(path)
-    print(f"training {name} on {scenario}", file=sys.stderr)
-    # Only a trial run that is shorter than one rollout changes a setting.
-    trial = {"n_steps": steps, "batch_size": steps} if algorithm is PPO and steps < ROLLOUT else {}
-    model = algorithm("MlpPolicy", gym.make(env_id, scenario=scenario), seed=seed, **trial)
-    model.learn(steps)
-    if path:
-        model.save(path)
-    return model
+def options_of(scenario: str) -> dict[str, Any]:
+    return {"scenario": scenario, **(TINY if scenario.startswith("slots") else {})}
 
 
-def table(suite: str, seeds: int, steps: int, folder: Path | None) -> Table:
-    """A column for each scenario, whose models were trained on it."""
-    scenarios = SUITES[suite]
-    results: dict[str, dict[str, Any]] = {}
-    for scenario in scenarios:
-        policies = {
-            name: trained(name, ENV_IDS[suite], scenario, steps, folder)
-            for name in (AGENTS if scenario == suite else ["PPO"])
-        }
-        policies |= {name: name for name in RULES[suite]}
-        comparison = cachegym.compare(policies, seeds, time_limit=None, scenario=scenario)
-        for name, costs in comparison.costs.items():
-            results.setdefault(name, {})[scenario] = costs, comparison.optima
-    rows = [
-        [name]
-        + [ratio_of_totals(*row[each]).text() if each in row else "" for each in scenarios]
-        + [geometric_mean_ratio(list(row.values())).text() if len(row) > 1 else ""]
-        for name, row in results.items()
-    ]
-    return Table(["policy", *scenarios, "geometric mean"], rows)
+def untrained(agent: str, env: str, scenario: str, seed: int, steps: int) -> Any:
+    """`PPO` and `DQN` have their default settings. `PPO-4` has four environments and `n_steps=512`."""
+    env_id = "CollabCacheSlots-v0" if env in IN_SLOTS else env
+    options = options_of(scenario) | IN_SLOTS.get(env, {})
+    if agent == "DQN":
+        return DQN("MlpPolicy", gym.make(env_id, **options), seed=seed)
+    count, rollout = 4 if agent == "PPO-4" else 1, min(steps, ROLLOUT)  # a trial run may be shorter
+    envs = make_vec_env(env_id, count, env_kwargs=options)
+    return PPO("MlpPolicy", envs, n_steps=rollout // count, batch_size=min(rollout, 64), seed=seed)
+
+
+def checkpoints(
+    agent: str, env: str, scenario: str, seed: int, steps: int, folder: Path
+) -> dict[int, Path]:
+    """The zips of one training run, by their steps. A run that is in the folder is not repeated."""
+    # DQN's exploration depends on the run's length, so its early checkpoints are not shorter runs.
+    early = () if agent == "DQN" else range(CHECKPOINT_EVERY, steps, CHECKPOINT_EVERY)
+    paths = {
+        stop: folder / f"{env}-{scenario}-{agent}-{seed}-{stop}.zip" for stop in (*early, steps)
+    }
+    if not all(path.exists() for path in paths.values()):
+        print(f"training {agent} on {env}, {scenario}, seed {seed}", file=sys.stderr)
+        model = untrained(agent, env, scenario, seed, steps)
+
+        def save(*_: Any) -> bool:
+            """SB3 calls this after each step, so the updates of the steps before it are done."""
+            if (stop := model.num_timesteps - model.n_envs) in early:
+                model.save(paths[stop])
+            return True
+
+        model.learn(steps, save).save(paths[steps])
+    return paths
+
+
+def report(scenario: str, given: argparse.Namespace, folder: Path) -> None:
+    """Print the last checkpoints beside the built-in policies, and with `--check` all checkpoints."""
+    options = options_of(scenario)
+    default_env, rules = DEFAULTS[cachegym.make_instance(0, **options).problem]
+    runs = {
+        f"{agent} on {env}": [
+            checkpoints(agent, env, scenario, seed, given.steps, folder)
+            for seed in range(given.runs)
+        ]
+        for env in given.envs or [default_env]
+        for agent in given.agents
+    }
+    groups = {name: [run[given.steps] for run in each] for name, each in runs.items()}
+    earlier = {
+        f"{name} at {stop}": [run[stop] for run in each]
+        for name, each in runs.items()
+        for stop in each[0]
+        if given.check and FIRST_CHECKED <= stop < given.steps
+    }
+    first = FIRST_VALIDATION_SEED * given.validation
+    table = cachegym.compare(
+        groups | earlier | {rule: rule for rule in rules},
+        range(first, first + given.seeds),
+        baseline=next(iter(groups)) if len(given.envs or ()) > 1 else rules[0],
+        allow_pickle=True,  # this script wrote the zips
+        **options,
+    )
+    print(table, end="\n\n")
+    for name in groups if given.check else ():
+        labels = [name, *(label for label in earlier if label.startswith(f"{name} at "))]
+        ratios = [run.ratio for label in labels for run in table[label].runs]
+        print(
+            f"{name}: {len(ratios)} checkpoints of {given.runs} runs; best {min(ratios):.3f}, "
+            f"median {median(ratios):.3f}, worst {max(ratios):.3f}"
+        )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--suite", choices=ENV_IDS, default="paper")
-    parser.add_argument("--seeds", type=int, help=f"for judging, by default {SEEDS}")
-    parser.add_argument("--steps", type=int, default=300_000, help="of training for each model")
+    parser.add_argument(
+        "--scenarios", nargs="+", default=["paper"], help="each trains its own runs"
+    )
+    parser.add_argument("--envs", nargs="+", help="training ids; in time slots, scores or swap")
+    parser.add_argument("--agents", nargs="+", choices=["PPO", "PPO-4", "DQN"], default=["PPO"])
+    parser.add_argument("--runs", type=int, default=3, help="training seeds, counted from 0")
+    parser.add_argument("--steps", type=int, default=81_920, help="training steps of each run")
+    parser.add_argument("--seeds", type=int, default=20, help="instances to evaluate on")
+    parser.add_argument("--validation", action="store_true", help="use the validation seeds")
+    parser.add_argument(
+        "--check",
+        action="store_true",
+        help=f"evaluate all checkpoints from {FIRST_CHECKED} steps on",
+    )
     parser.add_argument("--models", type=Path, help="a folder of your own to keep the models in")
-    arguments = parser.parse_args()
+    given = parser.parse_args()
     torch.set_num_threads(1)
-    seeds = arguments.seeds or SEEDS[arguments.suite]
-    print(table(arguments.suite, seeds, arguments.steps, arguments.models).markdown())
+    with tempfile.TemporaryDirectory() as scratch:
+        for scenario in given.scenarios:
+            report(scenario, given, given.models or Path(scratch))
 
 
 if __name__ == "__main__":
