@@ -8,7 +8,7 @@ import polars as pl
 from cachegym.data.decoding.notes import Notes
 from cachegym.data.decoding.text import TextFile
 from cachegym.data.tables.headers import NUMBER, filled
-from cachegym.data.tables.layout import DELIMITERS, Layout, find_layout, split
+from cachegym.data.tables.layout import DELIMITERS, TextLayout, find_layout, split
 from cachegym.data.tables.names import NODE_NAMES, normalised
 from cachegym.data.tables.rows import read_rows
 from cachegym.data.tables.table import LINE, SAMPLE_ROWS, TabularFile
@@ -99,7 +99,7 @@ def _is_data(fields: list[str], table: TabularFile) -> bool:
     return numbers + 2 * sum(value in below for value in values) > len(values) / 2
 
 
-def sample_rows(lines: list[str], layout: Layout) -> list[list[str]]:
+def sample_rows(lines: list[str], layout: TextLayout) -> list[list[str]]:
     """The first rows among these lines."""
     rows = (split(line, layout.delimiter) for line in lines[:SAMPLE_ROWS])
     return [row for row in rows if any(row) and row[0][:1] != "#" and row != layout.header]

@@ -16,7 +16,7 @@ _CLOCK = re.compile(r"\[?[\w ,/+-]*\d:\d\d[\w :.+-]*\]?")
 PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
 
 
-class Layout(NamedTuple):
+class TextLayout(NamedTuple):
     """How to read a delimited file."""
 
     delimiter: str
@@ -38,7 +38,7 @@ class _Fit(NamedTuple):
 
 def find_layout(
     lines: list[str], words: set[str], delimiter: str | None, header: bool | None
-) -> Layout:
+) -> TextLayout:
     """`words` are column names that mark a header; `delimiter` and `header` are the user's word."""
     numbered = [(number, line) for number, line in enumerate(lines[:_LINES], 1) if line.strip()]
     if numbered and (excel := re.fullmatch(r'"?sep=(.)"?', numbered[0][1].strip(" "))):
@@ -82,7 +82,7 @@ def named_delimiter(option: str) -> str:
 
 def _try_delimiter(
     delimiter: str, numbered: list[tuple[int, str]], words: set[str], header: bool | None
-) -> tuple[_Fit, Layout]:
+) -> tuple[_Fit, TextLayout]:
     every = [NumberedRow(number, split(line, delimiter)) for number, line in numbered]
     every = [row for row in every if any(row.fields)]
     rows = (
@@ -108,7 +108,7 @@ def _try_delimiter(
         splits and alike > 0.8 * len(rows),
         splits and any(_whole_values(line, delimiter) for line in last),
     )
-    return fit, Layout(delimiter, names and names[:width], start, width)
+    return fit, TextLayout(delimiter, names and names[:width], start, width)
 
 
 def _whole_values(line: str, delimiter: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from cachegym.data.tables.layout import Layout, split
+from cachegym.data.tables.layout import TextLayout, split
 from cachegym.data.tables.table import LINE, TabularFile, numbered, trimmed
 from cachegym.support import limits
 
@@ -14,7 +14,7 @@ _MOST_CELLS = 2**23  # in one frame
 
 
 def read_rows(
-    chunks: Iterable[tuple[int, bytes]], table: TabularFile, layout: Layout
+    chunks: Iterable[tuple[int, bytes]], table: TabularFile, layout: TextLayout
 ) -> Iterator[pl.DataFrame]:
     """Frames of every column, from runs of lines with their line numbers."""
     opens_quote = re.compile(rb'(?:^|\n|%b) *"' % re.escape(layout.delimiter.encode()))
@@ -63,7 +63,7 @@ def _pieces(chunk: bytes, line: int, quoted: bool, width: int) -> Iterator[tuple
 
 
 def _parse(
-    chunk: bytes, line: int, quoted: bool, table: TabularFile, layout: Layout
+    chunk: bytes, line: int, quoted: bool, table: TabularFile, layout: TextLayout
 ) -> pl.DataFrame:
     if layout.delimiter == "::":  # polars takes one byte
         chunk, layout = chunk.replace(b"::", b"\x1f"), layout._replace(delimiter="\x1f")
@@ -123,7 +123,7 @@ def _tidied(chunk: bytes, delimiter: str, quoted: bool) -> bytes:
     return str(text[0]).encode()
 
 
-def _check_last_row(chunk: bytes, line: int, table: TabularFile, layout: Layout) -> None:
+def _check_last_row(chunk: bytes, line: int, table: TabularFile, layout: TextLayout) -> None:
     last = chunk[chunk.rfind(b"\n") + 1 :].decode()
     if last.strip() and not last.startswith("#") and not last.count('"') % 2:
         count = len(split(last, layout.delimiter))

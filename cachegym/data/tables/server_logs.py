@@ -7,7 +7,7 @@ import polars as pl
 
 from cachegym.data.decoding.text import TextFile
 from cachegym.data.tables.delimited import sample_rows
-from cachegym.data.tables.layout import Layout, named_delimiter, split
+from cachegym.data.tables.layout import TextLayout, named_delimiter, split
 from cachegym.data.tables.rows import read_rows
 from cachegym.data.tables.table import LINE, TabularFile, lines_of, sample_of, trimmed
 from cachegym.support import limits
@@ -68,7 +68,7 @@ def open_w3c_log(file: TextFile, delimiter: str | None) -> TabularFile:
     found = "\t" if "\t" in record else "," if "," in names else " "
     separator = named_delimiter(delimiter) if delimiter else found
 
-    def layout_of(names: str) -> Layout:
+    def layout_of(names: str) -> TextLayout:
         # CloudFront separates its values by tabs, but their names by spaces.
         header = split(names.strip(), separator if separator in names else " ")
         if len(header) > limits.MAX_COLUMNS:
@@ -76,7 +76,7 @@ def open_w3c_log(file: TextFile, delimiter: str | None) -> TabularFile:
                 f"{file.source}: #Fields names {len(header):,} columns, more than the limit of "
                 f"{limits.MAX_COLUMNS:,}"
             )
-        return Layout(separator, header, first_line, len(header))
+        return TextLayout(separator, header, first_line, len(header))
 
     def read(wanted: list[int]) -> Iterator[pl.DataFrame]:
         layout, columns = first, {str(i): str(i) for i in wanted}
@@ -116,7 +116,7 @@ def _first_directive(file: TextFile) -> tuple[int, str] | None:
     return None
 
 
-def _moved(table: TabularFile, position: int, layout: Layout, line: int) -> int:
+def _moved(table: TabularFile, position: int, layout: TextLayout, line: int) -> int:
     name, header = table.columns[position], layout.header or []
     if name not in header:
         raise table.error(line, f"these #Fields lack {name}; see the columns option")
