@@ -1,4 +1,4 @@
-"""Guessing which option a file is meant for."""
+"""Guessing whether a file is an instance, a trace or a topology."""
 
 import re
 import warnings
@@ -25,7 +25,7 @@ _GRAPH = re.compile(
 
 
 def likely_kinds(path: Path, member: str | None = None) -> list[str]:
-    """Of `instance`, `trace` and `topology`, those to try and in what order."""
+    """The kinds to try for a file (`instance`, `trace` or `topology`), most likely first."""
     if path.is_dir() or is_pattern(path):
         return ["trace"]
     if not path.exists():
@@ -37,11 +37,13 @@ def likely_kinds(path: Path, member: str | None = None) -> list[str]:
     lines = [line for line in start.splitlines()[:1_000] if line.strip() and line[:1] != b"#"]
     rows = [re.split(rb"[\s,;|]+", line.strip()) for line in lines[: max(len(lines) - 1, 50)]]
     like_facilities = _FACILITIES.match(start[:4096])
-    if like_facilities and any(len(row) != 2 for row in rows):  # pairs may be anything
+    if like_facilities and any(len(row) != 2 for row in rows):  # two columns fit any kind
         return ["instance", "topology"]
     if _GRAPH.match(start[:4096]):
         return ["topology"]
-    has_counts = bool(rows[1:]) and len(rows[0]) < len(rows[1])  # of nodes and links
+    has_counts = bool(rows[1:]) and len(rows[0]) < len(
+        rows[1]
+    )  # a first line may count nodes and links
     links_first = ".tr" not in path.suffixes and _may_be_links(rows[has_counts:])
     if not has_counts and _may_be_either(source, links_first):
         warnings.warn(
@@ -55,7 +57,10 @@ def likely_kinds(path: Path, member: str | None = None) -> list[str]:
 
 
 def _may_be_links(rows: list[list[bytes]]) -> bool:
-    """Three numbers to a row are `time id size` only if ids come again, and are unlike nodes."""
+    """Whether rows of three numbers may be links.
+
+    They are taken as `time id size` only if ids are repeated and do not look like nodes.
+    """
     if not all(row[0].isdigit() and len(row) == 3 for row in rows):
         return False
     firsts, seconds = {row[0] for row in rows}, {row[1] for row in rows}
@@ -64,7 +69,7 @@ def _may_be_links(rows: list[list[bytes]]) -> bool:
 
 
 def _may_be_either(source: Source, links_first: bool) -> bool:
-    """Whether rows that would be read as links may as well be users and their items."""
+    """Whether rows that would be read as links could also be users and their items."""
     words = header_words({**TRACE_NAMES, **NETWORK_NAMES}, {})
     try:
         table = open_table(source, words, Options(), Notes(""))

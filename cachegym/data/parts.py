@@ -1,4 +1,4 @@
-"""A scenario's parts from the user's files, and which of the options is about which file."""
+"""Making a scenario's parts from the user's files, and deciding which file each option is about."""
 
 import os
 from collections.abc import Mapping
@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 
 
 class FileParts:
-    """`header`, `delimiter` and `member` describe the trace, or else the topology."""
+    """The parts of a scenario that come from files.
+
+    `header`, `delimiter` and `member` describe the trace. Without a trace, they describe the
+    topology.
+    """
 
     def __init__(self, options: Options, given: Mapping[str, Any]) -> None:
         self._options, self._given = options, given
@@ -45,14 +49,14 @@ class FileParts:
             refuse(given, {"member"}, "it names a file in an archive, and none is given")
 
     def topology(self) -> "FixedTopology":
-        """The part for `options.topology`."""
+        """The topology part that reads `options.topology`."""
         from cachegym.data.networks.reading import topology_part  # networkx is slow to import
 
         options = replace(self._options, **self._not_for_topology)
         return topology_part(options, self._given, self._of_topology)
 
     def demand(self) -> TraceDemand:
-        """The part for `options.trace`."""
+        """The demand part that reads `options.trace`."""
         return trace_part(
             trace_files(self._options.trace), self._options, self._given, self._of_trace
         )

@@ -13,12 +13,12 @@ _FILE_OPTIONS = ("topology", "trace", "instance")
 
 
 def is_pattern(path: Path) -> bool:
-    """Whether it has wildcards. A file that has them in its name is taken as it is."""
+    """Whether a path has wildcards. The name of an existing file is never a pattern."""
     return not os.path.exists(path) and glob.has_magic(str(path))
 
 
 def files_at(path: Path) -> list[Path]:
-    """In the order of their names. Subfolders count where a folder has no files of its own."""
+    """The files at a path, sorted by name. Subfolders are used if a folder has no files of its own."""
     if is_pattern(path):
         found = [Path(name) for name in glob.glob(str(path), recursive=True)]
     elif os.path.isdir(path):
@@ -45,7 +45,7 @@ def trace_files(trace: Path | tuple[Path, ...]) -> list[Path]:
 
 
 def under(folder: Path, name: str | os.PathLike[str]) -> Path:
-    """A relative path or pattern as seen from `folder`, whose own name holds no wildcards."""
+    """Join a relative path or pattern to `folder`. Wildcards in the folder's name are plain text."""
     path = folder / os.path.expanduser(name)
     if os.path.exists(path) or not glob.has_magic(os.fspath(name)):
         return path
@@ -53,7 +53,7 @@ def under(folder: Path, name: str | os.PathLike[str]) -> Path:
 
 
 def with_places(options: Mapping[str, Any], place: Callable[[Any], Any]) -> dict[str, Any]:
-    """The options, with `place(name)` for each name of a file in them."""
+    """The options, with each file name in them replaced by `place(name)`."""
 
     def placed(value: Any) -> Any:
         if isinstance(value, list | tuple):

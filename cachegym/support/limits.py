@@ -12,14 +12,14 @@ MAX_STATIONS = 5_000
 MAX_CONTENTS = 20_000_000
 MAX_REQUESTS = 200_000_000
 MAX_TABLE_BYTES = 4 * 2**30
-"""For any one table: a cost matrix, a placement, or the state of the contents in play."""
+"""The most bytes in one table: a cost matrix, a placement, or the state of the contents in use."""
 MAX_COLUMNS = MAX_STATIONS + 1
-"""For a table in a file: a matrix and its names."""
+"""The most columns of a table in a file. That is enough for a matrix and its names."""
 MAX_LINE_BYTES = 2**20
 MAX_UNPACKED_BYTES = 4 * 2**30
-"""For what a compressed file expands to, unless `head` or `sample` keeps only a part of it."""
+"""The most bytes that a compressed file may unpack to, unless `head` or `sample` is given."""
 MAX_WHOLE_FILE_BYTES = 256 * 2**20
-"""For topologies and facility-location files, which are not read in pieces."""
+"""The most bytes in a topology or facility-location file. These are not read in pieces."""
 MAX_TOPOLOGY_ROWS = MAX_STATIONS**2 + 1_000
 """The most lines or rows in a topology file: a link for each pair of stations, and a few more."""
 MAX_MEMBERS = 100_000
@@ -31,7 +31,7 @@ MAX_MISSING_CELLS = 2**26
 MAX_PARQUET_EXPANSION = 1_000
 """How many times its own size a Parquet file's text may be, once it passes MAX_UNPACKED_BYTES."""
 MAX_VALUE = 1e100
-"""For a finite cost or size, so that no total can overflow."""
+"""The largest finite cost or size. It ensures that no total can overflow."""
 READ_LESS = "read a part of the trace with the option head or sample"
 """The advice for a trace that is past a limit."""
 
@@ -58,7 +58,7 @@ def check_size(stations: int = 1, contents: int = 1, requests: int = 1, advice: 
 
 
 def check_table(what: str, n_bytes: int, advice: str = "") -> None:
-    """Refuse to allocate one table of `n_bytes`."""
+    """Refuse a table of `n_bytes` if it is past the limit."""
     if n_bytes > MAX_TABLE_BYTES:
         raise InputError(
             f"{what} would need {in_units(n_bytes)} of memory, past the limit of "
@@ -103,5 +103,5 @@ def reporting_memory(source: object, advice: str) -> Iterator[None]:
 
 
 def in_units(n_bytes: float) -> str:
-    """As in `256 MiB`."""
+    """A number of bytes as text, such as `256 MiB`."""
     return f"{n_bytes / 2**30:,.1f} GiB" if n_bytes >= 2**30 else f"{n_bytes / 2**20:,.0f} MiB"

@@ -1,4 +1,4 @@
-"""inspect."""
+"""The inspect command, which shows how files and options are understood."""
 
 from pathlib import Path
 from typing import Any
@@ -63,7 +63,7 @@ def inspect(
 
 
 def _of_any_kind(files: tuple[str, ...], seed: int, options: dict[str, Any]) -> Instance:
-    """The file as the first kind that it reads as."""
+    """Read the file as each likely kind in turn, and return the first instance that works."""
     from cachegym.data.kinds import likely_kinds
 
     if len(files) > 1:

@@ -1,4 +1,4 @@
-"""Seeded damage to files."""
+"""Seeded random damage to files, for testing the readers."""
 
 import os
 import warnings
@@ -16,7 +16,10 @@ _SPLINTERS = [
 
 
 def mutations(content, count):
-    """Copies with bytes cut, changed, added or repeated. CACHEGYM_FUZZ multiplies their number."""
+    """Copies of the content with bytes cut, changed, added or repeated.
+
+    The environment variable CACHEGYM_FUZZ multiplies their number.
+    """
     original, rng = (
         content if isinstance(content, bytes) else content.encode(),
         np.random.default_rng(0),
@@ -38,7 +41,9 @@ def mutations(content, count):
 
 
 def count_refusals(read, content, count):
-    """How many damaged copies `read` refuses with an InputError; any other exception gets through."""
+    """The number of damaged copies that `read` refuses with an InputError. Other exceptions are
+    raised.
+    """
     refused = 0
     for damaged in mutations(content, count):
         try:

@@ -1,4 +1,4 @@
-"""The layouts of well-known public files, as one table, and reading a file under one of them."""
+"""A table of the layouts of well-known public files, and the code that applies a layout."""
 
 import re
 import statistics
@@ -20,28 +20,32 @@ _SPELT_OUT = r"\w{3} \w{3} \d\d \d\d:\d\d:\d\d [-+]\d{4} \d{4}"
 
 @dataclass(frozen=True)
 class KnownLayout:
-    """A layout has either `fields`, for a file with no header, or `header_names`."""
+    """The layout of a well-known file. It has `header_names`, or `fields` if there is no header."""
 
     name: str
     fields: Mapping[str, str] = field(default_factory=dict)
     """Each column's name, which gives its role, and the pattern that all its values match."""
     more: str | None = None
-    """The pattern of any further columns."""
+    """The pattern that the values of any further columns match."""
     delimiter: str | None = None
     test: Callable[[Sequence[Sequence[str]]], bool] | None = None
-    """What else must hold of the first rows."""
+    """A further test that the first rows must pass."""
     warning: Callable[[Sequence[Sequence[str]]], str] | None = None
-    """The warning, or nothing if the first rows leave no other meaning open."""
+    """A function that returns a warning, or empty text if the first rows have only one meaning."""
     header_names: str = ""
-    """The names that its header has."""
+    """The names that the file's header must have."""
     names: Mapping[str, str] = field(default_factory=dict)
-    """By role, the names of its columns where they are not the usual ones."""
+    """The names of the file's columns for each role, where they are not the usual names."""
     reads: str = ""
-    """The `where` that leaves out its writes."""
+    """The value of the `where` option that leaves out the trace's writes."""
 
 
 def _triples(rows: Sequence[Sequence[str]]) -> tuple[list[float], list[float], int, int]:
-    """Of `time id size` rows: the times, the sizes, and how often an id and its size are not new."""
+    """Facts about `time id size` rows.
+
+    Returns the times, the sizes, the number of rows that repeat an id, and the number of rows that
+    repeat both an id and its size.
+    """
     full = [row for row in rows if len(row) > 2 and all(row[:3]) and not {*row[:3]} & {*MISSING}]
     times, sizes = [float(row[0]) for row in full], [float(row[2]) for row in full]
     ids, versions = {row[1] for row in full}, {(row[1], row[2]) for row in full}
@@ -49,7 +53,11 @@ def _triples(rows: Sequence[Sequence[str]]) -> tuple[list[float], list[float], i
 
 
 def _times_ids_sizes(rows: Sequence[Sequence[str]]) -> bool:
-    """Any three numbers fit the patterns, but times go on, and an object mostly keeps its size."""
+    """Whether rows are `time id size`.
+
+    Any three numbers fit the patterns. So the times must also never go back, and an object must
+    mostly keep its size.
+    """
     times, sizes, repeats, same_size = _triples(rows)
     # Rows of user, item and a rating or an epoch time, sorted by user, may pass both tests.
     by_user = len(set(times)) < 0.8 * len(times) and (max(sizes) <= 10 or min(sizes) > 5e8)
@@ -57,7 +65,10 @@ def _times_ids_sizes(rows: Sequence[Sequence[str]]) -> bool:
 
 
 def _warning_about_triples(rows: Sequence[Sequence[str]]) -> str:
-    """Only ids that come again with their size bear the layout out, and small counts do so by chance."""
+    """A warning, unless the rows confirm the layout `time id size`.
+
+    Only ids that are repeated with the same size confirm it. Small counts can do that by chance.
+    """
     times, sizes, repeats, same_size = _triples(rows)
     may_be_counts = len(set(times)) < len(times) and statistics.median(sizes) <= 10
     if same_size > 0.9 * repeats and not may_be_counts:
@@ -163,7 +174,7 @@ def recognise(table: TabularFile, layouts: list[KnownLayout]) -> KnownLayout | N
 
 
 def without_late_misfits(table: TabularFile, head: int) -> TabularFile:
-    """The table, whose sample leaves out a few rows after `head` if they alone spoil a layout."""
+    """The table, with a few rows after `head` removed from its sample if only they break a layout."""
     if table.has_header or head >= len(table.sample) or recognise(table, TRACES):
         return table
     for known in (each for each in TRACES if each.fields):
@@ -178,7 +189,7 @@ def without_late_misfits(table: TabularFile, head: int) -> TabularFile:
 
 
 def apply_layout(table: TabularFile, known: KnownLayout, advice: str) -> TabularFile:
-    """The table with the layout's names. Reading it stops, with `advice`, at a row that does not fit."""
+    """The table with the layout's column names. A row that does not fit is an error with `advice`."""
     kind = f"{known.name} ({table.kind})"
     if not known.fields:
         return replace(table, kind=kind)

@@ -1,4 +1,4 @@
-"""Which column plays which role."""
+"""Finding the column for each role, such as the station or the content."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ ChosenColumns = dict[str, Choice]
 Roles = dict[str, list[int]]
 
 _OF_SITES = {"site_latitude": "latitude", "site_longitude": "longitude"}
-# In nested records, these hold the usual names of a role for something else.
+# Under these keys of a nested record, a role's usual name means something else.
 _NOT_UNDER = {
     "station": r"server|upstream|destination|agent|headers",
     "content": r"log|referr?er|upstream|headers|tls",
@@ -23,7 +23,7 @@ _NOT_UNDER = {
 
 
 def split_columns(option: object, with_trace: bool) -> tuple[ChosenColumns, ChosenColumns]:
-    """The `columns` option's choices for the trace, and those for the topology."""
+    """Split the `columns` option into the choices for the trace and the choices for the topology."""
     chosen = _parse(option)
     own = NETWORK_NAMES.keys() - TRACE_NAMES.keys() if with_trace else NETWORK_NAMES.keys()
     of_network = {
@@ -35,7 +35,7 @@ def split_columns(option: object, with_trace: bool) -> tuple[ChosenColumns, Chos
 
 
 def _parse(option: object) -> ChosenColumns:
-    """The `columns` option: a mapping, or text such as `station=2,content=version+os`."""
+    """Parse the `columns` option, which is a mapping or text such as `station=2,content=version+os`."""
     if isinstance(option, str):
         pairs = [part.split("=", 1) for part in option.split(",") if part.strip()]
         if any(len(pair) != 2 for pair in pairs):
@@ -71,7 +71,9 @@ def header_words(usual: Aliases, chosen: ChosenColumns) -> set[str]:
 
 
 def find_columns(table: TabularFile, usual: Aliases, chosen: ChosenColumns) -> Roles:
-    """The positions for each role: those chosen, or else the one with a usual name."""
+    """The column positions of each role. A role that the user did not choose is found by its usual
+    names.
+    """
     found = {
         role: [] if _declined(table, parts) else [position(table, part, role) for part in parts]
         for role, parts in chosen.items()
@@ -80,14 +82,14 @@ def find_columns(table: TabularFile, usual: Aliases, chosen: ChosenColumns) -> R
     for role, names in usual.items():
         if role not in found:
             named = [each for each in columns_named(table, names, role) if each not in taken]
-            if role in ("station", "content"):  # a column that is always empty gives way
+            if role in ("station", "content"):  # prefer a column that has values
                 named = [each for each in named if table.values(each)] or named
             found[role] = named[:1]
     return {role: positions for role, positions in found.items() if positions}
 
 
 def columns_named(table: TabularFile, names: Sequence[str], role: str = "") -> list[int]:
-    """The columns that have one of these names, best first. Last come fields of nested records."""
+    """The columns that have one of these names, best first. Fields of nested records come last."""
     whole, inner = [normalised(name) for name in table.columns], [""] * len(table.columns)
     for i, name in enumerate(table.columns if table.nested else ()):
         *above, last = name.casefold().split(".")
@@ -104,7 +106,7 @@ def _declined(table: TabularFile, parts: Choice) -> bool:
 
 
 def position(table: TabularFile, part: str | int, role: str, option: str = "columns") -> int:
-    """The column that the user gave by its name or its number."""
+    """The position of a column that the user gave by its name or its number."""
     if isinstance(part, str):
         if part in table.columns:
             return table.columns.index(part)
@@ -121,10 +123,10 @@ def position(table: TabularFile, part: str | int, role: str, option: str = "colu
 
 
 def describe_roles(table: TabularFile, roles: Roles) -> str:
-    """The roles, as the `columns` option would give them."""
+    """The roles as text, in the form that the `columns` option takes."""
     return ", ".join(f"{role}={column_names(table, at)}" for role, at in roles.items())
 
 
 def column_names(table: TabularFile, positions: list[int]) -> str:
-    """As in `version+os`."""
+    """The names of these columns joined by plus signs, as in `version+os`."""
     return "+".join(table.columns[i] for i in positions)

@@ -1,4 +1,4 @@
-"""Which of several columns gives the time."""
+"""Choosing the column that gives the time."""
 
 import itertools
 import re
@@ -40,7 +40,7 @@ _UNITS = ("year", "month", "day", "hour", "min(ute)?", "sec(ond)?")
 
 
 def finest_time(table: TabularFile, names: Sequence[str], taken: set[int]) -> list[int]:
-    """The column with the best of these names, unless others give the time more finely."""
+    """The column with the best of these names, unless other columns give the time more precisely."""
     usual = [i for i in columns_named(table, names, "time") if i not in taken]
     every = usual + [i for i in columns_named(table, TIMESTAMP_NAMES, "time") if i not in taken]
     days = [i for i in usual if gives_only_days(table, [i])]
@@ -54,14 +54,14 @@ def finest_time(table: TabularFile, names: Sequence[str], taken: set[int]) -> li
         date, time = (
             [i for i in usual if normalised(table.columns[i]) == n] for n in ("date", "time")
         )
-        if date and time == [best] and date[0] not in timestamps:  # whatever their notation
+        if date and time == [best] and date[0] not in timestamps:  # in any notation
             return [date[0], time[0]]
         if days and clocks and best in days + clocks:
             return [days[0], clocks[0]]
         is_count = best is not None and best not in days + clocks and not (date and time == [best])
         if is_count or not timestamps:  # such as seconds since the start
             return (usual or clocks)[:1]
-    # A finer column that orders the rows otherwise is the time of something else.
+    # A finer column that puts the rows in another order is the time of some other event.
     agreeing = [i for i in timestamps if _refines(table, i, timestamps[0])]
     return [max(agreeing, key=lambda i: _decimals(table, i))]
 
@@ -119,7 +119,7 @@ def gives_only_days(table: TabularFile, positions: list[int]) -> bool:
 
 
 def epoch_digits(table: TabularFile, positions: list[int]) -> int | None:
-    """The digits before the point, which tell the unit, if the times are epoch numbers."""
+    """The number of digits before the point, which tells the unit. None unless these are Unix times."""
     if len(positions) > 1 or not _mostly(_EPOCH, table, positions[0]):
         return None
     return len(re.split("[.,]", _values(table, positions[0])[0])[0])
@@ -150,7 +150,7 @@ def _mostly(
 
 
 def _decimals(table: TabularFile, position: int) -> int:
-    """To how many places the column gives the second; -1 if it stops at the minute."""
+    """The number of decimal places in the column's seconds, or -1 if it has no seconds."""
     values = _values(table, position)
     if _EPOCH.fullmatch(values[0]):
         return max(len(re.sub(r"\D", "", value)[10:].rstrip("0")) for value in values)
@@ -159,7 +159,7 @@ def _decimals(table: TabularFile, position: int) -> int:
 
 
 def _refines(table: TabularFile, finer: int, coarser: int) -> bool:
-    """Whether, in the order of the finer column, the coarser one never goes back."""
+    """Whether the coarser column never goes back when the rows are sorted by the finer column."""
 
     def key(value: str) -> tuple[float, str]:
         value = _bare(value)

@@ -16,7 +16,7 @@ from cachegym.options import SECONDS, seconds_in
 from cachegym.support.errors import InputError
 
 _YEAR_FIRST = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d", "%Y %m %d"]
-_CLOCK_IN_COLUMNS = [" %H %M %S", " %H %M", " %H"]  # as + joins them
+_CLOCK_IN_COLUMNS = [" %H %M %S", " %H %M", " %H"]  # from columns joined by +
 _UNAMBIGUOUS = [
     "%d/%b/%Y",
     "%d.%m.%Y",
@@ -58,7 +58,7 @@ _UNIT_WORDS = {
 
 
 class TimeUnit(NamedTuple):
-    """What a difference of 1 in a column of times stands for."""
+    """The length of time that a difference of 1 in a column of times stands for."""
 
     seconds: float
     description: str
@@ -103,7 +103,11 @@ def unit_in_name(name: str) -> str | None:
 
 
 class TimeColumn(ParsedColumn):
-    """Epoch numbers, ISO 8601, log-style and spreadsheet dates; or what `time_format` says."""
+    """A column of times.
+
+    It reads Unix times, ISO 8601, the dates of logs and spreadsheets, or the form that `time_format`
+    gives.
+    """
 
     def __init__(
         self, name: str, time_format: str | None, decimal: str | None, timed: bool
@@ -228,7 +232,10 @@ def _epoch_unit(times: pl.Series) -> TimeUnit | None:
 
 
 class _Dates:
-    """Reads dates in one order of day and month, finding each pattern from the first value that needs it."""
+    """A parser of dates with one order of day, month and year.
+
+    Each pattern is found from the first value that needs it.
+    """
 
     def __init__(
         self, order: str, other_order: "_Dates | None" = None, only_ambiguous: bool = False
@@ -290,7 +297,7 @@ class _Dates:
         full = ("".join(parts) for parts in itertools.product(dates, joints, clocks))
         in_columns = (date + clock for date in dates for clock in _CLOCK_IN_COLUMNS)
         for pattern in itertools.chain(dates, full, _CLOCKS, _YEAR_LAST, in_columns):
-            plausible = set(re.sub(r"%[#.]?\w", "", pattern)) <= set(bare)  # spares most attempts
+            plausible = set(re.sub(r"%[#.]?\w", "", pattern)) <= set(bare)  # skips most patterns
             if (
                 plausible
                 and pattern not in self._patterns
@@ -302,10 +309,10 @@ class _Dates:
 
 
 def _parse(values: pl.Series, pattern: str) -> pl.Series:
-    """Microseconds, in UTC if the pattern has a zone."""
+    """The times in microseconds. They are in UTC if the pattern has a zone."""
     if "%." in pattern and "," not in pattern and values.str.contains(",", literal=True).any():
         values = values.str.replace(",", ".", literal=True)
-    if pattern.endswith("%H"):  # polars reads no hour without a minute
+    if pattern.endswith("%H"):  # polars cannot read an hour without a minute
         is_24 = values.str.ends_with(" 24").cast(pl.Int64)  # some tables count hours from 1 to 24
         hours = _parse(values.str.replace(" 24$", " 23") + " 0", pattern + " %M")
         return hours + is_24 * SECONDS["h"] * 10**6

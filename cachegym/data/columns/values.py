@@ -1,4 +1,4 @@
-"""Columns of ids and numbers, taken chunk by chunk, in notations that only their values reveal."""
+"""Columns of ids and numbers, read chunk by chunk. Their notation is found from their values."""
 
 import uuid
 from collections.abc import Callable
@@ -8,22 +8,22 @@ import polars as pl
 from cachegym.data.tables.table import MISSING, TabularFile
 
 Parser = Callable[[pl.Series], pl.Series]
-"""Converts text, and leaves null whatever does not fit."""
+"""A function that converts text. It gives null for any value that it cannot convert."""
 
 _PROBE = 32
 
 
 class IdColumn:
-    """Takes a column of ids chunk by chunk, and keeps each distinct text once."""
+    """A column of ids that is collected chunk by chunk. Each distinct text is stored once."""
 
     def __init__(self) -> None:
         self._kind = pl.Categorical(pl.Categories(uuid.uuid4().hex))
         self._chunks: list[pl.Series] = []
         self.count = 0
-        """Of the distinct ids so far."""
+        """The number of distinct ids so far."""
 
     def add(self, values: pl.Series, lines: pl.Series, table: TabularFile) -> None:
-        """Take the next chunk."""
+        """Add the next chunk."""
         self._chunks.append(chunk := values.cast(self._kind))
         self.count = max(self.count, (chunk.to_physical() + 1).fill_null(0).to_numpy().max())
 
@@ -33,17 +33,17 @@ class IdColumn:
 
 
 class ParsedColumn:
-    """Takes a column chunk by chunk under several parsers, and drops those that a value rules out."""
+    """A column that is read with several parsers at once. A parser is dropped when a value fails it."""
 
     def __init__(self, what: str, parsers: dict[str, Parser], option: str) -> None:
-        """`parsers` are keyed by the value of `option` that would choose them."""
+        """The key of each parser is the value of `option` that would choose it."""
         self._what, self._parsers, self._option = what, parsers, option
         self._chunks: dict[str, list[pl.Series]] = {name: [] for name in parsers}
         self._ambiguous: tuple[TabularFile, int, str] | None = None
 
     def add(self, values: pl.Series, lines: pl.Series, table: TabularFile) -> None:
-        """Take the next chunk."""
-        if values.dtype != pl.String:  # a typed file has nothing to guess
+        """Add the next chunk."""
+        if values.dtype != pl.String:  # the file gives the type, so nothing is guessed
             for chunks in self._chunks.values():
                 chunks.append(values.to_physical())
             return
@@ -74,7 +74,7 @@ class ParsedColumn:
                 self._ambiguous = table, lines[differing[0]], values[differing[0]]
 
     def finish(self, prefer: str | None = None) -> pl.Series:
-        """The whole column. If parsers still differ and none is preferred, that is an error."""
+        """The whole column. It is an error if the remaining parsers disagree and none is preferred."""
         whole = {name: self._whole(name) for name in self._chunks}
         first, *others = whole.values()
         if prefer in whole:
@@ -94,14 +94,17 @@ class ParsedColumn:
 
 
 class NumberColumn(ParsedColumn):
-    """Numbers with a decimal point or comma. Without `grouped`, a lone mark is a decimal one."""
+    """A column of numbers with a decimal point or comma.
+
+    Without `grouped`, a single point or comma is a decimal mark and not a thousands mark.
+    """
 
     def __init__(self, what: str, decimal: str | None, grouped: bool = True) -> None:
         super().__init__(what, number_parsers(decimal, grouped), "decimal")
 
     def finish(self, prefer: str | None = None) -> pl.Series:
-        # Where 1.234 or 1,234 could be either, the separator tells the file's convention: decimal
-        # points are the rule but in semicolon files, where decimal commas are.
+        # The mark in 1.234 or 1,234 may be a decimal or a thousands mark. The separator decides:
+        # files with semicolons usually have decimal commas, and other files have decimal points.
         if self._ambiguous is not None:
             table, _, value = self._ambiguous
             mark = "," if table.delimiter == ";" else "."
@@ -111,7 +114,7 @@ class NumberColumn(ParsedColumn):
 
 
 def number_parsers(decimal: str | None, grouped: bool) -> dict[str, Parser]:
-    """The notations that the `decimal` option leaves open."""
+    """A parser for each notation that the `decimal` option allows."""
     parsers = {"point": _number(".", ",", grouped), "comma": _number(",", ".", grouped)}
     return parsers if decimal is None else {decimal: parsers[decimal]}
 

@@ -1,1 +1,1 @@
-"""From a file to its bytes or text, and what every reader shares."""
+"""Turning a file into bytes or text, and the helpers that every reader shares."""

@@ -37,9 +37,11 @@ def is_archive(start: bytes) -> bool:
 def sources_in(
     source: Source, member: str | None, notes: Notes, whole: bool = False
 ) -> list[Source]:
-    """A plain file itself. Of an archive, the members that `member` names, or else the largest.
+    """The sources to read from a file.
 
-    With `whole`, a workbook has the limit of the files that are not read in chunks.
+    A plain file is its own source. For an archive, they are the members that `member` names, or else
+    the largest member. With `whole`, a workbook gets the size limit for files that are not read in
+    chunks.
     """
     if not is_archive(start := source.head()):
         return [source]
@@ -98,7 +100,7 @@ def _choose(
 
 
 def _matches(name: str, pattern: str) -> bool:
-    """A member's folders may be left out."""
+    """Whether a member's name matches the pattern. The pattern may leave out the member's folders."""
     return any(fnmatch.fnmatchcase(name, each) for each in (pattern, f"*/{pattern}"))
 
 
@@ -151,7 +153,10 @@ def _zip_member(source: Source, name: str) -> Iterator[Stream]:
 
 
 class _SmallReads:
-    """zipfile unpacks at once all the bzip2 or LZMA that it reads, so it is asked for little."""
+    """A wrapper that reads a zip member in small steps.
+
+    zipfile unpacks all the bzip2 or LZMA data of one read at once, however large the result is.
+    """
 
     def __init__(self, file: Any) -> None:
         file.MIN_READ_SIZE = _SMALL_READ_BYTES
@@ -165,7 +170,7 @@ class _SmallReads:
 
 
 class _TarEntry(tarfile.TarInfo):
-    """tarfile reads a long name or a list of attributes whole, so their size is checked first."""
+    """A tar entry that checks the size of a long name or of attributes before tarfile reads them."""
 
     def _proc_member(self, archive: tarfile.TarFile) -> Any:
         if self.type in b"LKxXg" and self.size > limits.MAX_LINE_BYTES:
@@ -178,7 +183,9 @@ def _tar(stream: Stream) -> tarfile.TarFile:
 
 
 def _tar_entries(source: Source) -> dict[str, tarfile.TarInfo]:
-    """The files by name. Of one that was added again, the last version counts, as for `tar -x`."""
+    """The archive's files by name. If a file was added twice, the last version is used, as in `tar
+    -x`.
+    """
     with source.open() as stream, _tar(stream) as archive:
         last = {}
         for count, entry in enumerate(archive, 1):
@@ -190,7 +197,7 @@ def _tar_entries(source: Source) -> dict[str, tarfile.TarInfo]:
             stream.check_limit(archive.offset)  # before the member is unpacked to skip it
             if entry.isfile():
                 last[posixpath.normpath(entry.name)] = entry
-        # tarfile takes a missing or damaged header for the end, which is marked by zeros alone.
+        # tarfile treats a missing or damaged header as the end. The real end has only zeros.
         rest: Any = archive.fileobj
         if rest.tell() < archive.offset + tarfile.BLOCKSIZE:
             raise EOFError("the archive has no end mark")

@@ -1,4 +1,4 @@
-"""Where bytes come from, and undoing gzip, zstd, bzip2 and xz on the way."""
+"""Sources of bytes, which are unpacked from gzip, zstd, bzip2 and xz while they are read."""
 
 import bz2
 import gzip
@@ -26,7 +26,7 @@ from cachegym.support.files import reading
 BLOCK_BYTES = 2**23
 HEAD_BYTES = 2**16
 ARCHIVE_MAGIC = rb"PK\x03\x04|PK\x05\x06|(?s:.{257})ustar(\0|  \0)"
-_INPUT_BYTES = 2**11  # zstd can expand 32,000-fold, so it is fed little at a time
+_INPUT_BYTES = 2**11  # zstd can expand 32,000-fold, so it gets its input in small pieces
 _DAMAGE = (
     *(EOFError, OSError, ValueError, OverflowError, RuntimeError, struct.error, zlib.error),
     *(lzma.LZMAError, zstandard.ZstdError, zipfile.BadZipFile, tarfile.TarError),
@@ -48,9 +48,9 @@ class _ZstdFrame:
 
 
 class _Concatenated:
-    """Every compressed stream of a file, with any zero padding between them.
+    """A reader of all the compressed streams in a file. It skips zero padding between them.
 
-    The libraries' own readers take a damaged later stream, or a truncated one, for the file's end.
+    The libraries' own readers treat a damaged or truncated later stream as the end of the file.
     """
 
     def __init__(self, new_decompressor: Callable[[], Any], packed: "Stream") -> None:
@@ -79,7 +79,7 @@ class _Concatenated:
         return taken
 
 
-# Each magic number is long enough that no text begins with it.
+# Each magic number is so long that no text file begins with it.
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b\x08": gzip.open,
     rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": partial(_Concatenated, _ZstdFrame),
@@ -103,10 +103,10 @@ class RowError(InputError):
 
 
 class SizeLimit(NamedTuple):
-    """How many bytes a file may unpack to, and what to do about one that is larger."""
+    """The most bytes that a file may unpack to, and the advice for a larger file."""
 
     n_bytes: float
-    advice: str = "cut it down"
+    advice: str = "make the file smaller"
 
     def check(self, n_bytes: int, source: object) -> None:
         """Refuse a file that expands too far."""
@@ -121,16 +121,16 @@ NO_LIMIT = SizeLimit(math.inf)
 
 
 class Stream:
-    """Bytes that are read once, and whose `start` can be looked at beforehand."""
+    """Bytes that can be read once. The first bytes are available as `start` before reading."""
 
     def __init__(self, file: Any, unpacked_from: "Source | None" = None) -> None:
-        """What is `unpacked_from` some file is held to that file's limit."""
+        """If the bytes are `unpacked_from` a file, that file's size limit applies to them."""
         self._file, self._unpacked_from, self._count = file, unpacked_from, 0
         self.start: bytes = file.read(HEAD_BYTES)
         self._start = io.BytesIO(self.start)
 
     def read(self, size: int) -> bytes:
-        """Up to `size` bytes; fewer only at the end."""
+        """Read `size` bytes, or fewer at the end of the stream."""
         data = self._start.read(size)
         if len(data) < size:
             data += self._file.read(size - len(data))
@@ -146,11 +146,11 @@ class Stream:
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or a member of an archive. As text, it is what errors call it."""
+    """A file, or a member of an archive. `str(source)` is its name in error messages."""
 
     label: str
     opener: Callable[[], AbstractContextManager[Any]]
-    """Gives something with a `read` method, at the first byte."""
+    """A function that opens the source at its first byte. The result has a `read` method."""
     limit: SizeLimit
     is_sheet: bool = False
     """Whether this is a workbook's sheet, which comes as comma-separated UTF-8."""
@@ -159,7 +159,7 @@ class Source:
 
     @staticmethod
     def of(path: Path, limit: SizeLimit | None = None) -> "Source":
-        """A file on disk, by default with the usual limit."""
+        """The source for a file on disk. It has the usual size limit by default."""
         return Source(
             str(path), lambda: reading(path), limit or SizeLimit(limits.MAX_UNPACKED_BYTES)
         )
@@ -168,12 +168,12 @@ class Source:
         return self.label
 
     def holding(self, content: bytes) -> "Source":
-        """Other bytes under the same name."""
+        """A source with the same name and this `content`."""
         return replace(self, opener=lambda: io.BytesIO(content))
 
     @contextmanager
     def open(self) -> Iterator[Stream]:
-        """The content, whatever its name says about compression."""
+        """Open the unpacked content. The compression is found from the bytes, not from the name."""
         with self.opener() as file, reporting_damage(self):
             stream = Stream(file)
             for magic, decompress in _COMPRESSIONS.items():
@@ -184,7 +184,10 @@ class Source:
 
     @contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:
-        """The content for formats that keep their index at the end; in memory if it was packed."""
+        """Open the content for formats that keep their index at the end.
+
+        A packed file is unpacked into memory.
+        """
         with self.opener() as file:
             if isinstance(file, io.BufferedReader) and file.read(HEAD_BYTES) == self.head():
                 file.seek(0)
@@ -199,12 +202,14 @@ class Source:
         yield whole
 
     def memory_limit(self) -> SizeLimit:
-        """The limit where all of the file is held at once, which `head` and `sample` cannot lift."""
+        """The size limit for a file that is held whole in memory. `head` and `sample` do not remove
+        it.
+        """
         most = min(self.limit.n_bytes, limits.MAX_UNPACKED_BYTES)
         return SizeLimit(most, "it is held whole, so unpack it yourself or save it as CSV")
 
     def head(self) -> bytes:
-        """The first bytes, which are none only if the file is empty."""
+        """The first bytes of the content. They are empty only if the file is empty."""
         with self.open() as stream:
             return stream.start
 

@@ -10,12 +10,12 @@ _NO_DATA = re.compile(
 
 
 def is_data(name: str) -> bool:
-    """False for hidden files, read-me files, checksums and what systems leave in folders."""
+    """Whether a file may hold data. Hidden files, read-me files, checksums and system files do not."""
     return not _NO_DATA.search(name)
 
 
 def natural_order(name: object) -> list[tuple[int, str]]:
-    """The key that puts day2 before day10."""
+    """A sort key that puts day2 before day10."""
     return [
         (len(part.lstrip("0")), part.lstrip("0")) if place % 2 else (0, part)
         for place, part in enumerate(re.split(r"([0-9]+)", str(name)))

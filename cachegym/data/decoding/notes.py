@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Notes:
-    """Remarks for an instance's `notes`. Those that may change the ratio are also warnings."""
+    """Remarks for an instance's `notes`. A remark that may change the cost ratio is also a warning."""
 
     name: str
-    """Of the file."""
+    """The name of the file."""
     _is_warning: dict[str, bool] = field(default_factory=dict)
 
     def add(self, *remarks: str) -> None:
-        """Say how something was read. What several files share is said once."""
+        """Record how something was read. A remark that several files share is kept once."""
         self._is_warning |= dict.fromkeys(remarks, False)
 
     def add_first(self, remark: str) -> None:
@@ -21,15 +21,15 @@ class Notes:
         self._is_warning = {remark: False, **self._is_warning}
 
     def add_warning(self, remark: str) -> None:
-        """Say what may have been meant otherwise."""
+        """Record a reading that may not be what the user meant."""
         self._is_warning[remark] = True
 
     def warn(self) -> None:
-        """Give the warnings."""
+        """Issue the remarks that are warnings."""
         for remark, is_warning in self._is_warning.items():
             if is_warning:
                 warnings.warn(f"{self.name}: {remark}", stacklevel=3)
 
     def lines(self) -> tuple[str, ...]:
-        """Every remark, after the file's name."""
+        """All the remarks, each with the file's name in front."""
         return tuple(f"{self.name}: {remark}" for remark in self._is_warning)

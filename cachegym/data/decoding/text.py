@@ -43,7 +43,7 @@ codecs.register_error(_AS_ZERO, lambda error: ("\0", error.end))
 
 
 class EmptyFile(InputError):
-    """A file that holds nothing but blanks."""
+    """The error for a file that holds only white space."""
 
 
 class TextFile:
@@ -56,7 +56,7 @@ class TextFile:
         whole: bool = False,
         notes: Notes | None = None,
     ) -> None:
-        """With `whole`, the file is small enough to hold at once, and its lines may be long."""
+        """With `whole`, the file must be small enough to hold in memory, and its lines may be long."""
         self.source = source if isinstance(source, Source) else Source.of(source)
         self._whole, self._notes, self._decoding_error = whole, notes, ""
         start = self.source.head()
@@ -69,7 +69,7 @@ class TextFile:
         self.encoding = marked or _known(encoding) or "utf-8"
         self._may_be_windows = not encoding and self.encoding == "utf-8"
         self.sample = self._first_lines()
-        """The first lines."""
+        """The first lines of the file."""
 
     def records(self) -> list[str]:
         """The sample's lines that are neither blank nor `#` comments, trimmed."""
@@ -80,7 +80,10 @@ class TextFile:
         return b"".join(chunk for _, chunk in self.chunks()).decode()
 
     def chunks(self) -> Iterator[tuple[int, bytes]]:
-        """Runs of whole lines that end in LF (but for the file's last), each with its line number."""
+        """Chunks of whole lines, each with the number of its first line.
+
+        Every line ends in LF, except perhaps the last line of the file.
+        """
         line, size, rest = 1, 0, b""
         for block in self._utf8_blocks():
             data, size = rest + block, size + len(block)
@@ -129,7 +132,7 @@ class TextFile:
         for block in itertools.chain(self.source.blocks(), [b""]):
             if self.encoding == "utf-8" and block.isascii() and not decoder.getstate()[0]:
                 yield block
-            else:  # a mark can also stand inside, where files were joined
+            else:  # a byte-order mark can also appear where files were joined
                 yield self._decode(decoder, block).replace("\ufeff", "").encode()
 
     def _decode(self, decoder: codecs.IncrementalDecoder, block: bytes) -> str:
@@ -148,7 +151,7 @@ class TextFile:
                     return decoder.decode(block, final=not block)
                 except UnicodeError:
                     raise InputError(f"{self.source}: {self._decoding_error}") from None
-        # Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
+        # Only the invalid bytes are read as Windows-1252, so the rest of a UTF-8 file stays right.
         decoder.errors = _AS_WINDOWS
         if self._notes:
             self._notes.add(

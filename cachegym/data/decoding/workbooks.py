@@ -1,4 +1,4 @@
-"""Excel workbooks, as the CSV that a user would save from them."""
+"""Converting Excel workbooks to the CSV that a user would save from them."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ from cachegym.support.errors import InputError
 
 
 def sheets_as_csv(source: Source, limit: SizeLimit) -> dict[str, bytes]:
-    """Each visible sheet by its name. A formula gives the value that was saved with it."""
+    """The CSV of each visible sheet, by the sheet's name. A formula gives its saved value."""
     try:
         with source.seekable() as file, warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
@@ -26,7 +26,7 @@ def sheets_as_csv(source: Source, limit: SizeLimit) -> dict[str, bytes]:
             return sheets
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # the parser lets nearly every built-in error through
+    except Exception as error:  # the parser can raise nearly any built-in error
         raise InputError(f"{source}: a truncated or damaged xlsx workbook ({error})") from None
 
 

@@ -1,1 +1,1 @@
-"""Graph formats and topohub, and from links or coordinates to distances."""
+"""Reading graph formats and topohub, and turning links or coordinates into distances."""

@@ -1,4 +1,4 @@
-"""From a networkx graph to a Network."""
+"""Converting a networkx graph to a Network."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from cachegym.support.errors import InputError
 
 
 def graph_network(graph: nx.Graph, source: object, chosen: ChosenColumns) -> Network:
-    """The network of a graph's nodes and links; `source` is what errors call it."""
+    """The network of a graph's nodes and links. `source` is the graph's name in error messages."""
     check_stations(source, len(graph))
     usual = _attribute_names(graph, source, chosen)
     nodes, number = list(graph.nodes(data=True)), {node: i for i, node in enumerate(graph)}
@@ -38,7 +38,7 @@ def graph_network(graph: nx.Graph, source: object, chosen: ChosenColumns) -> Net
     coordinates[np.isnan(coordinates).any(axis=1)] = np.nan
     edges = list(graph.edges(data=True))
     ends = np.array([(number[u], number[v]) for u, v, _ in edges], np.int32).reshape(-1, 2)
-    # One attribute serves all links, so that km are never mixed with milliseconds.
+    # All links use the same attribute, so that km are never mixed with milliseconds.
     present = {normalised(key) for _, _, data in edges for key in data}
     attribute = [name for name in usual["length"] if name in present][:1]
     lengths = np.array(
@@ -61,7 +61,7 @@ def graph_network(graph: nx.Graph, source: object, chosen: ChosenColumns) -> Net
 
 
 def _attribute_names(graph: nx.Graph, source: object, chosen: ChosenColumns) -> Aliases:
-    """For each role the usual names, or the attribute that the `columns` option chose."""
+    """The attribute names for each role: the one that `columns` chose, or else the usual names."""
     usual = {role: NETWORK_NAMES[role] for role in ("latitude", "longitude", "length")}
     usual["name"] = ["label", "name"]
     for role, parts in chosen.items():
@@ -79,7 +79,11 @@ def _attribute_names(graph: nx.Graph, source: object, chosen: ChosenColumns) -> 
 def fill_lengths(
     lengths: Floats, ends: Ids, coordinates: Floats, attribute: str
 ) -> tuple[Floats, str]:
-    """A missing length is the great-circle distance, or else the median of the others, or else 1."""
+    """Fill in the missing lengths, and return a note on how they were filled.
+
+    A missing length becomes the great-circle distance, or else the median of the other lengths, or
+    else 1.
+    """
     given = ~np.isnan(lengths)
     lengths = np.where(
         given, lengths, great_circle_km(coordinates[ends[:, 0]], coordinates[ends[:, 1]])
@@ -113,7 +117,9 @@ def _number(data: Mapping[Any, Any], names: Sequence[str], owner: str) -> float:
 
 
 def _positions(known: Floats, network: Network) -> Floats:
-    """A station without coordinates is drawn among the nearest three that have them."""
+    """Positions for drawing. A station without coordinates goes between the nearest three that have
+    them.
+    """
     located = np.flatnonzero(np.isfinite(known[:, 0]))
     for station in np.flatnonzero(np.isnan(known[:, 0])):
         known[station] = known[located[np.argsort(network.distances[station, located])[:3]]].mean(

@@ -1,4 +1,6 @@
-"""Graph files. Where networkx's parsers depart from a format's specification, that is made up for."""
+"""Reading graph files. Where networkx does not follow a format's specification, this code corrects
+it.
+"""
 
 import json
 import re
@@ -40,7 +42,7 @@ _NOT_READ = {
 
 
 def parse_graph(text: str, source: object) -> tuple[str, nx.Graph] | None:
-    """The format and the graph, unless the text is a table."""
+    """The name of the format and the graph, or None if the text is a table."""
     text = text.strip()
     for mark, kind in _NOT_READ.items():
         if re.match(mark, text):
@@ -52,7 +54,7 @@ def parse_graph(text: str, source: object) -> tuple[str, nx.Graph] | None:
                 return kind, parse(text)
             except MemoryError:
                 raise
-            except Exception as error:  # these parsers let nearly every built-in error through
+            except Exception as error:  # these parsers can raise nearly any built-in error
                 where = re.sub(r"at \((\d+), (\d+)\)", r"at line \1, column \2", str(error))
                 reason = f"it lacks {where}" if isinstance(error, KeyError) else where
                 raise InputError(f"{source}: not a whole {kind} file: {reason}") from None
@@ -85,12 +87,12 @@ def _graphml(text: str) -> nx.Graph:
     if root.tag == "graphml":
         root = _xml(text.replace("<graphml", f'<graphml xmlns="{nx.GraphMLReader.NS_GRAPHML}"', 1))
     edges = root.findall(".//{*}edge")
-    for number, edge in enumerate(edges):  # or networkx lets one parallel link replace another
+    for number, edge in enumerate(edges):  # without ids, networkx merges parallel links
         edge.set("id", str(number))
         edge.attrib.pop("directed", None)
     for key in root.iterfind("{*}key"):
         key.attrib.setdefault("attr.name", key.get("id", ""))
-        if default := key.findtext("{*}default", "").strip():  # networkx only records it
+        if default := key.findtext("{*}default", "").strip():  # networkx does not apply it
             kinds = ["node", "edge"] if key.get("for", "all") == "all" else [key.get("for")]
             for owner in (each for kind in kinds for each in root.findall(f".//{{*}}{kind}")):
                 if key.get("id") not in [data.get("key") for data in owner]:
@@ -111,13 +113,13 @@ def _node_link(text: str) -> nx.Graph:
     document = json.loads(text)
     nodes, links = document["nodes"], document["edges" if "edges" in document else "links"]
     ids = [node.get("id", number) for number, node in enumerate(nodes)]
-    # Links give their ends by id; in d3 and networkx 1 by position; or by name.
+    # Links give their ends by id, by position (in d3 and networkx 1), or by name.
     ends = {str(link[end]) for link in links for end in ("source", "target")}
     by: dict[str, Any] = {}
     for keys in (ids, range(len(nodes)), [node.get("name") for node in nodes]):
         if not by and ends <= set(map(str, keys)):
             by = dict(zip(map(str, keys), ids, strict=True))
-    for number, link in enumerate(links):  # each with a key of its own, so that none is lost
+    for number, link in enumerate(links):  # a key for each link, so that none is lost
         link.update(
             {end: by.get(str(link[end]), link[end]) for end in ("source", "target")}, key=number
         )
@@ -125,7 +127,7 @@ def _node_link(text: str) -> nx.Graph:
 
 
 def _networkx_edge_list(text: str) -> nx.Graph:
-    """What `networkx.write_edgelist` writes: two nodes and a dict of attributes on each line."""
+    """Parse the output of `networkx.write_edgelist`: two nodes and a dict of attributes on each line."""
     lines = re.sub(r"np\.(float|int)\d+", "", text).splitlines()
     return nx.parse_edgelist(lines, create_using=nx.MultiGraph)
 
@@ -134,7 +136,7 @@ def _begins(pattern: str) -> Callable[[str], object]:
     return re.compile(pattern).match
 
 
-# A table's first name may begin with < or { too, so the marks are longer than that.
+# A table's first name may begin with < or { too, so the patterns test more than one character.
 _FORMATS: list[tuple[str, Callable[[str], object], Callable[[str], nx.Graph]]] = [
     (
         "SNDlib XML",

@@ -1,4 +1,4 @@
-"""The formats of SNDlib, BRITE and Inet. What does not fit raises a built-in error."""
+"""The formats of SNDlib, BRITE and Inet. Text that does not fit raises a built-in error."""
 
 import itertools
 import math
@@ -13,7 +13,10 @@ _LINE = re.compile(r"\S.*")
 
 
 def sndlib(text: str) -> nx.Graph:
-    """The native format: `name ( longitude latitude )`, and then `name ( source target ) ...`."""
+    """Parse SNDlib's native format.
+
+    Nodes are `name ( longitude latitude )`, and links are `name ( source target ) ...`.
+    """
     text = re.sub(r"#.*", "", text)
 
     def section(name: str) -> list[list[str]]:
@@ -27,7 +30,7 @@ def sndlib(text: str) -> nx.Graph:
 
 
 def sndlib_xml(root: Element) -> nx.Graph:
-    """The same in XML, where the file says whether its coordinates are degrees."""
+    """Parse SNDlib's XML format, in which the file says whether its coordinates are degrees."""
     if (nodes := root.find("{*}networkStructure/{*}nodes")) is None:
         raise KeyError("networkStructure")
     places = {
@@ -46,7 +49,7 @@ def sndlib_xml(root: Element) -> nx.Graph:
 
 
 def brite(text: str) -> nx.Graph:
-    """Nodes as `id x y ...`, and then edges as `id from to length ...`."""
+    """Parse BRITE's format. Nodes are `id x y ...`, and edges are `id from to length ...`."""
     _, n_nodes, nodes, n_edges, edges = re.split(r"\n(?:Nodes|Edges): *\( *(\d+) *\):?", text)
     node_rows, edge_rows = _rows(nodes, int(n_nodes)), _rows(edges, int(n_edges))
     places: Places = {row[0]: (float(row[1]), float(row[2])) for row in node_rows}
@@ -54,7 +57,11 @@ def brite(text: str) -> nx.Graph:
 
 
 def is_inet(text: str) -> bool:
-    """The numbers of nodes and links, and then the nodes from 0; an edge list has no such lines."""
+    """Whether the text is in Inet's format.
+
+    Such a file gives the numbers of nodes and links, and then lists the nodes from 0. An edge list
+    has no such lines.
+    """
     if not (counts := re.match(r"(\d{1,9})[ \t]+(\d{1,9})[ \t]*\n", text)):
         return False
     rows = (line[0] for line in _LINE.finditer(text, counts.end()))
@@ -66,7 +73,7 @@ def is_inet(text: str) -> bool:
 
 
 def inet(text: str) -> nx.Graph:
-    """Nodes as `id x y`, and then links as `from to weight`."""
+    """Parse Inet's format. Nodes are `id x y`, and links are `from to weight`."""
     first, rest = text.split("\n", 1)
     n_nodes, n_links = map(int, first.split())
     rows = _rows(rest, n_nodes + n_links)
@@ -77,14 +84,14 @@ def inet(text: str) -> nx.Graph:
 def _rows(text: str, declared: int) -> list[list[str]]:
     rows = [line.split() for line in text.splitlines() if line.strip()]
     if len(rows) != declared:
-        raise ValueError(f"{len(rows):,} rows stand where it declares {declared:,}")
+        raise ValueError(f"{len(rows):,} rows were found, but it declares {declared:,}")
     return rows
 
 
 def _graph(
     places: Places, links: Sequence[tuple[str, str, float | None]], on_globe: bool = False
 ) -> nx.Graph:
-    """In a plane, a link with no length of its own is straight."""
+    """Build the graph. In a plane, a link without a length gets the straight-line distance."""
     graph = nx.MultiGraph()
     for name, place in places.items():
         degrees = dict(zip(("longitude", "latitude"), place, strict=False))

@@ -1,4 +1,4 @@
-"""Latitudes and longitudes. Coordinates are (..., 2) arrays of them, in degrees."""
+"""Geometry on the globe. Coordinates are (..., 2) arrays of latitude and longitude in degrees."""
 
 import numpy as np
 import polars as pl
@@ -18,7 +18,9 @@ def great_circle_km(one: Floats, other: Floats) -> Floats:
 
 
 def nearest(places: Floats, coordinates: Floats) -> NDArray[np.intp]:
-    """For each of `coordinates` the nearest of `places`; of places that coincide, the first."""
+    """The index of the nearest of `places` for each of `coordinates`. Among equal places, the first
+    wins.
+    """
     from scipy.spatial import KDTree
 
     known = np.flatnonzero(np.isfinite(places).all(axis=1))
@@ -27,19 +29,19 @@ def nearest(places: Floats, coordinates: Floats) -> NDArray[np.intp]:
 
 
 def map_positions(coordinates: Floats) -> Floats:
-    """x and y in km, in an equirectangular projection about the mean latitude."""
+    """The positions as x and y in km, in an equirectangular projection about the mean latitude."""
     latitude, longitude = np.radians(coordinates).T
     return EARTH_RADIUS_KM * np.column_stack([longitude * np.cos(np.nanmean(latitude)), latitude])
 
 
 def off_globe(latitudes: pl.Series, longitudes: pl.Series) -> pl.Series:
-    """Which places are not on the globe, or have only one of their two numbers."""
+    """For each place, whether it is outside the globe or has only one of its two coordinates."""
     beyond = (latitudes.abs() > 90) | (longitudes.abs() > 360)
     return (beyond | (latitudes.is_null() != longitudes.is_null())).fill_null(False)
 
 
 def wrong_place(what: str, latitude: float | None, longitude: float | None) -> str:
-    """The message for one that is `off_globe`."""
+    """The error message for a place that is `off_globe`."""
     if latitude is None or longitude is None:
         return f"the {what} has no {'latitude' if latitude is None else 'longitude'}"
     return f"latitude {latitude} and longitude {longitude} are not a place in degrees"

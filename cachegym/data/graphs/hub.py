@@ -38,12 +38,15 @@ def _network(key: str, chosen: tuple[tuple[str, tuple[str | int, ...]], ...]) ->
     waypoints = {node for node, kind in graph.nodes(data="type") if "Waypoint" in str(kind)}
     graph = _without(waypoints, graph) if waypoints else graph
     network = graph_network(graph, key, {role: list(parts) for role, parts in chosen})
-    note = f"{len(waypoints):,} waypoints of sea cables count toward lengths, but are no stations"
+    note = f"{len(waypoints):,} waypoints of sea cables count toward lengths, but are not stations"
     return network._replace(notes=(*network.notes, *[note] * bool(waypoints)))
 
 
 def _without(waypoints: set[object], graph: nx.Graph) -> nx.Graph:
-    """The stations that one cable joins are linked directly, at their distance along it."""
+    """The graph without its waypoints.
+
+    The stations that one cable joins are linked directly, at their distance along the cable.
+    """
     stations = nx.MultiGraph(graph)
     stations.remove_nodes_from(waypoints)
     for cable in nx.connected_components(graph.subgraph(waypoints)):

@@ -1,4 +1,4 @@
-"""From stations and links, however they were read, to a Network."""
+"""Building a Network from stations and links of any format."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -24,7 +24,10 @@ def check_stations(source: object, count: int) -> None:
 
 
 def connect(names: Sequence[str], ends: Ids, lengths: Floats) -> Network:
-    """The network of two-way links `ends` (L, 2). The cheapest parallel link wins; 0 km is a link."""
+    """The network with the two-way links `ends`, shape (L, 2).
+
+    Among parallel links, the shortest is kept. A link of 0 km is still a link.
+    """
     k = len(names)
     distances = np.full((k, k), np.inf)
     np.minimum.at(distances, (ends[:, 0], ends[:, 1]), lengths)
@@ -34,23 +37,25 @@ def connect(names: Sequence[str], ends: Ids, lengths: Floats) -> Network:
 
 
 def shortest_paths(lengths: Floats) -> Floats:
-    """(K, K), from the lengths of one-way links, which are inf where there is none."""
+    """The shortest distances, shape (K, K). `lengths` has the one-way links, with inf for no link."""
     k, linked = len(lengths), np.isfinite(lengths)
     if k <= 200 or linked.sum() - k >= k * k / 25:
         shorten_paths(paths := np.array(lengths, order="C"))
         return paths
     from scipy.sparse import csgraph, csr_array
 
-    # Only in a sparse matrix does scipy tell a zero-length link from none.
+    # scipy needs a sparse matrix to tell a link of length 0 from a missing link.
     graph = csr_array((lengths[linked], np.nonzero(linked)), shape=(k, k))
     starts = np.array_split(np.arange(k), k // 20)  # a few at a time, so that Ctrl-C is seen
     paths = np.concatenate([csgraph.dijkstra(graph, indices=each) for each in starts])
-    # The two directions of a two-way path are summed in another order, and may round apart.
+    # The two directions of a two-way path are summed in opposite orders, so rounding may differ.
     return np.minimum(paths, paths.T) if np.array_equal(lengths, lengths.T) else paths
 
 
 def network_of(names: Sequence[str], distances: Floats, linked: NDArray[np.bool_]) -> Network:
-    """The network with these distances, whose stations are `linked` (K, K) directly."""
+    """The network with these distances. `linked`, shape (K, K), says which stations have a direct
+    link.
+    """
     links = np.ascontiguousarray(np.argwhere(np.triu(linked, 1)), np.int32)
     note = f"{len(names):,} stations, {len(links):,} links"
     if (islands := count_components(distances)) > 1:
@@ -59,13 +64,13 @@ def network_of(names: Sequence[str], distances: Floats, linked: NDArray[np.bool_
 
 
 def count_components(distances: Floats) -> int:
-    """The groups of stations that can all reach one another."""
+    """The number of groups of stations that can all reach one another."""
     reachable = np.isfinite(distances)
     return len(np.unique((reachable & reachable.T).argmax(axis=1)))
 
 
 def _distinct(names: Sequence[str]) -> tuple[str, ...]:
-    """A repeated name gets #2, #3 and so on from its second use."""
+    """The names made unique. A repeated name gets #2, #3 and so on from its second use."""
     uses: Counter[str] = Counter()
     taken, result = set(names), []
     for name in names:

@@ -1,4 +1,4 @@
-"""The topology files of ndnSIM and Mini-NDN. What does not fit raises a built-in error."""
+"""The topology files of ndnSIM and Mini-NDN. Text that does not fit raises a built-in error."""
 
 import re
 
@@ -8,14 +8,22 @@ _IN_MS = {"ns": 1e-6, "us": 1e-3, "ms": 1.0, "s": 1e3}
 
 
 def ndnsim(text: str) -> nx.Graph:
-    """Under `router`, `name comment y x`; under `link`, `source target bandwidth metric delay ...`."""
+    """Parse ndnSIM's format.
+
+    Rows under `router` are `name comment y x`. Rows under `link` are `source target bandwidth metric
+    delay ...`.
+    """
     sections = _sections(text, r"(router|link)")
     links = [(row[0], row[1], row[4] if len(row) > 4 else None) for row in sections["link"]]
     return _graph([row[0] for row in sections["router"]], links)
 
 
 def mini_ndn(text: str) -> nx.Graph:
-    """Under `[nodes]` and `[switches]`, `name: ...`; under `[links]`, `source:target delay=10ms ...`."""
+    """Parse Mini-NDN's format.
+
+    Rows under `[nodes]` and `[switches]` are `name: ...`. Rows under `[links]` are `source:target
+    delay=10ms ...`.
+    """
     sections = _sections(text, r"\[(\w+)\]")
     nodes = [row[0].split(":")[0] for row in sections["nodes"] + sections.get("switches", [])]
     links = []
@@ -43,7 +51,7 @@ def _graph(nodes: list[str], links: list[tuple[str, str, str | None]]) -> nx.Gra
     graph.add_nodes_from(nodes)
     for source, target, delay in links:
         if source not in graph or target not in graph:
-            raise ValueError(f"an end of the link from {source!r} to {target!r} is no node")
+            raise ValueError(f"an end of the link from {source!r} to {target!r} is not a node")
         graph.add_edge(source, target, **({} if delay is None else {"delay": _milliseconds(delay)}))
     return graph
 

@@ -18,9 +18,11 @@ _MOST_WORDS = (limits.MAX_STATIONS // 2 + 2) ** 2  # more than any file within t
 
 
 def read_facility_location(path: Path) -> dict[str, Any]:
-    """One content of size 1: facilities can cache, and each customer is a station that asks once.
+    """Read a facility-location file as the fields of an instance.
 
-    The origin costs more than opening any facility and using it, so no optimum uses it.
+    There is one content of size 1. Facilities can cache it, and each customer is a station that
+    requests it once. The origin costs more than opening any facility and using it, so no optimum uses
+    the origin.
     """
     text = TextFile(path, whole=True).read()
     text, simple = re.subn(r"(?i)\A(\s*+)FILE.*", r"\1", text)

@@ -1,4 +1,4 @@
-"""A small table, read whole."""
+"""Reading a small table whole."""
 
 import polars as pl
 
@@ -30,7 +30,10 @@ def read_whole(table: TabularFile, positions: list[int], most_rows: int) -> pl.D
 
 
 def without_unit(lengths: pl.Series) -> pl.Series:
-    """5 for `5ms` or `5 km`. Only one unit is removed, so a mix of them is an error later."""
+    """The lengths without their unit, such as 5 for `5ms` or `5 km`.
+
+    Only one unit is removed, so a mix of units is an error later.
+    """
     for unit in ("ms", "km") if lengths.dtype == pl.String else ():
         if lengths.str.ends_with(unit).any():
             return lengths.str.replace(rf"(\d)\s*{unit}$", "${1}")
@@ -38,7 +41,7 @@ def without_unit(lengths: pl.Series) -> pl.Series:
 
 
 class Cells:
-    """The columns that have a role."""
+    """The cells of the columns that have a role."""
 
     def __init__(
         self, table: TabularFile, roles: Roles, decimal: str | None, most_rows: int
@@ -54,11 +57,14 @@ class Cells:
         return len(self._frame)
 
     def text(self, role: str) -> pl.Series:
-        """Null where a cell is empty."""
+        """A role's column as text, with null for an empty cell."""
         return as_id(self._frame[role])
 
     def numbers(self, role: str, grouped: bool = True) -> pl.Series:
-        """Null where a cell is empty. Without `grouped`, a lone mark is a decimal one."""
+        """A role's column as numbers, with null for an empty cell.
+
+        Without `grouped`, a single point or comma is a decimal mark and not a thousands mark.
+        """
         column = NumberColumn("coordinate" if role in "xy" else role, self._decimal, grouped)
         values = without_unit(self._frame[role]) if role == "length" else self._frame[role]
         column.add(values, self._frame[LINE], self._table)
@@ -71,6 +77,6 @@ class Cells:
         return int(line)
 
     def require(self, fine: pl.Series, rule: str) -> None:
-        """Name the first row that is not `fine`."""
+        """Raise an error that states the `rule` at the first row that is not `fine`."""
         if not fine.all():
             raise self._table.error(self._frame[LINE].filter(~fine)[0], rule)

@@ -1,4 +1,4 @@
-"""From a file to a network: which format it has, and which kind of table it is."""
+"""Reading a network from a file, by finding its format and its kind of table."""
 
 import re
 from dataclasses import replace
@@ -69,7 +69,9 @@ def _read(path: Path, chosen: ChosenColumns, options: Options) -> tuple[Network,
 
 
 def _without_stray_zero(source: Source) -> Source:
-    """BRITE's C++ version may end the line that names its model with a zero byte."""
+    """The source without the zero byte that BRITE's C++ version may write after the name of its
+    model.
+    """
     if re.match(rb"Topology:.*\nModel[^\n]*\0", source.head()):
         blocks = replace(source, limit=SizeLimit(limits.MAX_WHOLE_FILE_BYTES)).blocks()
         return source.holding(b"".join(blocks).replace(b"\0", b""))
@@ -96,7 +98,7 @@ def _from_table(
     unused_axes = {"latitude", "longitude", "x", "y"} - set(axes)
     kind = SITE_NAMES.keys() - unused_axes if axes else LINK_NAMES.keys()
     if stray := sorted(role for role in chosen.keys() - kind if role in roles):
-        raise table.layout_error(f"columns gives {stray[0]}, which {_kind(axes)} has no use for")
+        raise table.layout_error(f"columns gives {stray[0]}, which {_kind(axes)} does not use")
     roles = {role: roles[role] for role in NETWORK_NAMES if role in roles and role in kind}
     if "capacity" in roles and options.capacity is None:
         name = table.columns[roles.pop("capacity")[0]]
@@ -112,7 +114,7 @@ def _kind(axes: tuple[str, ...]) -> str:
 
 
 def _axes(roles: Roles, chosen: ChosenColumns) -> tuple[str, ...]:
-    """The two roles that place the sites, or none if these are no sites."""
+    """The two roles that give the sites' coordinates. It is empty if the rows are not sites."""
     pairs = [("latitude", "longitude"), ("source", "target"), ("x", "y")]
     if "length" in roles and "x" not in chosen:  # x and y are a link's ends
         pairs.pop()
@@ -124,7 +126,10 @@ def _axes(roles: Roles, chosen: ChosenColumns) -> tuple[str, ...]:
 def _links_in_order(
     table: TabularFile, roles: Roles, chosen: ChosenColumns, nameless: bool
 ) -> Roles:
-    """Two or three columns are a link's ends and its length, unless their names say otherwise."""
+    """The roles of an edge list.
+
+    Two or three columns are taken as a link's ends and its length, unless their names say otherwise.
+    """
     named = [
         i for i, name in enumerate(table.columns) if name and (table.has_header or table.values(i))
     ]

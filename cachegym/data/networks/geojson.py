@@ -1,4 +1,4 @@
-"""GeoJSON points or a JSON list of records, as a table of sites."""
+"""Reading GeoJSON points or a JSON list of records as a table of sites."""
 
 import json
 import re
@@ -16,13 +16,17 @@ from cachegym.support.errors import InputError
 
 
 def is_json_sites(text: str) -> bool:
-    """Whether this is a list of objects, or an object with features."""
+    """Whether the text is a JSON list of objects, or a GeoJSON collection of features."""
     features = re.match(r'\s*\{\s*"', text) and re.search(r'"type"\s*:\s*"FeatureCollection"', text)
     return bool(features or re.match(r'\s*\[\s*\{\s*"', text))
 
 
 def open_json_sites(text: str, source: Source) -> TabularFile:
-    """The columns are longitude, latitude and the features' properties, or the records' keys."""
+    """Open the text as a table.
+
+    For GeoJSON, the columns are longitude, latitude and the features' properties. For a list, they
+    are the records' keys.
+    """
     kind, unit = ("JSON", "record") if text.lstrip()[0] == "[" else ("GeoJSON", "feature")
     limits.check_memory(f"{source}: this {kind} file", 30 * len(text), KEEP_LESS)
     try:

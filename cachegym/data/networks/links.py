@@ -1,4 +1,4 @@
-"""Edge lists."""
+"""Reading edge lists."""
 
 import numpy as np
 import polars as pl
@@ -23,7 +23,11 @@ _AS_SITES = (
 def edge_list_network(
     table: TabularFile, roles: Roles, chosen: ChosenColumns, options: Options, notes: Notes
 ) -> Network:
-    """Stations are numbered as they first appear, or in their own order if they are 0 to K − 1."""
+    """The network of an edge list.
+
+    Stations are numbered in the order in which they first appear. Stations named 0 to K − 1 keep
+    those numbers.
+    """
     cells = Cells(table, roles, options.decimal, limits.MAX_TOPOLOGY_ROWS)
     sources, targets = cells.text("source"), cells.text("target")
     cells.require(sources.is_not_null() & targets.is_not_null(), "a link needs two ends")
@@ -69,7 +73,10 @@ def edge_list_network(
 
 
 def _are_coordinates(sources: pl.Series, targets: pl.Series) -> bool:
-    """Nodes may be called 1.2, but then the same names come up at both ends of links."""
+    """Whether two columns hold coordinates and not the ends of links.
+
+    Nodes may have names such as 1.2, but then the same names appear in both columns.
+    """
     fraction = r"^[-+]?\d+[.,]\d*[1-9]\d*([eE][-+]?\d+)?$"
     if not (sources.str.contains(fraction).any() or targets.str.contains(fraction).any()):
         return False

@@ -22,7 +22,7 @@ _ENTRY = re.compile(r"[-+]?([\d.,][\d., ]*([eE][-+]?\d+)?( ?ms| ?km)?|(?i:inf(in
 
 
 class _AxisLabels(NamedTuple):
-    """The names around a matrix."""
+    """The names of a matrix's columns (`top`) and rows (`side`)."""
 
     top: list[str] | None
     side: list[str] | None
@@ -72,7 +72,7 @@ def _with_columns(table: TabularFile, order: list[int]) -> TabularFile:
 
 
 def matrix_network(table: TabularFile, options: Options, notes: Notes) -> Network | None:
-    """None if the table is no matrix."""
+    """The network of a matrix, or None if the table is not a matrix."""
     width = len(table.columns)
     entries = (value for row in table.sample[1:4] for value in row[1:])
     if len(table.sample) > 2 * width or not (
@@ -124,7 +124,10 @@ def _without_remarks(columns: list[pl.Series], notes: Notes) -> list[pl.Series]:
 def _squared(
     matrix: Floats, top: list[str], side: list[str], notes: Notes
 ) -> tuple[list[str], Floats]:
-    """The columns in the order of the rows. A name that only one of them has is mirrored."""
+    """The names and a square matrix whose columns are in the order of its rows.
+
+    A station that has only a row or only a column gets the same lengths in both directions.
+    """
     across, down = _keys(top), _keys(side)
     names = dict(zip(across, top, strict=True)) | dict(zip(down, side, strict=True))
     number = {key: i for i, key in enumerate(dict.fromkeys(down + across))}
@@ -141,7 +144,7 @@ def _squared(
 
 
 def _keys(names: list[str]) -> list[str]:
-    """Names in any case, unless that would make two of them one."""
+    """The names in lower case for comparing, unless that would make two of them equal."""
     folded = [name.casefold() for name in names]
     return folded if len(set(folded)) == len(set(names)) else names
 
@@ -151,7 +154,7 @@ def _is_entry(value: str) -> bool:
 
 
 def _are_names(values: list[str]) -> bool:
-    """Words, or a count from 0 or 1; other numbers are entries."""
+    """Whether the values are names: words, or numbers that count up from 0 or 1."""
     return _is_count(values) or (all(values) and not all(map(_is_entry, values)))
 
 
@@ -168,7 +171,7 @@ def _find_labels(columns: list[pl.Series]) -> _AxisLabels | None:
     shared = len({*across} & {*down})
     distinct = len({*across}) == len(across) and len({*down}) == len(down)
     repeated = distinct and 4 * shared >= 3 * max(len(across), len(down), 2)
-    # A symmetric matrix also repeats its first row in its first column, but has a diagonal's corner.
+    # A symmetric matrix also repeats its first row in its first column, but its corner is an entry.
     corner = not _is_entry(top[0]) or (not top[0] and (columns[1][1] or _are_names(side[1:])))
     if repeated and corner and (shared == len(across) == len(down) or _are_names(side[1:])):
         return _AxisLabels(top[1:], side[1:])
@@ -186,7 +189,10 @@ def _find_labels(columns: list[pl.Series]) -> _AxisLabels | None:
 
 
 def _has_diagonal(matrix: Floats, notes: Notes) -> bool:
-    """Whether nearly all stations are nearest to themselves. Two or three columns may be links instead."""
+    """Whether nearly all stations are nearest to themselves.
+
+    A table of two or three columns is checked more strictly, because it may be an edge list.
+    """
     own = np.nan_to_num(np.diag(matrix))
     if len(matrix) > 3:
         return bool((own <= np.where(matrix > 0, matrix, np.inf).min(axis=1)).mean() >= 0.8)

@@ -31,7 +31,7 @@ class FixedTopology:
 def topology_part(
     options: Options, given: Mapping[str, Any], chosen: ChosenColumns
 ) -> FixedTopology:
-    """The topology part for `options.topology`, with the `chosen` columns."""
+    """The topology part that reads `options.topology` with the `chosen` columns."""
     topology, has_links = options.topology, True
     if isinstance(topology, nx.Graph):
         notes, network = Notes("the graph"), graph_network(topology, "the topology graph", chosen)

@@ -18,7 +18,10 @@ _MOST_ROWS = 200 * limits.MAX_STATIONS  # below this, the error can give the num
 
 
 def site_network(table: TabularFile, roles: Roles, options: Options, notes: Notes) -> Network:
-    """Sites linked to their nearest `neighbors`, or else to all within the `radius`."""
+    """The network of a table of sites.
+
+    Each site is linked to its nearest `neighbors`, or else to all sites within the `radius`.
+    """
     cells = Cells(table, roles, options.decimal, _MOST_ROWS)
     numbers = pl.Series(range(len(cells))).cast(pl.String)  # a site keeps its row's number
     axes = ("latitude", "longitude") if "latitude" in roles else ("x", "y")
@@ -51,7 +54,9 @@ def site_network(table: TabularFile, roles: Roles, options: Options, notes: Note
     names = ids if codes is None or "id" in roles else codes
     names = cells.text("name").fill_null(names) if "name" in roles else names
     if names[-1].casefold() in ("total", "sum", "mean", "average"):
-        notes.add_warning(f"the last row, {names[-1]}, is taken as a site; remove it if it is none")
+        notes.add_warning(
+            f"the last row, {names[-1]}, is taken as a site; remove it if it is not one"
+        )
     network = connect(names.to_list(), ends, lengths[ends[:, 0], ends[:, 1]])
     return network._replace(
         ids=tuple(ids),
@@ -102,7 +107,11 @@ def _links(lengths: Floats, options: Options) -> tuple[Ids, str]:
 
 
 def _prices(cells: Cells, role: str, options: Options) -> Floats:
-    """A site with no price takes the option's value, or NaN if that is the price of a fetch."""
+    """Each site's price for a role.
+
+    A site with no price gets the option's value. It gets NaN if the option is unset, which stands for
+    the price of a fetch.
+    """
     prices = cells.numbers(role)
     if (usual := getattr(options, role)) is not None:
         prices = prices.fill_null(usual)
@@ -117,7 +126,7 @@ def _prices(cells: Cells, role: str, options: Options) -> Floats:
 
 
 def _capacities(cells: Cells) -> Floats:
-    """NaN for an empty cell."""
+    """Each site's capacity, with NaN for an empty cell."""
     capacities = cells.numbers("capacity")
     cells.require(capacities.fill_null(0) >= 0, "a capacity cannot be negative")
     return capacities.to_numpy(writable=True)

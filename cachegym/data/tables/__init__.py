@@ -1,1 +1,1 @@
-"""From a file in any tabular format to its columns of text."""
+"""Turning a file in any tabular format into columns of text."""

@@ -18,7 +18,7 @@ from cachegym.support.errors import InputError
 
 
 def open_delimited(file: TextFile, words: set[str], options: Options, notes: Notes) -> TabularFile:
-    """`words` are the column names that mark a header."""
+    """Open delimited text as a table. `words` are the column names that mark a header."""
     delimiter = "," if file.source.is_sheet else options.delimiter
     layout = find_layout(file.sample, words, delimiter, options.header)
     first_row = layout.first_line + bool(layout.header)
@@ -58,7 +58,10 @@ def open_delimited(file: TextFile, words: set[str], options: Options, notes: Not
 
 
 def _pass_over(lines: list[str], table: TabularFile, notes: Notes) -> None:
-    """The `lines` above a table are titles only if they look like neither data nor a section's mark."""
+    """Check the `lines` above a table, and add notes about them.
+
+    They are titles only if they look neither like data nor like the heading of a section.
+    """
     above = {number: line.strip() for number, line in enumerate(lines, 1) if line.strip()}
     rows = {number: split(lines[number - 1], table.delimiter or ",") for number in above}
     for number, line in above.items():
@@ -75,19 +78,22 @@ def _pass_over(lines: list[str], table: TabularFile, notes: Notes) -> None:
         reason = "above the header" if table.has_header else "with another number of fields"
         notes.add_warning(
             f"left out {len(data)} line(s) that look like data, {reason}, such as line {data[0]}: "
-            f"{above[data[0]][:60]!r}; mend them, or begin them with '# ' if they are titles"
+            f"{above[data[0]][:60]!r}; correct them, or begin them with '# ' if they are titles"
         )
     if len(above) > len(data):
         notes.add(
-            f"passed over {len(above) - len(data)} line(s) of title or comment above line "
+            f"skipped {len(above) - len(data)} line(s) of title or comment above line "
             f"{table.first_line}"
         )
 
 
 def _is_data(fields: list[str], table: TabularFile) -> bool:
-    """Whether a line is mostly numbers or values of the table, and does not give its number of rows."""
+    """Whether a line looks like data: it is mostly numbers or values that the table also has.
+
+    A line that gives the table's number of rows is not data.
+    """
     values, n = [field for field in fields if field], len(table.sample)
-    if not values or values == table.values(0):  # the second is the names above a matrix
+    if not values or values == table.values(0):  # or the names above a matrix
         return False
     may_be_id = table.delimiter != " " and len(fields) == len(table.columns) > 1  # #tag or #N/A
     if values[0][0] in "#%" and not (may_be_id and re.match(r"#\w", values[0])):
@@ -100,7 +106,7 @@ def _is_data(fields: list[str], table: TabularFile) -> bool:
 
 
 def sample_rows(lines: list[str], layout: TextLayout) -> list[list[str]]:
-    """The first rows among these lines."""
+    """The first rows of data in these lines, split into fields."""
     rows = (split(line, layout.delimiter) for line in lines[:SAMPLE_ROWS])
     return [row for row in rows if any(row) and row[0][:1] != "#" and row != layout.header]
 
@@ -113,7 +119,10 @@ def _from_line(first: int, file: TextFile) -> Iterator[tuple[int, bytes]]:
 
 
 def _without_headers(frame: pl.DataFrame, table: TabularFile, words: set[str]) -> pl.DataFrame:
-    """Where files were joined, the header comes again. Another one would give the columns new roles."""
+    """The frame without repeated headers, which appear where files were joined.
+
+    A different header is an error, because it would give the columns new roles.
+    """
     own = {normalised(name) for name in table.columns if not name.isdecimal()} - {""}
     names = {*table.columns, *words}
     spellings = [spelt for name in names for spelt in (name, name.upper(), name.capitalize())]
@@ -126,7 +135,7 @@ def _without_headers(frame: pl.DataFrame, table: TabularFile, words: set[str]) -
         for i, name in enumerate(table.columns)
     )
     frame = frame.filter(~again)
-    alone = pl.all_horizontal(pl.col(first).is_unique())  # ids that look like names come again
+    alone = pl.all_horizontal(pl.col(first).is_unique())  # unlike a header, an id is repeated
     for line, *row in suspects.filter(~again).unique(first, maintain_order=True).head(100).rows():
         found = {normalised(value) for value in row if value}
         reordered = len(found & own) > max(1, len(found) / 2)

@@ -7,7 +7,7 @@ from cachegym.data.tables.names import NODE_NAMES, normalised
 from cachegym.data.tables.table import MISSING
 
 NUMBER = re.compile(r"[-+]?\d[\d.,:/ T+-]*([eE][-+]?\d+|Z)?")
-"""Also a date or a time in figures."""
+"""The pattern of a number. It also matches a date or a time that is written in digits."""
 _MOST_TITLE_LINES = 30
 
 
@@ -34,7 +34,10 @@ def find_header(
     words: set[str],
     asked: bool | None,
 ) -> TableStart:
-    """`rows` is `every` row but the comments, `width` that of most, and `asked` the user's word.
+    """Find where the table starts, and its header if it has one.
+
+    `every` has all the rows, and `rows` has those that are not comments. `width` is the width of most
+    rows, and `asked` is the user's `header` option.
 
     A row with two usual names is the header, even in a comment. Otherwise the table starts at its
     first full row, which is a header if it looks like one.
@@ -54,12 +57,12 @@ def find_header(
 
 
 def filled(fields: list[str]) -> int:
-    """The number of fields, less the empty ones at the end."""
+    """The number of fields, not counting the empty ones at the end."""
     return max((i + 1 for i, field in enumerate(fields) if field), default=0)
 
 
 def _best_named(rows: list[NumberedRow], width: int, blanks: bool, words: set[str]) -> TableStart:
-    """The early row with the most usual names."""
+    """The row near the top that has the most usual column names."""
     best = TableStart(0, None, 0)
     for line, fields in rows[:_MOST_TITLE_LINES]:
         names = [re.sub(r"^#\s*(Fields:)?\s*", "", fields[0]), *fields[1:]]
@@ -67,7 +70,7 @@ def _best_named(rows: list[NumberedRow], width: int, blanks: bool, words: set[st
             names = [name for name in names if name and name != "Fields:"]
         hits = len({normalised(name) for name in names} & words)
         wordy = not any(map(NUMBER.fullmatch, names)) or hits > len(names) / 2
-        # Blanks split any sentence, so there the row must also be as wide as the table.
+        # Any sentence splits at blanks, so with that separator a header must also have the table's width.
         wide = len(names) == width or len(rows) == 1 or _lacks_row_names(names, _below(rows, line))
         if hits > best.usual_names and wordy and (wide or not blanks):
             best = TableStart(line, names, hits)
@@ -79,13 +82,13 @@ def _below(rows: list[NumberedRow], line: int) -> list[list[str]]:
 
 
 def _is_full(fields: list[str], width: int, blanks: bool) -> bool:
-    """Whether a row is as wide as the table, and so is no title."""
+    """Whether a row is as wide as the table, which means that it is not a title."""
     no_title = filled(fields) > 1 or fields[0] in ("0", "0.0")  # as a triangular matrix begins
     return filled(fields) == width or (not blanks and no_title and len(fields) >= width)
 
 
 def _is_header(first: list[str], below: list[list[str]], usual_names: int) -> bool:
-    """Whether a row has no number, and has a usual name or stands over numbers."""
+    """Whether a row is a header: it has no number, and it has a usual name or is above numbers."""
     if not first[0] and all(first[1:]) and below and all(row[0].isdecimal() for row in below):
         # pandas and R leave the cell over their row numbers empty, and pandas may number columns.
         numbered = first[1:] == [str(i) for i in range(len(first) - 1)]
@@ -102,14 +105,14 @@ def _is_header(first: list[str], below: list[list[str]], usual_names: int) -> bo
 
 
 def _is_link(first: list[str], below: list[list[str]]) -> bool:
-    """Whether what looks like a header is the first of links such as node1 node2, node2 node3."""
+    """Whether a row that looks like a header is really the first link, as in `node1 node2`."""
     if len(first) != 2 or NODE_NAMES.isdisjoint(map(normalised, first)):
         return False
     return any(set(first) & set(fields) and set(fields) != set(first) for fields in below)
 
 
 def _lacks_row_names(names: list[str], below: list[list[str]]) -> bool:
-    """R writes no header over its first column, which numbers the rows."""
+    """Whether the header has no name for a first column of row numbers, as R writes it."""
     numbered = all(
         len(row) == len(names) + 1 and row[0] == str(i) for i, row in enumerate(below[:5], 1)
     )

@@ -15,13 +15,16 @@ _MOST_KEYS = 2_000  # in the sample; records may use ids as keys
 
 
 def is_json(file: TextFile) -> bool:
-    """An id in braces is no object, since a key would be in quotes."""
+    """Whether a file starts with a JSON object. An id in braces is not one, since keys have quotes."""
     first = "".join(file.records()[:3])
     return re.match(r'(\[\s*)?\{\s*["}]', first) is not None
 
 
 def open_json_lines(file: TextFile) -> TabularFile:
-    """The columns are the keys of the first records; nested ones are joined by dots."""
+    """Open JSON Lines as a table.
+
+    The columns are the keys of the first records. Nested keys are joined by dots.
+    """
     first = file.records()[:SAMPLE_ROWS]
     records = [dict(_leaves(_record(text) or {})) for text in first]
     keys = list(dict.fromkeys(key for record in records for key in record))
@@ -73,7 +76,7 @@ def _record(text: str) -> dict[str, Any] | None:
 def _leaves(
     record: dict[str, Any], above: tuple[str, ...] = ()
 ) -> Iterator[tuple[tuple[str, ...], object]]:
-    """Each field's keys, and its value."""
+    """For each field of a record, the path of keys that leads to it and its value."""
     for key, value in record.items():
         if isinstance(value, dict) and len(above) < 8:
             yield from _leaves(value, (*above, key))

@@ -1,4 +1,4 @@
-"""Telling from its first lines how a delimited file is laid out."""
+"""Finding the layout of a delimited file from its first lines."""
 
 import csv
 import re
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cachegym.data.tables.headers import NUMBER, NumberedRow, filled, find_header
 from cachegym.support.errors import InputError
 
-# In order of preference. :: is last for the sake of IPv6 addresses.
+# The delimiters in order of preference. :: is last because IPv6 addresses contain it.
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space", "::": "::"}
 _LINES = 300
 _COMMENT = re.compile(r"#|%$")
@@ -21,13 +21,13 @@ class TextLayout(NamedTuple):
 
     delimiter: str
     header: list[str] | None
-    first_line: int  # of the header, or without one of the data
+    first_line: int  # the line of the header, or else of the first row
     width: int
     alternative: str | None = None  # another delimiter that fits too
 
 
 class _Fit(NamedTuple):
-    """How well a delimiter explains the lines. Each field counts for more than all below it."""
+    """How well a delimiter explains the lines. Each field matters more than all the fields after it."""
 
     usual_names: int
     splits_most_rows: bool
@@ -39,19 +39,22 @@ class _Fit(NamedTuple):
 def find_layout(
     lines: list[str], words: set[str], delimiter: str | None, header: bool | None
 ) -> TextLayout:
-    """`words` are column names that mark a header; `delimiter` and `header` are the user's word."""
+    """Find the delimiter, the header and the width.
+
+    `words` are the column names that mark a header. `delimiter` and `header` are the user's options.
+    """
     numbered = [(number, line) for number, line in enumerate(lines[:_LINES], 1) if line.strip()]
     if numbered and (excel := re.fullmatch(r'"?sep=(.)"?', numbered[0][1].strip(" "))):
         delimiter, numbered = delimiter or excel[1], numbered[1:]
     candidates = [named_delimiter(delimiter)] if delimiter else DELIMITERS
     tried = [_try_delimiter(each, numbered, words, header) for each in candidates]
-    fit, layout = max(tried, key=lambda pair: pair[0])  # the first of equals
+    fit, layout = max(tried, key=lambda pair: pair[0])  # the first one wins a tie
     if delimiter or fit.usual_names:
         return layout
     if _only_numbers(numbered[-5:]):
         by_blanks = next(other for _, other in tried if other.delimiter == " ")
         return by_blanks if by_blanks.width > layout.width else layout
-    # Two columns of text leave nothing to tell a separator from a mark inside a value.
+    # With two columns of text, a separator cannot be told from a mark inside a value.
     if layout.delimiter == " " or (layout.width == 2 and layout.delimiter != "\t"):
         for its_fit, other in tried:
             is_mark = other.delimiter in ";|," and other.delimiter != layout.delimiter
@@ -67,7 +70,7 @@ def split(line: str, delimiter: str) -> list[str]:
         line = line.replace("\t", " ").strip()
     try:
         fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except (csv.Error, TypeError):  # the second for ::
+    except (csv.Error, TypeError):  # :: raises the TypeError
         fields = line.split(delimiter)
     return [field.strip() for field in fields]
 
@@ -90,7 +93,7 @@ def _try_delimiter(
         or every
         or [NumberedRow(1, [""])]
     )
-    # Counted from the end, so that a tie between a title and one row goes to the row.
+    # The count starts at the end, so that a row wins a tie with a title.
     width, alike = Counter(filled(row.fields) for row in reversed(rows)).most_common(1)[0]
     alike = max(alike, *Counter(len(row.fields) for row in rows).values())
     start, names, usual_names = find_header(every, rows, width, delimiter == " ", words, header)
@@ -112,7 +115,9 @@ def _try_delimiter(
 
 
 def _whole_values(line: str, delimiter: str) -> bool:
-    """Whether a line looks split between its values: some field is a number or a time."""
+    """Whether the delimiter splits a line between its values, so that some field is a number or a
+    time.
+    """
     fields = split(line, delimiter)
     if delimiter == "::" or (delimiter == " " and len(fields) < 3):  # it may be inside an id
         return False
@@ -126,7 +131,7 @@ def _whole_values(line: str, delimiter: str) -> bool:
 
 
 def _has_decimal_commas(line: str) -> bool:
-    """As in `a b 1,5`, but not in `7,5 Main St`."""
+    """Whether a line's commas are decimal marks, as in `a b 1,5` but not in `7,5 Main St`."""
     words = line.split()
     numbers = all(PLAIN_NUMBER.fullmatch(word) for word in words if "," in word)
     return numbers and len(words) > 2 and "," in "".join(words[1:])

@@ -12,11 +12,14 @@ def normalised(name: object) -> str:
 
 
 def _names(text: str, units: str = "") -> list[str]:
-    """Names as `normalised` leaves them, in order of preference; then each with each unit after it."""
+    """A list of names in order of preference, followed by each name with each unit after it.
+
+    The names are written as `normalised` returns them.
+    """
     return [name + unit for unit in ["", *units.split()] for name in text.split()]
 
 
-# New names go last, so that no file that was read before is read from other columns.
+# Add new names last, so that the columns chosen for existing files do not change.
 _PLACE = {
     "latitude": _names("latitude lat"),
     "longitude": _names("longitude lon lng long"),
@@ -53,7 +56,7 @@ TIMESTAMP_NAMES = _names(
     "utctimestamp unixtimestamp starttimestamp msec",
     units="ms us ns utc",
 )
-"""Further columns that give the time if they hold dates with clock times, or epoch numbers."""
+"""More names of columns that give the time, if they hold Unix times or dates with clock times."""
 
 SITE_NAMES: Aliases = {
     **{axis: [*names, f"{axis}deg"] for axis, names in _PLACE.items()},
@@ -79,4 +82,4 @@ LINK_NAMES: Aliases = {
 }
 NETWORK_NAMES: Aliases = {**SITE_NAMES, **LINK_NAMES}
 NODE_NAMES = {*LINK_NAMES["source"], *LINK_NAMES["target"]}
-"""Names of columns that nodes may have too."""
+"""Column names that may also be the names of nodes."""

@@ -1,4 +1,4 @@
-"""Parquet files."""
+"""Reading Parquet files."""
 
 import io
 import itertools
@@ -22,12 +22,19 @@ _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
 
 
 def is_parquet(start: bytes) -> bool:
-    """Text may begin with PAR1 too, as a site in Paris does, but no control byte follows."""
+    """Whether these first bytes are Parquet's.
+
+    Text may also begin with PAR1, as the name of a site in Paris does, but then no control byte
+    follows.
+    """
     return re.match(rb"PAR1[\x00-\x08\x0e-\x1f]", start) is not None
 
 
 def open_parquet(source: Source) -> TabularFile:
-    """Columns keep their types, except that dates and times become text or numbers that sort."""
+    """Open a Parquet file as a table.
+
+    Columns keep their types, except that dates and times become text or numbers that sort.
+    """
 
     def collect(query: pl.LazyFrame) -> pl.DataFrame:
         try:

@@ -1,4 +1,4 @@
-"""Delimited lines as frames of text."""
+"""Parsing delimited lines into frames of text."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,7 @@ _MOST_CELLS = 2**23  # in one frame
 def read_rows(
     chunks: Iterable[tuple[int, bytes]], table: TabularFile, layout: TextLayout
 ) -> Iterator[pl.DataFrame]:
-    """Frames of every column, from runs of lines with their line numbers."""
+    """Frames with all the table's columns. Each of `chunks` is a line number and some whole lines."""
     opens_quote = re.compile(rb'(?:^|\n|%b) *"' % re.escape(layout.delimiter.encode()))
     waiting, waiting_line, missing_cells = b"", 0, 0
     for line, chunk in chunks:
@@ -81,7 +81,7 @@ def _parse(
         )
     except pl.exceptions.PolarsError:
         raise table.error(
-            _odd_quote(chunk, line), "a quote stands inside a field without being doubled"
+            _odd_quote(chunk, line), "a quote inside a field is not doubled"
         ) from None
     frame = numbered(frame[1:], line)
     if quoted and len(frame) < chunk.count(b"\n"):
@@ -107,7 +107,7 @@ def _parse(
 
 
 def _tidied(chunk: bytes, delimiter: str, quoted: bool) -> bytes:
-    """Make runs of blanks one separator, or take away the blanks around quoted fields."""
+    """Turn each run of blanks into one separator, or remove the blanks around quoted fields."""
     if delimiter == " " and (
         any(run in chunk for run in (b"  ", b"\t", b"\n ")) or chunk.startswith(b" ")
     ):
@@ -133,6 +133,6 @@ def _check_last_row(chunk: bytes, line: int, table: TabularFile, layout: TextLay
 
 
 def _odd_quote(chunk: bytes, first_line: int) -> int:
-    """The first line with an odd number of quotes, or failing that with any."""
+    """The first line with an odd number of quotes, or else the first line with any quote."""
     counts = [line.count(b'"') for line in chunk.split(b"\n")]
     return first_line + max(range(len(counts)), key=lambda i: (counts[i] % 2, counts[i] > 0))

@@ -33,7 +33,10 @@ def is_access_log(file: TextFile) -> bool:
 
 
 def open_access_log(file: TextFile) -> TabularFile:
-    """A line that does not fit the format has no content, so it is counted among those skipped."""
+    """Open an Apache or NCSA log as a table.
+
+    A line that does not fit the format has no content, so it is counted as a skipped row.
+    """
 
     def read(wanted: list[int]) -> Iterator[pl.DataFrame]:
         for line, chunk in file.chunks():
@@ -57,12 +60,12 @@ def _access_fields(lines: pl.Series) -> pl.DataFrame:
 
 
 def is_w3c_log(file: TextFile) -> bool:
-    """Whether a #Fields directive stands above the first record."""
+    """Whether there is a #Fields directive above the first record."""
     return _first_directive(file) is not None
 
 
 def open_w3c_log(file: TextFile, delimiter: str | None) -> TabularFile:
-    """Each #Fields directive names the columns of the records below it."""
+    """Open a W3C log as a table. Each #Fields directive names the columns of the records below it."""
     first_line, names = _first_directive(file) or (1, "")
     record = "".join(file.records()[:1])
     found = "\t" if "\t" in record else "," if "," in names else " "

@@ -1,4 +1,4 @@
-"""What every reader of tabular files returns."""
+"""The table that every reader of tabular files returns."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -21,20 +21,23 @@ class TabularFile:
 
     source: Source
     kind: str
-    """The format, in words."""
+    """The name of the format, for notes and errors."""
     columns: list[str]
-    """Without a header, the positions as text."""
+    """The names of the columns. Without a header, they are the positions as text."""
     sample: Sequence[Sequence[str]]
     """The first rows, as text; a missing value is empty."""
     read: Callable[[list[int]], Iterator[pl.DataFrame]]
-    """Frames with the given columns, named by their positions, and LINE. Blank rows are left out,
-    text is trimmed, and empty text is null."""
+    """A function that reads the given columns as a series of frames.
+
+    A frame has LINE and those columns, named by their positions. Blank rows are left out, text is
+    trimmed, and empty text is null.
+    """
     has_header: bool = True
     first_line: int = 1
     delimiter: str | None = None
     unit: str = "line"
     nested: bool = False
-    """Whether a dot in a column's name leads into a record."""
+    """Whether a dot in a column's name separates the keys of nested records."""
     lists: frozenset[int] = frozenset()
     """The columns that hold lists, which are read as JSON text."""
 
@@ -88,19 +91,25 @@ def sample_of(frame: pl.DataFrame) -> list[tuple[str, ...]]:
 
 
 def trimmed(column: pl.Expr) -> pl.Expr:
-    """Text without the spaces around it, or null if nothing is left."""
+    """The text without the spaces around it, or null if nothing is left."""
     stripped = column.str.strip_chars()
     return pl.when(stripped != "").then(stripped)
 
 
 def as_id(column: pl.Series) -> pl.Series:
-    """Text. Whole numbers turn into floats where a writer met a gap, so 3.0 is 3 again."""
+    """A column as text.
+
+    Writers turn whole numbers into floats when a column has a missing value, so the float 3.0 becomes
+    `3`.
+    """
     text = column.cast(pl.String)
     return text.str.strip_suffix(".0") if column.dtype.is_float() else text
 
 
 def numbered(frame: pl.DataFrame, first: int) -> pl.DataFrame:
-    """The frame with LINE as its first column. polars' own row index ends at 2**32."""
+    """The frame with LINE as its first column. polars' own row index is not used, as it ends at
+    2**32.
+    """
     return frame.select(pl.int_range(first, first + len(frame)).alias(LINE), pl.all())
 
 

@@ -1,1 +1,1 @@
-"""Request logs."""
+"""Reading request logs."""

@@ -1,4 +1,4 @@
-"""From a trace's columns to arrays: in time order, numbered, and with one size for each content."""
+"""Turning a trace's columns into arrays: in time order, numbered, and with one size for each content."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,7 @@ class Trace:
     content_names: tuple[str, ...]
     sizes: Floats  # (M,)
     seconds: Floats | None  # (n,), from any start; kept only for `times` or a slot of a duration
-    inflation: float  # the traffic with these sizes over that logged, where a size is logged
+    inflation: float  # the traffic with these sizes divided by the logged traffic
     notes: Notes
     station_column: str = ""  # the name of the column that gave the clients
 
@@ -73,7 +73,7 @@ def arrange(
 
 
 def _filled(times: pl.Series | None, timed: bool, slots: bool, notes: Notes) -> pl.Series | None:
-    """A time for every row, or None if no row has one."""
+    """The times with the missing ones filled in, or None if no row has a time."""
     if times is None or (missing := times.null_count()) == len(times):
         return None
     if not missing:
@@ -82,15 +82,17 @@ def _filled(times: pl.Series | None, timed: bool, slots: bool, notes: Notes) -> 
         effect = "join the slot" if slots else "get the time"
         notes.add_warning(f"{missing:,} row(s) without a time {effect} of the row above")
     else:
-        notes.add(f"{missing:,} row(s) without a time stay behind the row above")
+        notes.add(f"{missing:,} row(s) without a time stay just after the row above")
     return times.forward_fill().backward_fill()
 
 
 def _in_seconds(times: pl.Series, unit: float) -> Floats:
-    """Whole numbers count from the first, as a float64 cannot hold an epoch's nanoseconds.
+    """The times in seconds.
 
-    Fractions keep their size, which tells how finely they were read. Those of a minute or more, such
-    as a spreadsheet's days, are never written exactly, and are rounded to the millisecond.
+    Whole numbers are counted from the earliest, because a float64 cannot hold a Unix time in
+    nanoseconds. Fractional numbers are not shifted, because their size tells how precisely they were
+    read. Times in units of a minute or more, such as a spreadsheet's days, are never written exactly,
+    so they are rounded to the millisecond.
     """
     numbers = times.to_numpy()
     seconds = np.multiply(
@@ -112,7 +114,10 @@ def _time_order(times: pl.Series | None, notes: Notes) -> Order:
 
 
 def _numbered(column: pl.Series, order: Order) -> tuple[Ids, tuple[str, ...]]:
-    """The values in that order, numbered as they first appear and -1 for null; and their text."""
+    """Number the ids in the given order, as they first appear. Null gets -1.
+
+    Returns the number of each request's id, and the text of each number.
+    """
     codes = (column.to_physical() + 1).fill_null(0).to_numpy()[order]
     first_rows = np.full(int(codes.max()) + 1, len(codes), np.int32)
     np.minimum.at(first_rows, codes, np.arange(len(codes), dtype=np.int32))
@@ -128,9 +133,9 @@ def _numbered(column: pl.Series, order: Order) -> tuple[Ids, tuple[str, ...]]:
 def _content_sizes(
     contents: Ids, logged: Floats | None, m: int, notes: Notes
 ) -> tuple[Floats, float]:
-    """A content's size is the largest logged for it, since smaller ones are partial transfers.
+    """The size of each content, and `Trace.inflation`.
 
-    Returns the sizes, and `Trace.inflation`.
+    A content's size is the largest that was logged for it, since smaller ones are partial transfers.
     """
     largest, smallest = np.zeros(m), np.full(m, np.inf)
     if logged is not None:

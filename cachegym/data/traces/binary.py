@@ -14,7 +14,11 @@ ORACLE_GENERAL = np.dtype(
 
 
 def is_oracle_general(start: bytes) -> bool:
-    """The format has no magic number, but each record's next access is -1, never, or a plausible position."""
+    """Whether these first bytes are an oracleGeneral trace.
+
+    The format has no magic number. So each record's next access must be -1, the mark for never, or a
+    plausible position.
+    """
     following = _records(start)[:SAMPLE_ROWS]["next_access"]
     # Two letters of UTF-32 make a number above 9 * 2**32, which no trace's length reaches.
     plausible = ((following >= -1) & (following < 9 * 2**32)) | (following == 2**63 - 1)
@@ -22,7 +26,10 @@ def is_oracle_general(start: bytes) -> bool:
 
 
 def open_oracle_general(source: Source) -> TabularFile:
-    """Little-endian records of u32 time, u64 id, u32 size and i64 next access."""
+    """Open the trace as a table.
+
+    Its records are little-endian: u32 time, u64 id, u32 size and i64 next access.
+    """
     names = list(ORACLE_GENERAL.names or ())
 
     def read(wanted: list[int]) -> Iterator[pl.DataFrame]:

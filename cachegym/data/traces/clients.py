@@ -17,7 +17,7 @@ from cachegym.support.randomness import restarted
 _EDGE_LOCATION = re.compile(r"^([A-Z]{3})\d+(-\w+)?$")
 _FLOAT = re.compile(r"\d{1,15}\.\d+(e\+0\d)?")
 _TESTED_REQUESTS = 2**20  # set by hand, to bound the cost of sorting
-_FALSE_ALARMS = 1e-6  # the most that a sound spread is replaced; set by hand
+_FALSE_ALARMS = 1e-6  # the largest chance that an independent spread is replaced; set by hand
 _ANONYMOUS = re.compile(r"0|-1|anon(ymous)?|guest|0\.0\.0\.0|0[0-]{8,}", re.IGNORECASE)
 
 
@@ -114,7 +114,10 @@ def _are_dependent(stations: Ids, contents: Ids, k: int) -> bool:
 
 
 def _match(clients: Sequence[str], network: Network) -> Ids:
-    """The station that each client names, or -1. Ids count if most clients are a name or an id."""
+    """The station that each client names, or -1.
+
+    The stations' ids are used too if most clients match a name or an id.
+    """
     by_name = _look_up(clients, network.names or tuple(map(str, range(len(network.distances)))))
     if network.codes:  # CloudFront writes FRA56-P1 for a site at the airport FRA
         for written in (clients, [_EDGE_LOCATION.sub(r"\1", name) for name in clients]):
@@ -135,7 +138,7 @@ def _look_up(clients: Sequence[str], names: Sequence[str]) -> Ids:
 
 
 def _whole(name: str) -> str:
-    """3 for 3.0 or 3.000e+00, as ids are written once a table has turned them into floats."""
+    """The id as a whole number, such as 3 for 3.0 or 3.000e+00. Tables often turn ids into floats."""
     if _FLOAT.fullmatch(name) and float(name).is_integer():
         return str(int(float(name)))
     return name

@@ -21,11 +21,12 @@ from cachegym.support import limits
 from cachegym.support.errors import InputError
 
 ID_SEPARATOR = "\x1f"
-"""Between the parts of an id from several columns, so that a+bc differs from ab+c."""
+"""The mark between the parts of an id from several columns, so that a+bc differs from ab+c."""
 
 
 class RequestCollector:
-    """Takes one file after another, and keeps the rows that have a content and a place.
+    """Reads one file after another, and keeps the rows that have a content and a station or
+    coordinates.
 
     `where`, `head` and `sample` apply to each chunk as it is read, in that order.
     """
@@ -44,14 +45,14 @@ class RequestCollector:
         self._seen = 0  # the requests that `head` has counted
         self._sampled = self._offered = 0  # the requests that `sample` has kept, and has seen
         self.head_end = ""
-        """Where `head` was reached, if it was."""
+        """The line at which `head` was reached, or empty text if it was not reached."""
 
     def add(self, file: TraceFile) -> None:
         """Read a file."""
         self._check_alike(file)
         start = self._kept
         for_errors = replace(file.table, sample=(), read=lambda _: iter(()))  # it keeps no text
-        # polars lets go of the interpreter, so one chunk is converted while the next is read.
+        # polars releases the GIL, so one chunk is converted while the next is read.
         with ThreadPoolExecutor(len(self._readers)) as pool:
             converting: list[Future[None]] = []
             for frame in self._kept_rows(file):
@@ -71,7 +72,7 @@ class RequestCollector:
         self.files.append((str(file.table.source), slice(start, self._kept)))
 
     def finish(self, notes: Notes) -> dict[str, pl.Series]:
-        """Each role's column."""
+        """Add the notes about the rows, and return the whole column of each role."""
         table, conditions = self._first.table, ",".join(map(str, self._where))
         if not self._kept:
             reason = f"no row has {conditions}" if self._unwanted else "it is empty"
@@ -157,7 +158,7 @@ class RequestCollector:
                 return
 
     def _within_head(self, frame: pl.DataFrame, table: TabularFile) -> pl.DataFrame:
-        """The rows that `head` still has a use for. A row with a count is that many requests."""
+        """The rows that come before `head` is reached. A row with a count is that many requests."""
         left = self._options.head - self._seen
         if "count" not in frame.columns or not len(frame):
             self._seen += min(len(frame), left)
@@ -207,7 +208,7 @@ class RequestCollector:
         if odd := sorted(roles.keys() ^ first.roles.keys()):
             raise table.layout_error(
                 f"only one of this file and {first.table.source} has a column for the {odd[0]}; "
-                f"give {odd[0]}=none in columns to do without"
+                f"give {odd[0]}=none in columns to ignore it"
             )
         if "time" in roles:
             ours, theirs = (epoch_digits(each.table, each.roles["time"]) for each in (file, first))
@@ -220,7 +221,11 @@ class RequestCollector:
                 )
 
     def _check_places(self, columns: dict[str, pl.Series], notes: Notes) -> None:
-        """Public check-ins have a few places off the globe. Those go by their station."""
+        """Check the coordinates.
+
+        Public check-in data has a few places outside the globe. Those requests are placed by their
+        station column.
+        """
         latitudes, longitudes = columns["latitude"], columns["longitude"]
         if not (wrong := off_globe(latitudes, longitudes)).any():
             return
@@ -263,7 +268,7 @@ def _joined(
     if role not in ("station", "content"):
         if len(parts) == 1:
             return parts[0]
-        # A year, month or day is 2020.0 once a table has turned it into a float.
+        # A table may have turned a year, month or day into a float, such as 2020.0.
         texts = [part.cast(pl.String).str.replace(r"^(\d+)\.0$", "${1}") for part in parts]
         texts = [text.set(text.is_in(MISSING).fill_null(False), None) for text in texts]
         texts[0] = texts[0].str.replace(r"[T ]00:00(:00(\.0+)?)?Z?$", "")  # a date as a timestamp

@@ -21,7 +21,7 @@ def is_placeholder(name: str) -> bool:
 
 
 def has_request_lines(table: TabularFile, position: int) -> bool:
-    """Whether most values are like `GET /a HTTP/1.1`."""
+    """Whether most values of a column look like `GET /a HTTP/1.1`."""
     values = table.values(position)
     return 2 * sum(" HTTP/" in value for value in values) > len(values)
 
@@ -33,7 +33,7 @@ def with_urls(table: TabularFile, position: int) -> TabularFile:
 
 
 def with_plain_ids(table: TabularFile, positions: list[int], notes: Notes) -> TabularFile:
-    """The table with one content to a row, in the columns at `positions`."""
+    """The table with one content in each row. `positions` are the content's columns."""
     if len(table.lists.intersection(positions)) > 1:
         raise table.layout_error("the content joins several lists; name one of them in columns")
     for position in positions:
@@ -53,7 +53,9 @@ def with_plain_ids(table: TabularFile, positions: list[int], notes: Notes) -> Ta
 
 
 def with_blocks(table: TabularFile) -> TabularFile:
-    """A row for each block, where column 0 is the first block and column 1 their number."""
+    """The table with a row for each block. Column 0 gives the first block, and column 1 the number of
+    blocks.
+    """
     first, count = (pl.col(name).cast(pl.Int64, strict=False) for name in "01")
 
     def read(wanted: list[int]) -> Iterator[pl.DataFrame]:

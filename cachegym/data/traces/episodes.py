@@ -1,4 +1,4 @@
-"""Episodes from a trace: a split by time, a sample of the contents, a window."""
+"""Cutting episodes from a trace, by a split in time, a sample of the contents and a window."""
 
 import warnings
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ TRAIN_SHARE = 0.7
 def trace_part(
     files: list[Path], options: Options, given: Mapping[str, Any], chosen: ChosenColumns
 ) -> "TraceDemand":
-    """The demand part for a trace's files. A preset's own numbers of contents and requests give way."""
+    """The demand part for a trace's files. A preset's numbers of contents and requests are ignored."""
     if options.split is None:
         refuse(given, {"train_share"}, "it needs split to be train or test")
     share = TRAIN_SHARE if options.train_share is None else options.train_share
@@ -39,7 +39,7 @@ def trace_part(
 
 
 class TraceDemand:
-    """A demand part that plays a trace. Only the sample and the window depend on the seed."""
+    """A demand part that replays a trace. Only the sample and the window depend on the seed."""
 
     def __init__(
         self, trace: Trace, split: str | None, share: float, sample: int | None, window: int | None
@@ -89,7 +89,7 @@ class TraceDemand:
         )
 
     def _rows(self, rng: Generator) -> Order:
-        """Which of the trace's requests an episode has."""
+        """The positions in the trace of one episode's requests."""
         trace = self._trace
         rows: range | NDArray[np.intp] = range(self._part.start, self._part.stop)
         if self._sample:

@@ -59,7 +59,7 @@ class TraceFiles:
                 except EmptyFile:
                     if len(self._paths) == len(sources) == 1:
                         raise
-                    notes.add(f"passed over {source}, which is empty")
+                    notes.add(f"skipped {source}, which is empty")
 
 
 def _plain_name(source: Source, path: Path) -> str:

@@ -1,4 +1,4 @@
-"""From a file to a table of requests: its format, its layout, and the role of each column."""
+"""Opening a file as a table of requests: its format, its layout, and the role of each column."""
 
 import re
 from typing import NamedTuple
@@ -47,7 +47,10 @@ class TraceFile(NamedTuple):
 def open_requests(
     source: Source, chosen: ChosenColumns, options: Options, notes: Notes
 ) -> TraceFile:
-    """A known layout applies unless the user has given the content's position in its place."""
+    """Open one file of a trace.
+
+    A known layout is applied, unless the user chose the content's column by its position.
+    """
     table = open_table(source, header_words(TRACE_NAMES, chosen), options, notes)
     if options.head and "content" not in chosen:
         table = without_late_misfits(table, options.head)
@@ -103,14 +106,17 @@ def _warn_about_roles(
 
 
 def _has_client_ports(values: list[str]) -> bool:
-    """Whether some address comes with several ports of five digits, as clients' ports mostly are."""
+    """Whether some address appears with several ports. Clients' ports mostly have five digits."""
     found = [re.fullmatch(r"([\d.]{7,}|\[.+\]):\d{5}", value) for value in set(values)]
     addresses = [each[1] for each in found if each]
     return len(set(addresses)) < len(addresses)
 
 
 def open_table(source: Source, words: set[str], options: Options, notes: Notes) -> TabularFile:
-    """The format is told from the content, not the name. `words` are those that mark a header."""
+    """Open a file in any tabular format, which is found from the content and not from the name.
+
+    `words` are the column names that mark a header.
+    """
     start = source.head()
     if is_parquet(start):
         return open_parquet(source)

@@ -44,7 +44,7 @@ _in_use: weakref.WeakValueDictionary[object, Trace] = weakref.WeakValueDictionar
 
 
 def read_trace(files: list[Path], options: Options, chosen: ChosenColumns) -> Trace:
-    """The trace in these files, with the `chosen` columns."""
+    """Read the trace in these files, with the `chosen` columns."""
     how = Options(
         **{name: getattr(options, name) for name in _HOW},
         where=parse_where(options.where),
@@ -59,7 +59,10 @@ def read_trace(files: list[Path], options: Options, chosen: ChosenColumns) -> Tr
 
 
 def _version(file: Path, options: Options) -> object:
-    """What changes when the file does. With `head`, most of the file may never be read."""
+    """A value that changes whenever the file changes.
+
+    With `head`, most of the file may never be read, so only its start is hashed.
+    """
     if options.head is None:
         return file_digest(file)
     with reading(file) as opened:
@@ -136,7 +139,7 @@ def _read_once(
         )
         notes.add_warning(
             f"taking each content's largest size makes the traffic {trace.inflation:.2f} times "
-            "that logged. That is right for partial transfers; if the contents change, give "
+            "the logged traffic. That is right for partial transfers; if the contents change, give "
             f"content={content}+{size},size={size} in columns to tell their versions apart"
         )
     return trace
@@ -182,7 +185,7 @@ def _check_ids(trace: Trace, file: TraceFile) -> None:
         condition = f"{column}!={'|'.join(marks)[:80]}"
         trace.notes.add_warning(
             f"every id is a number but {' and '.join(repr(each[:40]) for each in marks)}; if that "
-            f"is no content, set where to {condition!r}"
+            f"is not a content, set where to {condition!r}"
         )
         return
     requests = np.bincount(trace.contents[: 2**22])

@@ -22,7 +22,7 @@ _MOST_IMBALANCE = 0.05  # set by hand; it moves a hit ratio by up to 5 points
 
 
 def in_sample(ids: pl.Series, share: float) -> NDArray[np.bool_]:
-    """Whether each id, which is text and not null, is among this share of all possible ids."""
+    """For each id, whether it is in this share of all possible ids. The ids are text and not null."""
     text = np.frombuffer(ids.str.join("").item().encode(), np.uint8)
     hashes = np.empty(len(ids))
     _hash_ids(text, ids.str.len_bytes().to_numpy().astype(np.int64), hashes)
@@ -45,8 +45,8 @@ def sampling_key(ids: pl.Series) -> pl.Series:
 def note_sample(share: float, kept: int, requests: int, notes: Notes) -> None:
     """Say what was taken, and warn if the sample has far more or fewer requests than its share.
 
-    That comes from the few most popular contents being in it or not. They nearly always hit, so the
-    number of misses is still near its share of all the misses, and the miss ratio can be corrected.
+    That depends on whether the few most popular contents are in the sample. They nearly always hit,
+    so the sample still has about its share of all the misses, and the miss ratio can be corrected.
     """
     notes.add(
         f"sample took {100 * share:g}% of the contents by a hash of their ids, which have {kept:,} "

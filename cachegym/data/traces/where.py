@@ -15,7 +15,7 @@ _CONDITION = re.compile(r"(.+?)(!=|<=|>=|==?|<|>)(.*)", re.DOTALL)
 
 
 class Condition(NamedTuple):
-    """A column equals one of the values, equals none of them, or compares with a number."""
+    """A test that a column equals one of some values, equals none of them, or compares with a number."""
 
     column: str
     sign: str
@@ -25,7 +25,9 @@ class Condition(NamedTuple):
         return f"{self.column}{self.sign}{'|'.join(self.values)}"
 
     def holds(self, column: pl.Series) -> pl.Series:
-        """For each row. An empty cell is the empty text, and is no number."""
+        """For each row, whether the condition holds. An empty cell is empty text, and is not a
+        number.
+        """
         text = as_id(column).fill_null("")
         if self.sign in _COMPARISONS:
             numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
@@ -35,7 +37,10 @@ class Condition(NamedTuple):
 
 
 def parse_where(option: object) -> tuple[Condition, ...]:
-    """Text such as `op=GET|HEAD,status<400`, or a mapping from columns to the values to keep."""
+    """Parse the option `where`.
+
+    It is text such as `op=GET,status<400`, or a mapping from columns to the values to keep.
+    """
     if isinstance(option, Mapping):
         return tuple(Condition(str(name), "=", _texts(value)) for name, value in option.items())
     if not isinstance(option, str | None):

@@ -113,7 +113,7 @@ def test_columns_of_a_topology(load, write):
     for topology, columns, message in (
         (graph, "length=rtt", "no attribute 'rtt'.*km, Delay"),
         (graph, "source=a", "a graph takes"),
-        (write("from,to,x\na,b,1\n"), "name=x", "an edge list has no use"),
+        (write("from,to,x\na,b,1\n"), "name=x", "an edge list does not use"),
         ("file", "content=x", "content is a column of a trace"),
     ):
         with pytest.raises(InputError, match=message):
@@ -189,7 +189,7 @@ def test_lengths_follow_the_specifications(load, content, length):
     ("content", "message"),
     [
         (graphml('<node id="c"><graph><node id="d"/></graph></node>'), "nested"),
-        ("3 2\n0 1 1\n1 2 2\n2 3 3\n0 1 5\n", "Inet file: 4 rows stand where it declares 5"),
+        ("3 2\n0 1 1\n1 2 2\n2 3 3\n0 1 5\n", "Inet file: 4 rows were found, but it declares 5"),
         ("0\n12 0\n30 21 0\n", "another number of fields"),
         ("".join(f"1|{i}|-1|bgp\n" for i in range(5_001)), "CAIDA.*limit of 5,000"),
         ("# ITDK\nlink L1:  N1 N2\n", "CAIDA's ITDK.*topohub"),
