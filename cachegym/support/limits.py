@@ -16,6 +16,8 @@ MAX_TABLE_BYTES = 4 * 2**30
 MAX_COLUMNS = MAX_STATIONS + 1
 """The most columns of a table in a file. That is enough for a matrix and its names."""
 MAX_LINE_BYTES = 2**20
+MAX_ROW_BYTES = 64 * 2**20
+"""The most bytes in one row of a topology's table."""
 MAX_UNPACKED_BYTES = 4 * 2**30
 """The most bytes that a compressed file may unpack to, unless `head` or `sample` is given."""
 MAX_WHOLE_FILE_BYTES = 256 * 2**20

@@ -77,11 +77,11 @@ def open_parquet(source: Source) -> TabularFile:
         step, text_bytes = min(_CHUNK_ROWS, _CHUNK_CELLS // max(len(wanted), 1)), 0
         for start in range(0, rows, step):
             chunk = stored(wanted, start, step)
-            ends = _text_bytes(chunk).cumsum()
+            ends = (lengths := _text_bytes(chunk)).cumsum()
             limit.check(text_bytes := text_bytes + int(ends[-1]), source)
             cuts = np.flatnonzero(np.diff(ends // _CHUNK_BYTES)) + 1
             for first, end in itertools.pairwise([0, *cuts.tolist(), len(chunk)]):
-                if (long := _text_bytes(chunk[first:end]) > limits.MAX_LINE_BYTES).any():
+                if (long := lengths[first:end] > limits.MAX_LINE_BYTES).any():
                     message = f"longer than the limit of {limits.MAX_LINE_BYTES:,} bytes"
                     raise table.error(start + first + int(long.argmax()) + 1, message)
                 yield converted(chunk[first:end], wanted)

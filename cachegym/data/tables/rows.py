@@ -20,6 +20,9 @@ def read_rows(
     opens_quote = re.compile(rb'(?:^|\n|%b) *"' % re.escape(layout.delimiter.encode()))
     waiting, waiting_line, missing_cells = b"", 0, 0
     for line, chunk in chunks:
+        if len(chunk) > limits.MAX_ROW_BYTES:  # only a topology's lines can be so long
+            most = limits.in_units(limits.MAX_ROW_BYTES)
+            raise table.error(line, f"longer than the limit of {most} for a row of a table")
         if waiting:
             line, chunk, waiting = waiting_line, waiting + chunk, b""
         # A quote is syntax only where some field starts with one; in plain logs it is just text.

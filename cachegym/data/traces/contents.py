@@ -60,8 +60,10 @@ def with_blocks(table: TabularFile) -> TabularFile:
 
     def read(wanted: list[int]) -> Iterator[pl.DataFrame]:
         for frame in table.read(sorted({*wanted, 0, 1})):
-            part = count.fill_null(0).cum_sum() // _CHUNK_ROWS
-            for rows in frame.with_columns(part=part).partition_by("part", include_key=False):
+            parts = frame.select(count.fill_null(0).cum_sum() // _CHUNK_ROWS).to_series()
+            start = 0
+            for length in parts.rle().struct.field("len"):
+                rows, start = frame.slice(start, length), start + length
                 blocks = rows.with_columns(pl.int_ranges(first, first + count).alias("0"))
                 yield blocks.explode("0", empty_as_null=True)
 

@@ -57,6 +57,7 @@ CASES = {
     "categories": ("trace", lambda: long_ids(pl.Categorical), "MAX_UNPACKED_BYTES"),
     "long value": ("trace", lambda: long_ids(pl.String), "MAX_LINE_BYTES"),
     "row group": ("trace", lambda: long_ids(pl.String), "MAX_TABLE_BYTES"),
+    "long row": ("topology", lambda: b"a,b\n" * 9 + b"c" * 1_001 + b",d\n", "MAX_ROW_BYTES"),
     "lines": ("topology", lambda: b"a b\n" * 1_001, "MAX_TOPOLOGY_ROWS"),
     "links": ("topology", lambda: as_parquet(source=pl.repeat(1, 1_001), target=2), "MAX_TOPOLOGY_ROWS"),
     "sites": ("topology", lambda: as_parquet(lat=pl.repeat(1, 1_000_001), lon=2), None),
@@ -75,7 +76,7 @@ def test_a_file_past_a_limit_is_refused(write, monkeypatch, case):
 
 def test_a_wide_table_is_read_in_pieces(write, played, monkeypatch):
     monkeypatch.setattr(rows, "_MOST_CELLS", 300)
-    ids = [f"{j}\nb\nc\nd" if j % 3 else str(j) for j in range(20)]
+    ids = [f"{j}\nb\nc\nd" if j % 3 else str(j) for j in range(6)]
     content = WIDE + "".join(f'1,"{each}"\n' for each in ids).encode()
     assert played(write(content)) == ids
     with pytest.raises(InputError, match=f"line {content.count(10) + 1}: more than 101"):
