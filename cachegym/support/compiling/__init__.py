@@ -84,7 +84,7 @@ def switch(functions: Sequence[Any]) -> Any:
     if INTERPRETED:
         return lambda number, arguments: cases[number](*arguments)
     if not OWN_DISPATCHER:
-        return _chain(cases)
+        return _bisection(cases)
 
     def call(typing_context: Any, number: Any, arguments: Any) -> Any:
         given = tuple(numba.types.unliteral(each) for each in arguments)
@@ -114,14 +114,14 @@ def switch(functions: Sequence[Any]) -> Any:
     return intrinsic(call)
 
 
-def _chain(cases: tuple[Any, ...]) -> Any:
-    """`switch` without private parts of numba: it compares the number with each case in turn."""
-    first = cases[0]
-    if len(cases) == 1:
+def _bisection(cases: tuple[Any, ...]) -> Any:
+    """`switch` without private parts of numba. Nested calls compile slowly, so it halves the cases."""
+    first, half = cases[0], len(cases) // 2
+    if all(each is first for each in cases):
         return jit(lambda number, arguments: first(*arguments))
-    rest = _chain(cases[1:])
+    low, high = _bisection(cases[:half]), _bisection(cases[half:])
     return jit(
-        lambda number, arguments: first(*arguments) if number == 0 else rest(number - 1, arguments)
+        lambda number, given: low(number, given) if number < half else high(number - half, given)
     )
 
 
