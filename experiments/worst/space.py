@@ -106,6 +106,7 @@ def _lengthened(instance: Instance, requests: int) -> Instance:
         return instance.replace(
             request_stations=np.resize(instance.request_stations, requests),
             request_contents=np.resize(instance.request_contents, requests),
+            request_times=instance.request_times,  # to be refused, and not dropped
         )
     except InputError as error:
         raise InputError(

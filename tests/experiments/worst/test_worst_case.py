@@ -33,6 +33,7 @@ def ratio_on(policy, instance, seeds=(0,)):
         (lambda observation: 0, {}),
         ("lru", {"stations": 1, "capacity": 1, "sizes": "equal"}),
         ("lfu", {"stations": 1, "capacity": 1, "slot": 3, "swaps": 1}),
+        ("lru", {"stations": 1, "capacity": 1, "slot": 3, "catalogue": "known"}),
     ],
 )
 def test_only_the_requests_change_and_the_ratio_is_the_instances_own(policy, options):
@@ -52,6 +53,21 @@ def test_uneven_slots_keep_their_ends():
     assert found.slot.tolist()[:-1] == [end for end in (1, 4, 5) if end < found.n_requests]
     with pytest.raises(cachegym.InputError, match="cannot be made longer"):
         cachegym.worst_case("never", instance=base, requests=13)
+
+
+def test_each_place_in_the_list_keeps_its_time():
+    class Late(cachegym.Policy):
+        def act(self, view):
+            return view.station if view.seconds >= 30 else view.n_stations
+
+    base = cachegym.make_instance(**SMALL).replace(request_times=10 * np.arange(12))
+    worst = cachegym.worst_case(Late, instance=base, evaluations=30)
+    assert worst.instance.request_times.tolist() == list(
+        range(0, 10 * worst.instance.n_requests, 10)
+    )
+    assert worst.ratio == ratio_on(Late, worst.instance) > 1
+    with pytest.raises(cachegym.InputError, match="cannot be made longer"):
+        cachegym.worst_case(Late, instance=base, requests=13)
 
 
 def test_an_instance_may_be_searched_with_more_requests_than_it_has():
