@@ -36,7 +36,8 @@ from cachegym.support.interrupts import keyboard_interrupts
 _STAGES = {1: 0.8, 4: 0.08, 16: 0.04, 64: 0.02}
 """For each stage: what the length is divided by, and its share of the budget. Shrinking has the rest."""
 _DRAWN_SHARE, _MOST_CHAINS, _EVALUATIONS_PER_CHAIN = 0.12, 16, 250
-_HOT, _COLD = 0.03, 0.0005
+_TEMPERATURES = {False: (0.1, 0.004), True: (0.03, 0.0005)}
+"""The first and the last, by whether the network varies. Its costs need finer tuning than requests do."""
 _TASK_EVALUATIONS, _LEAST_FOR_SHRINKING = 64, 100
 _SEARCH_SEEDS, _VALIDATION_SEEDS, _FINAL_SEEDS, _CHECKED_SEEDS = 8, 32, 100, 10
 _ROUNDING = 1e-9
@@ -101,9 +102,10 @@ class Search:
         chains = _strongest(drawn + ([self._best[most]] if most in self._best else []), count)
         phases, start = len(chains).bit_length(), self._used
         budget *= 1 - _DRAWN_SHARE
+        hot, cold = _TEMPERATURES[self._target.space.varies_network]
         for phase in range(1, phases + 1):
             while (left := start + budget * phase / phases - self._used) > 0:
-                temperature = _HOT * (_COLD / _HOT) ** ((self._used - start) / budget)
+                temperature = hot * (cold / hot) ** ((self._used - start) / budget)
                 outcomes = self._round(chains, left, most, temperature, advance)
                 chains = [visited[-1] for visited in outcomes]
             chains = _strongest(chains, math.ceil(len(chains) / 2))
@@ -282,7 +284,7 @@ def _default_budget(policy: Policy, space: Space) -> int:
         return 1_200
     if not is_compiled:
         return 2_000
-    return 8_000 if space.contents_interact else 24_000 if space.varies_network else 16_000
+    return 8_000 if space.contents_interact else 24_000 if space.varies_network else 20_000
 
 
 def _strongest(chains: Sequence[Scored], count: int) -> list[Scored]:
