@@ -44,3 +44,6 @@ MAP = {
 HEIGHTS = [2, 3, 4, 5, 6, 7]
 ADVERSARY_POLICIES = ["potential", "meyerson", "learned", "guarded"]
 ADVERSARY_RUNS = 20
+SEARCH: dict[str, Any] = {"vary": "network", "stations": 6, "requests": 341}
+"""The search for the worst case of Algorithm 1. The tree of height 4 has as many requests."""
+QUICK_EVALUATIONS = 100

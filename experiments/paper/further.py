@@ -10,7 +10,7 @@ from scipy.stats import binomtest
 
 from cachegym.experiments.paper import design
 from cachegym.experiments.paper.measurements import Measurements
-from cachegym.experiments.plotting import log_axis, plot_band
+from cachegym.experiments.plotting import line_style, log_axis, plot_band
 from cachegym.experiments.statistics import Estimate
 from cachegym.experiments.table import Table
 from cachegym.experiments.tables.comparison import comparisons
@@ -77,28 +77,31 @@ def map_figure(figure: Figure, data: Measurements) -> Table:
     )
 
 
+def _bounds(requests: int) -> tuple[float, float]:
+    """The upper bound of Theorem 2, and the growth of the lower bound of Theorem 3."""
+    return 4 * math.log2(requests + 1) + 2, math.log2(requests) / math.log2(math.log2(requests))
+
+
 def adversary_figure(figure: Figure, data: Measurements) -> Table:
-    """Measured ratios on Theorem 3's tree, between the bounds of Theorems 2 and 3."""
+    """Ratios on Theorem 3's tree and the worst ones found, beside the bounds of Theorems 2 and 3."""
     axes, rows = figure.subplots(), []
     tables = {point["height"]: table for point, table in comparisons(data.adversary)}
     lengths = [table.instance["requests"] for table in tables.values()]
-    bounds = {
-        "Theorem 2: 4·log₂(n + 1) + 2": ("--", [4 * math.log2(n + 1) + 2 for n in lengths]),
-        "Theorem 3's growth: log₂ n / log₂ log₂ n": (
-            ":",
-            [math.log2(n) / math.log2(math.log2(n)) for n in lengths],
-        ),
-    }
-    for label, (dashes, values) in bounds.items():
-        axes.plot(lengths, values, dashes, color="#333333", label=label)
+    upper, lower = zip(*map(_bounds, lengths), strict=True)
+    axes.plot(lengths, upper, "--", color="#333333", label="Theorem 2: 4·log₂(n + 1) + 2")
+    axes.plot(
+        lengths, lower, ":", color="#333333", label="Theorem 3's growth: log₂ n / log₂ log₂ n"
+    )
+    found, searched = data.worst.growth, "potential, worst found"
+    axes.plot(list(found), list(found.values()), marker="*", label=searched, **line_style(0))
     for number, name in enumerate(design.ADVERSARY_POLICIES):
         estimates = [
             Estimate(table[name].ratio, *table[name].ratio_ci) for table in tables.values()
         ]
         plot_band(axes, lengths, estimates, number, name)
-        for place, height in enumerate(tables):
-            limits = (values[place] for _, values in bounds.values())
-            rows.append([height, lengths[place], name, *estimates[place], *limits])
+        for height, n, estimate in zip(tables, lengths, estimates, strict=True):
+            rows.append([height, n, name, *estimate, *_bounds(n)])
+    rows += [[None, n, searched, ratio, ratio, ratio, *_bounds(n)] for n, ratio in found.items()]
     log_axis(axes, "x")
     log_axis(axes, "y")
     axes.set(

@@ -9,6 +9,7 @@ from cachegym.experiments.paper import design
 from cachegym.experiments.paper.design import Schemes
 from cachegym.experiments.studies.execution import run_study
 from cachegym.experiments.studies.study import Study
+from cachegym.experiments.worst.api import worst_case
 from cachegym.support.arrays import Floats
 from cachegym.support.version import __version__
 
@@ -49,6 +50,16 @@ class Measurements:
             heights,
             scenario="adversary",
         )
+        self.worst = worst_case(
+            "potential",
+            evaluations=design.QUICK_EVALUATIONS if quick else None,
+            search_seed=seed,
+            jobs=workers.get("jobs", 1),
+            progress=True,
+            **design.SEARCH,
+        )
+        if self.worst.interrupted:
+            raise KeyboardInterrupt
 
     def runs(self, schemes: Schemes) -> int:
         """How many runs a figure of these schemes has."""

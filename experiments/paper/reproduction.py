@@ -78,9 +78,10 @@ def reproduce_paper(out: Path, quick: bool, seed: int, **workers: Any) -> str:
     save("online_wins", (PAGE_INCHES, 3.1), title, note, partial(map_figure, data=data))
     save(
         "adversary",
-        (COLUMN_INCHES, 3.3),
+        (COLUMN_INCHES, 3.5),
         "Ratios on the tree of Theorem 3",
-        "Bands are 95% intervals.",
+        f"Bands are 95% intervals. The worst found is not on the tree, but on "
+        f"{design.SEARCH['stations']} stations that a search placed.",
         partial(adversary_figure, data=data),
     )
 

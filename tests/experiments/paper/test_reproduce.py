@@ -39,9 +39,9 @@ def test_quick_reproduction(tmp_path, capsys):
     assert claims["Figure 3: online over offline"]["holds"] is True
     assert claims["Figure 8: demand sets where online beats offline (%)"]["holds"] is False
 
-    growth = [
-        float(row["ratio"])
-        for row in csv.DictReader((one / "adversary.csv").read_text().splitlines())
-        if row["policy"] == "potential"
-    ]
+    rows = list(csv.DictReader((one / "adversary.csv").read_text().splitlines()))
+    growth = [float(row["ratio"]) for row in rows if row["policy"] == "potential"]
     assert growth[0] < growth[2] < growth[4]
+    searched = rows[-1]
+    assert (searched["policy"], searched["requests"]) == ("potential, worst found", "341")
+    assert growth[2] < float(searched["ratio"]) < float(searched["upper_bound"])
