@@ -1,4 +1,4 @@
-"""The registry of compiled rules, and the one switch over them that stepping and replay share."""
+"""The list of compiled rules, and the function that calls one by its number for stepping and replay."""
 
 from cachegym.agents.unlimited.baselines.eager import eager
 from cachegym.agents.unlimited.baselines.forecast import forecast
@@ -29,7 +29,7 @@ def decide(
     time: int,
     scratch: tuple[Observation, Floats],
 ) -> tuple[int, int]:
-    """A rule's decision. The first is inlined into the caller's loop, and the rest compiled once."""
+    """The decision of rule `number`. Rule 0 is inlined into the caller. The others are compiled once."""
     request = Request(
         station, time, int(scalars[HORIZON]), int(scalars[KEY]), scalars, parameters, *scratch
     )

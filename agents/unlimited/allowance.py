@@ -1,8 +1,8 @@
 """The rule that keeps any policy within 1 + allowance times the cost of Algorithm 1.
 
-It combines two online algorithms by a budget, as learning-augmented algorithms do: follow the
-untrusted one while its total stays within `allowance` times Algorithm 1's, and else pay no more
-than Algorithm 1 would. docs/policies.md has the proof.
+It combines two online algorithms with a budget, as learning-augmented algorithms do. It follows the
+untrusted algorithm while the total cost stays within `allowance` times the cost of Algorithm 1.
+Otherwise it pays no more than Algorithm 1 would. docs/policies.md has the proof.
 """
 
 from cachegym.support.compiling import kernel
@@ -21,10 +21,10 @@ def within_allowance(
     budget: float,
     reference_source: int,
 ) -> tuple[int, int]:
-    """The proposed action if the budget allows it, or else one no dearer than following Algorithm 1.
+    """The proposed action if the budget allows it, or else one that costs no more than Algorithm 1's.
 
-    The budget is the allowance times Algorithm 1's cost on the same requests, this one included, and
-    `reference_source` is where that retrieves this one from.
+    The budget is the allowance times the cost of Algorithm 1 on the same requests, including this one.
+    `reference_source` is the source from which Algorithm 1 retrieves this request.
     """
     if spent + quote(content, station, cache, source) <= budget:
         return cache, source

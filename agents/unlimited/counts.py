@@ -1,4 +1,4 @@
-"""Requests counted by content and station: all that an offline policy needs of them."""
+"""The number of requests for each content and station. An offline policy needs only these counts."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from cachegym.support.compiling.stopping import check_signals_at
 
 
 class Counts(NamedTuple):
-    """The paper's γ without its zeros. Content j has the entries `starts[j]` to `starts[j + 1]`."""
+    """The nonzero request counts, γ in the paper. Content j has entries `starts[j]` to `starts[j + 1]`."""
 
     starts: Longs  # (M + 1,)
     stations: Ids
@@ -34,7 +34,7 @@ def count_requests(instance: Instance) -> Counts:
 
 
 def group_by_content(contents: Ids, m: int) -> tuple[Longs, Ids]:
-    """A stable counting sort: where each content's requests start, and their times."""
+    """Sort requests by content, with a stable counting sort. Returns each content's start, and the times."""
     starts, order = np.zeros(m + 2, np.int64), np.empty(len(contents), np.int32)
     _group(contents, starts, order)
     return starts[:-1], order
@@ -57,8 +57,8 @@ def _group(contents: Ids, starts: Longs, order: Ids) -> None:
 def _tally(
     starts: Longs, order: Ids, stations: Ids, entry_of: Longs, firsts: Longs, weights: Floats
 ) -> None:
-    """Merge each content's repeated stations. The entries' stations take the place of `order`."""
-    for place in range(len(order)):  # a loop by itself, so that the reads overlap
+    """Merge each content's repeated stations. The entries' stations overwrite `order`."""
+    for place in range(len(order)):  # a separate loop, so that the memory reads overlap
         check_signals_at(place)
         order[place] = stations[order[place]]
     count = 0

@@ -1,4 +1,4 @@
-"""Any policy under the worst-case guard."""
+"""The guard, which limits the worst-case cost of any policy."""
 
 from typing import Any
 
@@ -21,12 +21,12 @@ from cachegym.unlimited.view import View
 
 
 class Guarded(BuiltIn):
-    """Follows `inner` while it can afford to, and so stays within 1 + `allowance` times `potential`.
+    """Follows `inner` within a budget, and so pays at most 1 + `allowance` times what `potential` pays.
 
     Args:
         inner: the policy to follow.
-        allowance: its actions are taken while the total cost stays within this multiple of
-            `potential`'s. The bound holds after every request, for any finite number from 0 up.
+        allowance: the actions of `inner` are taken while the total cost stays within this multiple of
+            the cost of `potential`. The bound holds after every request, for any finite allowance ≥ 0.
     """
 
     problem = "unlimited"
@@ -43,7 +43,7 @@ class Guarded(BuiltIn):
     def reset(self, view: View) -> None:
         episode = episode_of(view)
         self._player = Player(self.inner, episode.engine, episode.index)
-        # Algorithm 1 is online, so entry t of its run depends on no request after t.
+        # Algorithm 1 is online, so entry t of its log does not depend on the requests after t.
         self._reference = log_of_potential(episode.instance)
         if (only := episode.engine.only_content(episode.index)) is not None:
             is_step = episode.instance.request_contents == only

@@ -1,4 +1,4 @@
-"""Trained agents of the paper's problem as policies."""
+"""Makes policies from the trained agents of the paper's problem."""
 
 from pathlib import Path
 

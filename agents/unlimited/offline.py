@@ -20,7 +20,7 @@ from cachegym.unlimited.view import View
 
 
 class Offline(BuiltIn):
-    """Places copies optimally for the true demand, and settles all its actions in advance."""
+    """Places copies optimally for the true demand, and chooses all its actions in advance."""
 
     problem, knows = "unlimited", "offline"
 
@@ -47,7 +47,7 @@ class Offline(BuiltIn):
         return None if self._collaborates else forced_to_collaborate(self.name, engine)
 
     def _script(self, instance: Instance, key: int) -> tuple[Ids, float]:
-        """The (n, 2) actions, and the cost of any planned copies that they find no step to buy."""
+        """The (n, 2) actions, and the cost of the planned copies that no step is free to buy."""
         counts = self.expected_demand(instance, np.random.default_rng(key))
         if self._collaborates:
             placement, _, _ = plan(instance, counts, self.time_limit)
@@ -58,7 +58,7 @@ class Offline(BuiltIn):
 
 
 class Misestimated(Offline):
-    """Plans for counts that are each off by a uniform share of up to `error` (section 5.3)."""
+    """Plans for counts that each have a uniform relative error of up to `error` (section 5.3)."""
 
     knows = "estimate"
 
@@ -92,7 +92,7 @@ class Misranked(Offline):
 
 
 def _plan_alone(instance: Instance, counts: Counts) -> Bools:
-    """Without collaboration, a station caches whatever would cost it more at the origin."""
+    """Without collaboration, a station caches a content if fetching it from the origin costs more."""
     shape, entries = (instance.n_contents, instance.n_stations), (counts.contents, counts.stations)
     at_origin = counts.weights * np.broadcast_to(instance.origin_cost, shape)[entries]
     placement = np.zeros(shape, bool)

@@ -1,4 +1,4 @@
-"""From a placement to the actions that play it through the environment."""
+"""Turns a placement into the actions that carry it out in the environment."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def play_placement(instance: Instance, placement: Bools, protocol: Protocol = Pr
 def script_of(
     instance: Instance, placement: Bools, *, collaborate: bool = True, buy_unused: bool = False
 ) -> tuple[Ids, float]:
-    """The (n, 2) actions, and the cost of the copies that they leave unbought.
+    """The (n, 2) actions, and the cost of the copies that these actions do not buy.
 
     Each request uses its cheapest source in the placement (without `collaborate`, its own station
     or the origin), and each copy is bought when it is first used. With `buy_unused`, the other

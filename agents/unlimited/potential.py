@@ -1,7 +1,7 @@
 """Algorithm 1 of Gharaibeh, Khreishah, Ji and Ayyash, the paper's online collaborative caching.
 
-A station's potential for a content is what the requests so far would save if it had a copy. Cache at
-the station whose potential exceeds its caching cost by most, if there is one.
+A station's potential for a content is what the requests so far would save if it had a copy. The
+algorithm caches at the station whose potential exceeds its caching cost by the most, if there is one.
 
 The potentials are part of the observation, so the environment keeps them. Algorithm 2 and the
 lines that call it are in cachegym/unlimited/dynamics.py: line 1 is `initialize`, lines 6 and 7 are

@@ -1,4 +1,4 @@
-"""Whole-trace replay: the environment's step rule in one compiled loop."""
+"""Replay runs the environment's step rule on all requests in one compiled loop."""
 
 from typing import NamedTuple
 
@@ -30,9 +30,9 @@ _NO_IDS, _NO_SCRIPT = np.empty(0, np.int32), np.empty((0, 2), np.int32)
 
 
 class Log(NamedTuple):
-    """A run, request by request."""
+    """The record of a run, with an entry for each request."""
 
-    spent: Floats  # (n,): the running cost
+    spent: Floats  # (n,): the total cost so far
     sources: Ids  # (n,)
 
 
@@ -40,7 +40,7 @@ _NO_LOG = Log(np.empty(0), _NO_IDS)
 
 
 def log_of_potential(instance: Instance) -> Log:
-    """The run of Algorithm 1, which the guard compares with."""
+    """The log of Algorithm 1. The guard compares a policy's cost with it."""
     log = Log(np.empty(instance.n_requests), np.empty(instance.n_requests, np.int32))
     _replay(instance, Protocol(), NUMBERS["potential"], log=log)
     np.cumsum(log.spent, out=log.spent)
@@ -55,13 +55,13 @@ def replay_rule(
     protocol: Protocol = Protocol(),
     allowance: float | None = None,
 ) -> Result:
-    """What stepping the environment with one of `RULES` gives; with an allowance, under the guard."""
+    """The same result as stepping the environment with one of `RULES`. An allowance adds the guard."""
     guard = (_NO_LOG, 0.0) if allowance is None else (log_of_potential(instance), allowance)
     return _replay(instance, protocol, number, parameters, key, guard=guard)
 
 
 def replay_script(instance: Instance, actions: Ids, protocol: Protocol = Protocol()) -> Result:
-    """What stepping the environment with these (n, 2) actions gives."""
+    """The same result as stepping the environment with these (n, 2) actions."""
     return _replay(instance, protocol, NUMBERS["never"], script=actions)
 
 
@@ -79,8 +79,8 @@ def _replay(
     detail, (reference, allowance) = RULES[number].detail, guard
     k, m, tables = instance.n_stations, instance.n_contents, instance.tables()
     contents, state_bytes = tables.contents, 8 * STATE_ROWS * k
-    # A content's state is dropped after its last request. If that leaves too much, and the policy
-    # treats each content by itself, the requests are taken content by content instead.
+    # A content's state is dropped after its last request. If the states still need too much memory,
+    # and the policy treats each content separately, the requests are run content by content instead.
     last_times, in_play = np.full(m, -1, np.int32), min(m, len(contents))
     _find_last_times(contents, last_times)
     if in_play * state_bytes > _SMALL_STATE_BYTES:
@@ -122,7 +122,10 @@ def _play(
     outputs: tuple[Bools, Floats, Floats, Ids],
     marks: Marks,
 ) -> None:
-    """Out of time order, each snapshot gets just the requests since the one before it."""
+    """Run all requests, in time order or in the given `order`.
+
+    With an `order`, each snapshot counts only the requests since the previous snapshot.
+    """
     retrieval, origin, caching, sizes, stations, contents = tables
     rule, parameters, detail, script, reference_spent, reference_sources, allowance = policy
     order, last_times, state_index, unused = schedule
@@ -131,7 +134,7 @@ def _play(
     n, shared_costs = len(stations), len(retrieval) == 1 and len(origin) == 1
     (due, snapshots), taken, n_unused, first = marks, 0, len(unused), 0
     while first < n:
-        check_signals()  # at each request it would cost a twentieth of the speed
+        check_signals()  # a check at each request would make the loop 5% slower
         last = min(first + _BLOCK, n)
         if not len(order):
             taken = take_snapshots(marks, counters, taken, first)
@@ -186,7 +189,7 @@ def _play(
 
 @kernel
 def _find_last_times(contents: Ids, last_times: Ids) -> None:
-    """Replace -1 with each content's last request."""
+    """Write the time of each content's last request into `last_times`, which starts as all -1."""
     unseen = len(last_times)
     for time in range(len(contents) - 1, -1, -1):
         check_signals_at(time)
@@ -198,7 +201,7 @@ def _find_last_times(contents: Ids, last_times: Ids) -> None:
 
 @kernel
 def _most_in_play(contents: Ids, last_times: Ids, seen: Bools) -> int:
-    """The most contents that are ever between their first request and their last."""
+    """The largest number of contents that are between their first and last request at the same time."""
     in_play = most = 0
     for time, j in enumerate(contents):
         check_signals_at(time)

@@ -1,4 +1,4 @@
-"""What a compiled rule is. To add one, write its file and list it in `all_rules.py`."""
+"""The definition of a compiled rule. To add a rule, write its file and list it in `all_rules.py`."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,24 +9,24 @@ from cachegym.unlimited.dynamics import COSTS_ONLY, Content
 
 
 class Request(NamedTuple):
-    """What a rule knows besides the content."""
+    """What a rule knows about a request, apart from the state of its content."""
 
     station: int
     time: int
     horizon: int
-    key: int  # for `uniform`
+    key: int  # the key of the random numbers that `uniform` gives
     scalars: Floats
     parameters: Floats
-    observation: Observation  # this and the next are scratch space
+    observation: Observation  # `observation` and `workspace` are scratch space
     workspace: Floats
 
 
 Decide = Callable[[Content, Request], tuple[int, int]]
-"""Returns where to cache (K for nowhere), and the source (K for the origin, K + 1 the cheapest)."""
+"""A rule returns where to cache (K for nowhere) and the source (K: the origin, K + 1: the cheapest)."""
 
 
 class Rule(NamedTuple):
-    """A compiled rule, and what the registry and replay need to know of it."""
+    """A compiled rule, and what the registry and replay need to know about it."""
 
     name: str
     decide: Decide
@@ -39,13 +39,13 @@ class Rule(NamedTuple):
 def rule(
     description: str, knows: str = "online", detail: int = COSTS_ONLY, collaborates: bool = True
 ) -> Callable[[Decide], Rule]:
-    """Make a function a rule, named as the function is.
+    """A decorator that turns a function into a rule with the same name.
 
     Args:
-        description: its line in `cachegym list`.
-        knows: "online", or what more it is told, such as "horizon".
-        detail: how much of a content's state it reads, so that replay updates no more.
-        collaborates: False if it never retrieves from another station.
+        description: the rule's line in `cachegym list`.
+        knows: "online", or what else the rule is told, such as "horizon".
+        detail: how much of a content's state the rule reads. Replay updates only that much.
+        collaborates: False if the rule never retrieves from another station.
     """
 
     def compiled(decide: Decide) -> Rule:

@@ -1,14 +1,14 @@
-"""The small network of learned agents, compiled, so that they run without torch.
+"""The small neural network of the learned agents. It is compiled, so that they run without torch.
 
 One network serves any number of stations. From the global features and a summary of the stations
-it forecasts three multipliers, and the saving that it expects of a copy at station k, over that
-copy's cost, is
+it predicts three multipliers a, b and c. The expected saving of a copy at station k, divided by the
+cost of that copy, is
 
     payoff[k] = a · potential[k] + b · uniform_saving[k] + c · saving[k].
 
-The station's score is price[k] · (payoff[k] − 1) − threshold, with the threshold as a fourth
-output, and the best station gets a copy if its score is positive. agents/training/unlimited/network.py
-is the same in torch.
+The station's score is price[k] · (payoff[k] − 1) − threshold. The threshold is the network's fourth
+output. The best station gets a copy if its score is positive. agents/training/unlimited/network.py has
+the same network in torch.
 """
 
 import math
@@ -60,7 +60,7 @@ HORIZON_INPUTS = [list(GLOBAL_FEATURES).index(name) for name in HORIZON_FEATURES
 
 
 def initial_weights(rng: np.random.Generator) -> Floats:
-    """A start that caches later than Algorithm 1 does, whatever the inputs."""
+    """Weights to start training from. For any input, they cache later than Algorithm 1 does."""
     weights = np.zeros(N_WEIGHTS)
     weights[:_HIDDEN_BIAS] = rng.normal(0, N_INPUTS**-0.5, _HIDDEN_BIAS)
     weights[_OUTPUT_BIAS:] = -1.0, -1.0, -1.0, 0.0
@@ -68,7 +68,7 @@ def initial_weights(rng: np.random.Generator) -> Floats:
 
 
 def without_horizon(weights: Floats) -> Floats:
-    """Weights that decide in any episode as these do where `progress` and `remaining` are 0."""
+    """New weights that always decide as the given ones do when `progress` and `remaining` are 0."""
     folded = np.array(weights, np.float64)
     hidden, output = weights_by_input(folded)
     for index in HORIZON_INPUTS:
@@ -85,7 +85,7 @@ def reads_horizon(weights: Floats) -> bool:
 
 
 def weights_by_input(weights: Floats) -> tuple[Floats, Floats]:
-    """Views of the hidden and the output layer, with a row for each value that they take in."""
+    """Views of the weights of the hidden layer and the output layer, with a row for each input."""
     return (
         weights[:_HIDDEN_BIAS].reshape(N_INPUTS, N_HIDDEN),
         weights[_OUTPUT_WEIGHT:_OUTPUT_BIAS].reshape(N_OUTPUTS, -1).T,
@@ -94,7 +94,7 @@ def weights_by_input(weights: Floats) -> tuple[Floats, Floats]:
 
 @rule("A trained agent", knows="trained", detail=WITH_FEATURES)
 def learned(content: Content, request: Request) -> tuple[int, int]:
-    """The network's choice, with its weights as the parameters. A free fetch needs none."""
+    """The network's choice. The parameters are its weights. It is not run if the fetch is free."""
     k, observation = len(content.origin), request.observation
     if content.state[DISTANCE, request.station] == 0:
         return k, k + 1
@@ -104,7 +104,7 @@ def learned(content: Content, request: Request) -> tuple[int, int]:
 
 @inline
 def _unfold(feature: Any) -> float:
-    """The ratio behind a feature, which shows an x above 1 as 2 − 1 / x."""
+    """The ratio x that a feature stands for. Features show an x above 1 as 2 − 1 / x."""
     return feature if feature <= 1 else 1 / max(2.0 - feature, TINY)
 
 
@@ -119,7 +119,7 @@ def _choose(weights: Floats, observation: Observation, workspace: Floats) -> int
     best, best_score = k, outputs[3]
     for station in range(k):
         at = unsigned(station) * PER_STATION
-        if observation[at + _POTENTIAL] > 0:  # so it can cache, and a copy would have helped
+        if observation[at + _POTENTIAL] > 0:  # the station can cache, and a copy would have helped
             payoff = (
                 a * _unfold(observation[at + _POTENTIAL])
                 + b * _unfold(observation[at + _UNIFORM])
@@ -138,7 +138,7 @@ def _multiplier(output: float) -> float:
 
 @inline
 def _gather_inputs(observation: Observation, k: int, inputs: Floats) -> None:
-    """The global features, the stations' largest ratios, and the Herfindahl index of their shares."""
+    """Write the global features, the stations' largest ratios, and the Herfindahl index of their shares."""
     for index in range(N_GLOBAL):
         inputs[index] = (observation[k * PER_STATION + index] - CENTRES[index]) * SCALES[index]
     potential = uniform = saving = np.float32(0)
@@ -157,7 +157,7 @@ def _gather_inputs(observation: Observation, k: int, inputs: Floats) -> None:
 
 @inline
 def _run_layers(weights: Floats, values: Floats) -> None:
-    """`values` holds the inputs, and goes on with the hidden units and the outputs."""
+    """`values` starts with the inputs. The hidden units and the outputs are written after them."""
     for unit in range(N_HIDDEN):
         values[N_INPUTS + unit] = weights[_HIDDEN_BIAS + unit]
     for index in range(N_INPUTS):

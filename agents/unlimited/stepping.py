@@ -1,4 +1,4 @@
-"""A compiled rule as a policy."""
+"""Makes a policy from a compiled rule."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ from cachegym.unlimited.view import View
 
 
 class RulePolicy(Stateless):
-    """One of `RULES`, with its parameters."""
+    """A policy that follows one of `RULES`, with that rule's parameters."""
 
     problem = "unlimited"
 
@@ -52,7 +52,7 @@ class RulePolicy(Stateless):
 
 
 def forced_to_collaborate(name: str, engine: Any) -> str | None:
-    """The caveat for a policy that keeps to its own station."""
+    """A warning if the environment forces collaboration on a policy that should not collaborate."""
     return (
         None
         if engine.with_retrieval

@@ -1,4 +1,4 @@
-"""The built-in policies of the paper's problem, and its solver, as general code sees them."""
+"""The built-in policies and the solver of the paper's problem, in the form that general code uses."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""The numeric claims of section 5, each beside what was measured."""
+"""The numeric claims in section 5 of the paper, each with the value that we measure."""
 
 import math
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _NEARLY = 0.9
 
 
 class Claim(NamedTuple):
-    """`rule` says how `holds` follows from `measured`."""
+    """One claim of the paper. `rule` says how `holds` follows from `measured`."""
 
     claim: str
     paper: str
@@ -22,14 +22,14 @@ class Claim(NamedTuple):
     holds: bool
     rule: str
     fitted: bool = False
-    """Whether the scenario was fitted to this claim, so that agreement confirms nothing."""
+    """Whether the scenario was fitted to this claim. If it was, agreement does not confirm the claim."""
 
 
 def check_claims(data: Measurements) -> list[Claim]:
     """All the claims, in the paper's order."""
 
     def factor(schemes: Schemes, axes: str, over: str, scheme: str = "noncollaborative") -> Floats:
-        """A scheme's mean cost over that of the schemes in `over`, at each value of the axes."""
+        """A scheme's mean cost divided by that of each scheme in `over`, at each value of the axes."""
         return np.concatenate(
             [
                 data.along(axis, schemes, scheme).mean(axis=1)

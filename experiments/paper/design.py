@@ -1,4 +1,4 @@
-"""The experiments of section 5. The paper's axes are not known to us, so the ranges are our choice."""
+"""The experiments in section 5 of the paper. We do not know its axes, so we chose the ranges."""
 
 from typing import Any, NamedTuple
 

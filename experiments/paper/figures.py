@@ -46,13 +46,13 @@ def cost_figure(
         )
         axes.yaxis.set_major_formatter(lambda cost, _: f"{cost / 1000:,.0f}")
         axes.set_title(f"({panel})" if panel else "", loc="left")
-    figure.axes[0].set_ylim(top=1.35 * figure.axes[0].get_ylim()[1])  # to clear the legend
+    figure.axes[0].set_ylim(top=1.35 * figure.axes[0].get_ylim()[1])  # room for the legend
     figure.axes[0].legend(loc="upper left", handlelength=2.4)
     return Table(["panel", "option", "value", "policy", "runs", "mean_cost", "low", "high"], rows)
 
 
 def savings_figure(figure: Figure, data: Measurements, schemes: Schemes, over: str) -> Table:
-    """The empirical CDF of savings per demand set, in a Dvoretzky-Kiefer-Wolfowitz band."""
+    """The empirical CDF of the savings per demand set, with a Dvoretzky-Kiefer-Wolfowitz 95% band."""
     axes, rows = figure.subplots(), []
     for number, scheme in enumerate(list(LABELS)[: list(LABELS).index(over)]):
         savings = np.sort(data.savings(schemes, scheme, over))

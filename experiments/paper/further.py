@@ -19,13 +19,13 @@ from cachegym.support.arrays import Bools
 
 
 def percentage(wins: Bools) -> Estimate:
-    """The share of True, with its Clopper-Pearson interval."""
+    """The percentage of entries that are True, with its Clopper-Pearson interval."""
     low, high = binomtest(int(wins.sum()), len(wins)).proportion_ci()
     return Estimate(100 * float(wins.mean()), 100 * float(low), 100 * float(high))
 
 
 def map_figure(figure: Figure, data: Measurements) -> Table:
-    """Where online beats the misinformed offline scheme, over caching cost and origin cost."""
+    """How often online beats the offline scheme with wrong estimates, by caching cost and origin cost."""
     prices, origins = design.MAP.values()
     defaults, rows = SCENARIOS["paper"].defaults, []
     for axes, schemes, number in zip(

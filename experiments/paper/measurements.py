@@ -1,4 +1,4 @@
-"""Running the paper's experiments as studies, and reading costs out of them."""
+"""Runs the paper's experiments as studies, and reads the costs from their results."""
 
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from cachegym.support.version import __version__
 
 
 class Measurements:
-    """The runs behind every figure."""
+    """The runs from which all figures are drawn."""
 
     def __init__(self, out: Path, quick: bool, seed: int, **workers: Any) -> None:
         self._quick = quick
@@ -73,7 +73,7 @@ class Measurements:
         return np.array([run.total_cost + run.unbought_cost for run in found[:runs]])
 
     def along(self, axis: str, schemes: Schemes, scheme: str) -> Floats:
-        """(values, runs): a scheme's costs along one axis."""
+        """A scheme's costs along one axis, shape (values, runs)."""
         policy, runs = getattr(schemes, scheme), self.runs(schemes)
         return np.array(
             [self.costs(axis, {axis: value}, policy, runs) for value in design.AXES[axis]]

@@ -1,4 +1,4 @@
-"""`cachegym reproduce`."""
+"""The work of the command `cachegym reproduce`."""
 
 import json
 from collections.abc import Callable

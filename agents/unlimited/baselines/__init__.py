@@ -1,1 +1,1 @@
-"""Rules to measure Algorithm 1 against."""
+"""The baseline rules that Algorithm 1 is compared with."""

@@ -1,4 +1,4 @@
-"""One copy of every content at its first request, placed for uniform demand.
+"""A rule that makes one copy of every content at its first request, placed for uniform demand.
 
 The rule is this project's own. It caches at the station k with the largest
 

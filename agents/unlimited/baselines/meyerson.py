@@ -18,10 +18,11 @@ def meyerson(content: Content, request: Request) -> tuple[int, int]:
 def _opened(content: Content, station: int, key: int, time: int) -> int:
     """Where to cache, or K for nowhere.
 
-    Prices are rounded down to the cheapest one times a power of two. Going up these classes, the
-    nearest station of each is opened with probability (how much nearer it is than any copy or
-    cheaper station) / (the class's price). A step makes one copy at most, so one draw serves all
-    classes, which keeps each probability as it is until their sum passes 1.
+    Prices are rounded down to the cheapest one times a power of two. This divides the stations into
+    price classes, which are taken from the cheapest up. The nearest station of each class is opened
+    with probability (how much nearer it is than any copy or cheaper station) / (the class's price).
+    A step makes at most one copy, so one random number is used for all classes. This does not change
+    the probabilities unless their sum exceeds 1.
     """
     k, prices, costs = len(content.origin), content.caching, content.retrieval[station]
     best_distance, cheapest, nearest = content.state[DISTANCE, station], np.inf, k
@@ -32,17 +33,17 @@ def _opened(content: Content, station: int, key: int, time: int) -> int:
             cheapest = min(cheapest, prices[other])
         elif costs[other] < best_distance:
             nearest, best_distance = other, costs[other]
-    if nearest < k:  # a free station that helps is certain to open
+    if nearest < k:  # a free station that helps is always opened
         return nearest
     draw, price = uniform(key, time), cheapest
     while price < np.inf:
-        nearest, distance, dearer_left = k, best_distance, False
+        nearest, distance, pricier_left = k, best_distance, False
         for other in range(k):
             if costs[other] < distance and prices[other] < 2 * price:
                 nearest, distance = other, costs[other]
-            dearer_left |= 2 * price <= prices[other] < np.inf
+            pricier_left |= 2 * price <= prices[other] < np.inf
         draw -= (best_distance - distance) / price
         if draw < 0:
             return nearest
-        best_distance, price = distance, 2 * price if dearer_left else np.inf
+        best_distance, price = distance, 2 * price if pricier_left else np.inf
     return k

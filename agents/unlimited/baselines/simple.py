@@ -13,14 +13,14 @@ def never(content: Content, request: Request) -> tuple[int, int]:
 
 @rule("Cache wherever a content is asked for")
 def always(content: Content, request: Request) -> tuple[int, int]:
-    """Cache at the requester, if it can."""
+    """Cache at the station that has the request, if that station can cache."""
     k = len(content.origin)
     return request.station if can_cache(content, request.station) else k, k + 1
 
 
 @rule("A random allowed action")
 def random(content: Content, request: Request) -> tuple[int, int]:
-    """Both parts of the action, each uniform over what the mask allows."""
+    """Choose each of the action's two parts uniformly from what the mask allows."""
     k, station, key, time = len(content.origin), request.station, request.key, request.time
     vacancies = holders = 0
     for other in range(k):

@@ -11,7 +11,7 @@ from cachegym.unlimited.dynamics import COUNT, Content, can_cache, holds
 
 @rule("Algorithm 1 without collaboration", collaborates=False)
 def ski_rental(content: Content, request: Request) -> tuple[int, int]:
-    """Alone, a station's potential is what it has paid the origin, this request included."""
+    """Without collaboration, a station's potential is what it has paid the origin, with this request."""
     nowhere = origin = len(content.origin)
     station = request.station
     if holds(content, station):

@@ -29,8 +29,8 @@ def solve(instance: Instance, time_limit: float | None, method: str) -> Solution
     """The best placement found, with its cost and a lower bound.
 
     Args:
-        instance: One without a capacity.
-        time_limit: Seconds after which the best found so far is returned, or None.
+        instance: An instance without a capacity.
+        time_limit: Seconds after which the best placement so far is returned, or None.
         method: "auto" solves content by content; "ilp" gives the whole program to SCIP.
     """
     if not isinstance(method, str) or method not in METHODS:
@@ -41,7 +41,7 @@ def solve(instance: Instance, time_limit: float | None, method: str) -> Solution
     if method == "ilp" and deadline < math.inf:  # SCIP may have no time to find anything sensible
         plans.append(solve_contents(instance, counts, (now() + deadline) / 2, search=False))
     placement, bound, optimal = METHODS[method](instance, counts, deadline)
-    # Summed as the environment sums it, so that the oracle's ratio is 1 to the last bit.
+    # The cost is summed in the same way as in the environment, so that the oracle's ratio is exactly 1.
     played = play_placement(instance, placement)
     for quick, quick_bound, _ in plans if not optimal else ():
         played = min(played, play_placement(instance, quick), key=lambda each: each.total_cost)
@@ -51,7 +51,7 @@ def solve(instance: Instance, time_limit: float | None, method: str) -> Solution
 
 
 def plan(instance: Instance, counts: Counts, time_limit: float | None) -> tuple[Bools, float, bool]:
-    """The best placement for any demand, a lower bound, and whether the placement is proven."""
+    """The best placement for any demand, a lower bound, and whether it is proven optimal."""
     return solve_contents(instance, counts, _deadline(now(), time_limit))
 
 
@@ -60,5 +60,5 @@ def _deadline(start: float, time_limit: float | None) -> float:
 
 
 def _time_to_play(instance: Instance, counting: float) -> float:
-    """Roughly what playing a placement will take, given the seconds that counting took. Set by hand."""
+    """A rough estimate, set by hand, of the seconds to run a placement, from the seconds of counting."""
     return 4 * counting + 1.5e-8 * instance.n_contents * instance.n_stations

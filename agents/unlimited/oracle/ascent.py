@@ -22,10 +22,11 @@ from cachegym.support.compiling.stopping import out_of_time
 def ascend(
     problem: FacilityLocation, opened: Bools, space: Workspace, timer: Floats
 ) -> tuple[float, float]:
-    """Fill `space.values` and `opened`. Returns the bound of the one and the cost of the other.
+    """Fill `space.values` and `opened`. Returns the dual's bound and the cost of `opened`.
 
-    Each client's value rises by one of its costs at a time, and pays the excess to every facility
-    that it has reached, until one of those is paid for in full. The bound holds at every stage.
+    In each step, a client's value rises to its next higher cost. The rise is paid to every facility
+    that the client has reached. The client stops when one of those facilities is paid for in full.
+    The bound is valid after every step.
     """
     starts, facilities, costs, opening, fallbacks = problem
     values, slacks, reached, rising = space.values, space.floats[0], space.longs[0], space.longs[1]

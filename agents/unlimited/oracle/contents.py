@@ -1,8 +1,8 @@
-"""The optimum content by content, in stages that each run only where a gap is left.
+"""Finds the optimum for each content separately. A stage runs only if the earlier ones leave a gap.
 
-1. Dual ascent (ascent.py) and local search (local_search.py), which prove most contents.
+1. Dual ascent (ascent.py) and local search (local_search.py), which prove the optimum of most contents.
 2. Branch and bound with Lagrangian bounds (search.py), in rounds of equal work.
-3. SCIP (program.py), on what variable fixing has left of a content that takes many rounds.
+3. SCIP (program.py), for a content that takes many rounds, on the variables that are not yet fixed.
 
 The budgets below were set by hand. They decide only how soon the optimum is proven.
 """
@@ -28,11 +28,11 @@ from cachegym.support.compiling import broadcast, kernel
 from cachegym.support.compiling.stopping import new_timer, now, out_of_time
 
 _ROUND_STEPS = 2 * 10**7
-"""Elementary steps of the search: some hundredths of a second."""
+"""The elementary steps in one round of branch and bound. They take some hundredths of a second."""
 _ROUNDS_BEFORE_SCIP = 500
 _MOST_PAIRS_FOR_SCIP = 200_000
 _FREE_STEPS = 10**8
-"""Granted to the dual ascent even past the deadline: about a tenth of a second."""
+"""The steps that the dual ascent may take even after the deadline: about a tenth of a second."""
 _CELLS_PER_SORT, _STEPS_PER_CELL = 2**19, 60
 
 Costs = tuple[Floats, Ids, Floats, Floats]
@@ -43,7 +43,7 @@ Progress = tuple[Bools, Floats, Floats]
 def solve_contents(
     instance: Instance, counts: Counts, deadline: float, search: bool = True
 ) -> tuple[Bools, float, bool]:
-    """The best placement, a lower bound, and whether the placement is proven."""
+    """The best placement, a lower bound, and whether the placement is proven optimal."""
     retrieval, origin, caching, sizes, _, _ = instance.tables()
     m, k, timer = instance.n_contents, instance.n_stations, new_timer(deadline, _FREE_STEPS)
     costs = retrieval, _argsorted(retrieval, timer), origin, caching
@@ -53,8 +53,8 @@ def solve_contents(
     if done < m:
         _place_alone(origin, caching, counts, done, progress)
         return placement, float(sizes @ lower), False
-    # Each unproven content has an equal share of the time left, and what one leaves over goes to
-    # the others, so the smallest gaps come first.
+    # Each unproven content has an equal share of the time left. Time that one content does not use
+    # goes to the others, so the contents with the smallest gaps come first.
     while (unproven := np.flatnonzero(lower < upper)).size and search and now() < deadline:
         unproven = unproven[np.argsort(1 - lower[unproven] / upper[unproven], kind="stable")]
         for place_in_line, j in enumerate(map(int, unproven)):
@@ -69,7 +69,7 @@ def solve_contents(
 
 
 def _argsorted(retrieval: Floats, timer: Floats) -> Ids:
-    """Each row's stations, cheapest first. It is incomplete if the time runs out."""
+    """The stations of each row, sorted by cost. The result is incomplete if the time runs out."""
     k, by_cost = retrieval.shape[-1], np.empty(retrieval.shape, np.int32)
     rows, orders, step = retrieval.reshape(-1, k), by_cost.reshape(-1, k), _CELLS_PER_SORT // k
     for first in range(0, len(rows), step):
@@ -91,7 +91,8 @@ def _ascend_all(
 ) -> tuple[int, int, float]:
     """Dual ascent for the contents from `first` up to `last`, as far as the time allows.
 
-    Returns the next content, and the number of facilities and the bound of the one in `space`.
+    Returns the next content to do. It also returns the number of facilities and the lower bound of
+    the content that is now in `space`.
     """
     retrieval, by_cost, origin, caching = costs
     starts, stations, weights = counts
@@ -116,7 +117,7 @@ def _ascend_all(
             buffers.fallbacks[:c],
         )
         bound, cost = ascend(problem, opened, space, timer)
-        if not upper[j] or cost < upper[j]:  # a second visit may be cut short
+        if not upper[j] or cost < upper[j]:  # the time limit may stop a second attempt early
             upper[j] = cost
             place(problem, space.sites, opened, placement[j])
         lower[j] = upper[j] if bound >= upper[j] * (1 - ROUNDING) else max(lower[j], bound)
@@ -126,9 +127,9 @@ def _ascend_all(
 def _place_alone(
     origin: Floats, caching: Floats, counts: Counts, first: int, progress: Progress
 ) -> None:
-    """For the contents from `first` on, for which there was no time: each station looks to itself.
+    """Place the contents from `first` on without collaboration, because there was no time to solve them.
 
-    The bound is that a content either comes from the origin every time, or has a copy somewhere.
+    The lower bound uses the fact that a content either always comes from the origin, or has a copy.
     """
     placement, lower, _ = progress
     step = max(_CELLS_PER_SORT // placement.shape[1], 1)

@@ -9,31 +9,31 @@ from cachegym.support.compiling import inline, kernel, not_inlined
 
 
 class FacilityLocation(NamedTuple):
-    """C clients (the stations that ask) and F facilities (those that may be worth a copy).
+    """C clients (the stations with requests) and F facilities (the stations that may be worth a copy).
 
     Client i can use the pairs `starts[i]` to `starts[i + 1]`, cheapest first, or pay its fallback.
     """
 
     starts: Longs  # (C + 1,)
-    facilities: Ids  # of each pair
-    costs: Floats  # of each pair, times the client's demand
+    facilities: Ids  # the facility of each pair
+    costs: Floats  # the cost of each pair, times the client's demand
     opening: Floats  # (F,)
     fallbacks: Floats  # (C,)
 
 
 class Sites(NamedTuple):
-    """What ties a problem to the network."""
+    """The stations that a problem's facilities and fallbacks stand for."""
 
     stations: Ids  # (F,): each facility's station
     private: Ids  # (C,): the station that a client's fallback buys a copy at, or -1 for the origin
 
 
 class Workspace(NamedTuple):
-    """Memory for the work on one content after another. Pages that stay unused cost nothing."""
+    """Memory that is reused for each content. Memory pages that are never used cost nothing."""
 
     problem: FacilityLocation
     sites: Sites
-    values: Floats  # (C,): of the dual
+    values: Floats  # (C,): the dual variables
     opened: Bools  # (F,)
     floats: Floats  # (2, K) of scratch
     longs: Longs  # (2, K) of scratch
@@ -64,9 +64,9 @@ def build(
     """Write one content's problem into `space`, and return its number of facilities.
 
     `by_cost` is `retrieval` argsorted by row. A client's fallback is the cheaper of the origin and
-    a copy bought for itself alone. That leaves the optimum as it is, and keeps every number at or
-    below the optimum's size, however dear the origin. Facilities that cannot save their own price
-    are left out.
+    a copy bought for itself alone. This does not change the optimum. It keeps every number at or
+    below the optimum's size, even if the origin is very expensive. Facilities that cannot save their
+    own price are left out.
     """
     starts, facilities, costs, opening, fallbacks = space.problem
     stations, private = space.sites
@@ -138,7 +138,7 @@ def cost_of(problem: FacilityLocation, opened: Bools) -> float:
 
 @kernel
 def place(problem: FacilityLocation, sites: Sites, opened: Bools, row: Bools) -> None:
-    """Write a solution into a content's row of the placement, which then costs no more than it."""
+    """Write a solution into a content's row of the placement. The row costs no more than the solution."""
     for station in range(len(row)):
         row[station] = False
     for i in range(len(problem.fallbacks)):

@@ -1,4 +1,4 @@
-"""Lagrangian bounds for a facility-location problem in which some facilities are settled.
+"""Lagrangian bounds for a facility-location problem in which some facilities are fixed open or closed.
 
 For any values v at or below the fallbacks, no solution costs less than
 
@@ -27,7 +27,7 @@ class VolumeState(NamedTuple):
     """The state of the volume algorithm (Barahona and Anbil, 2000): ascent along a mean subgradient."""
 
     direction: Floats  # (C,): the average subgradient
-    average: Floats  # (F,): how often each facility opened, which nears the LP's solution
+    average: Floats  # (F,): how often each facility opened, which approaches the LP's solution
     slacks: Floats  # (F,): at the best values
     trial: Floats  # (C,)
     trial_slacks: Floats  # (F,)
@@ -40,8 +40,8 @@ def restrict(
 ) -> float:
     """Write the problem of the free facilities to `out`, and return what the open ones cost.
 
-    A pair that costs `gap` more than its client's value would lift the bound past the best
-    solution, so it goes too.
+    A pair that costs `gap` more than its client's value would raise the bound above the cost of the
+    best solution, so that pair is left out too.
     """
     count = 0
     for i in range(len(values)):
@@ -130,7 +130,7 @@ def _evaluate(problem: FacilityLocation, values: Floats, slacks: Floats) -> tupl
 
 @inline
 def _subgradient(problem: FacilityLocation, client: int, value: float, slacks: Floats) -> float:
-    """1 less the number of facilities that serve the client in the relaxed solution."""
+    """1 minus the number of facilities that serve the client in the relaxed solution."""
     pair, end, subgradient = (
         np.uint64(problem.starts[client]),
         np.uint64(problem.starts[client + 1]),

@@ -1,7 +1,7 @@
 """Local search for facility location, with add, drop and swap moves.
 
-Each step makes the best move. One pass over the clients prices them all, as in Resende and Werneck's
-fast swap-based local search.
+Each step makes the best move. One pass over the clients finds the savings of all moves, as in Resende
+and Werneck's fast swap-based local search.
 """
 
 from cachegym.agents.solving.incumbent import ROUNDING
@@ -63,7 +63,7 @@ def improve(problem: FacilityLocation, opened: Bools, space: Workspace, timer: F
             return cost
         _flip(opened, to_open, to_close)
         previous, cost = cost, cost_of(problem, opened)
-        if cost >= previous:  # the saving was only rounding
+        if cost >= previous:  # the saving was only a rounding error
             _flip(opened, to_open, to_close)
             return previous
 

@@ -18,7 +18,7 @@ _BYTES_PER_VARIABLE = 2_000  # set by hand
 
 
 def solve_whole(instance: Instance, counts: Counts, deadline: float) -> tuple[Bools, float, bool]:
-    """All contents in one program: the best placement, a lower bound, and whether it is proven."""
+    """Solve all contents in one program. Returns a placement, a lower bound, and whether it is optimal."""
     m, k = instance.n_contents, instance.n_stations
     variables = len(counts.stations) * (k + 1)
     advice = 'use the default method "auto"'
@@ -51,10 +51,10 @@ def solve_whole(instance: Instance, counts: Counts, deadline: float) -> tuple[Bo
 def solve_program(
     problems: Sequence[FacilityLocation], sizes: Sequence[float], deadline: float
 ) -> tuple[Bools, float, bool]:
-    """The open facilities, problem after problem; a bound on the total cost, and whether it is met.
+    """The open facilities of all problems in order, a bound on the total cost, and whether it is reached.
 
-    The variables are Y, one per facility, and then X, one per pair and one per fallback. With Y
-    whole some optimal X is whole too, so X is left continuous.
+    The variables are Y, one per facility, and then X, one per pair and one per fallback. If Y is
+    integral, then some optimal X is integral too, so X is left continuous.
     """
     offsets = np.cumsum([0] + [len(problem.opening) for problem in problems])
     opening, costs, owners, needs, first_client = [], [], [], [], 0
@@ -82,7 +82,7 @@ def _solve(
         np.minimum.at(least, owners, ways)
         return float(least.sum())
 
-    # No optimum uses a way that is dearer than serving every client by itself.
+    # No optimum uses a way that costs more than serving every client separately.
     alone = costs + np.append(opening, 0.0)[needs]
     ceiling = cheapest(alone)
     kept = np.flatnonzero(alone <= ceiling)
@@ -104,6 +104,6 @@ def _solve(
         return opened, float(opening[opened].sum()) + cheapest(ways)
 
     incumbent = Incumbent(np.zeros(len(opening), bool), math.inf, 0.0)
-    power_of_two = math.ldexp(1, math.frexp(ceiling)[1])  # scaling by it rounds nothing
+    power_of_two = math.ldexp(1, math.frexp(ceiling)[1])  # scaling by this has no rounding error
     mip.solve(model, incumbent, decode, deadline, ceiling=power_of_two)
     return incumbent.answer()

@@ -33,7 +33,7 @@ from cachegym.support.compiling.stopping import out_of_time
 
 _STEPS = 30
 _FIRST_STEP_FACTOR = 0.3
-# A node is branched after this many rounds that close under this share of its gap.
+# A node is split after PATIENCE rounds that each close less than the share PROGRESS of its gap.
 _ROOT_PATIENCE, _ROOT_PROGRESS = 5, 0.02
 _NODE_PATIENCE, _NODE_PROGRESS = 1, 0.2
 
@@ -49,7 +49,7 @@ class Stack(NamedTuple):
 
 
 class BranchAndBound:
-    """A branch and bound that runs some work at a time, from the ascent that a workspace holds."""
+    """A branch and bound that runs in portions. It starts from the dual ascent's result in a workspace."""
 
     def __init__(self, problem: FacilityLocation, space: Workspace, bound: float) -> None:
         c, f = len(problem.fallbacks), len(problem.opening)
@@ -81,11 +81,11 @@ class BranchAndBound:
 
     @property
     def bound(self) -> float:
-        """No solution costs less."""
+        """A lower bound on the cost of every solution."""
         return float(self._stack.bounds[: int(self._status[_DEPTH])].min(initial=self.cost))
 
     def advance(self, work: int, timer: Floats) -> None:
-        """Search on, for about `work` elementary steps or until the time is out."""
+        """Continue the search for about `work` elementary steps, or until the time runs out."""
         _advance(
             self.problem,
             self._node,
@@ -100,16 +100,16 @@ class BranchAndBound:
         )
 
     def offer(self, solution: Bools, proven: bool) -> None:
-        """Take in a solution of the `remainder`, and whether it is the best one there."""
+        """Accept a solution of the `remainder`. `proven` says whether it is optimal for that problem."""
         if (cost := cost_of(self.problem, solution)) < self.cost:
             self.best[:], self._status[_BEST_COST] = solution, cost
         if proven:
             self._status[_DEPTH] = 0
 
     def remainder(self) -> tuple[FacilityLocation, Bools, float]:
-        """What the root's bounds leave undecided; the facilities that they open, and their cost.
+        """The smaller problem that the root's bounds leave, the facilities fixed open, and their cost.
 
-        Any solution that is cheaper than `best` is one of this smaller problem.
+        Any solution that is cheaper than `best` is a solution of this smaller problem.
         """
         out, status = copy.deepcopy(self.problem), self._root.statuses[0]
         gap = self.cost - self._root.bounds[0]
@@ -118,14 +118,14 @@ class BranchAndBound:
 
 
 def _grain(problem: FacilityLocation) -> float:
-    """1 if all costs are whole numbers, when a better solution is better by at least that; or 0."""
+    """1 if all costs are whole numbers, and otherwise 0. A better solution saves at least this much."""
     numbers = problem.costs[: problem.starts[-1]], problem.opening, problem.fallbacks
     return float(all((array == np.floor(array)).all() for array in numbers))
 
 
 @inline
 def _cutoff(status: Floats) -> float:
-    """A bound this high rules out every solution that is better than the best."""
+    """A node whose bound reaches this value has no solution that is better than the best so far."""
     cost = status[_BEST_COST]
     return cost - max(ROUNDING * cost, status[_GRAIN] - 1e-9 * cost)
 
@@ -149,7 +149,7 @@ def _advance(
     space: Workspace,
     timer: Floats,
 ) -> None:
-    """Each round raises the top node's bound, and then drops it, keeps it or splits it."""
+    """Each round raises the top node's bound, and then drops, keeps or splits that node."""
     candidate = space.opened[: len(best)]
     while status[_DEPTH] and work > 0 and not out_of_time(timer, problem.starts[-1]):
         top, at_root = int(status[_DEPTH]) - 1, status[_BRANCHINGS] == 0
@@ -198,7 +198,7 @@ def _pop(status: Floats, state: VolumeState) -> None:
 
 @inline
 def _fix(settled: Status, state: VolumeState, gap: float) -> int:
-    """Settle the facilities whose other choice would cost `gap` more than the bound.
+    """Fix a facility as open or closed if the opposite choice would cost `gap` more than the bound.
 
     Returns the free facility to branch on, or -1 if none is left.
     """
