@@ -35,9 +35,12 @@ class Moves:
         distinct = np.array([(self._below(k), content) for _ in range(runs)])
         lengths = [self._length(max(2 * self._most // runs, 1)) for _ in range(runs)]
         requests = distinct.repeat(sorted(lengths), axis=0)[: self._most]
-        if not self._space.varies_network:
-            return Candidate(requests)
-        return self._with_tree(requests)
+        if self._space.varies_network:
+            return self._with_tree(requests)
+        if self._random() < 0.6:  # the stations take turns, up to the greatest length
+            turns = distinct[:3].repeat([self._length(8) for _ in distinct[:3]], axis=0)
+            requests = np.resize(turns, (self._most, 2))
+        return Candidate(requests)
 
     def _with_tree(self, requests: Longs) -> Candidate:
         """A random tree whose links get shorter away from the origin, like the tree of Theorem 3.
@@ -82,6 +85,8 @@ class Moves:
                 candidate = self._change_network(candidate)
             else:
                 requests = self._edits[self._below(len(self._edits))](candidate.requests)
+                if not self._space.varies_network and len(requests) and self._random() < 0.25:
+                    requests = self._filled(requests)
                 if not len(requests) or np.array_equal(requests[: self._most], candidate.requests):
                     if self._counts == (1, 1) and self._most == 1:  # there is no other candidate
                         return candidate
@@ -92,6 +97,11 @@ class Moves:
                 candidate = Candidate(requests, candidate.links, prices)
             if self._random() < 0.7:
                 return candidate
+
+    def _filled(self, requests: Longs) -> Longs:
+        """The requests, with their last few repeated up to the greatest length."""
+        last = requests[-self._length(len(requests)) :]
+        return np.concatenate([requests, np.resize(last, (max(self._most - len(requests), 0), 2))])
 
     def _insert(self, requests: Longs) -> Longs:
         place = len(requests) if self._random() < 0.3 else self._span(requests)[0]
@@ -189,7 +199,8 @@ class Moves:
         if self._random() < 0.4:
             return self._run(requests)
         length = self._length(len(requests))
-        start = self._below(len(requests) - length + 1)
+        places = len(requests) - length + 1  # the first requests often decide what follows
+        start = self._length(places) - 1 if self._random() < 0.5 else self._below(places)
         return start, start + length
 
     def _copies(self, requests: Longs) -> Bools:

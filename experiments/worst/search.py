@@ -2,8 +2,8 @@
 
 It has a stage for each of several lengths, the longest first. A stage draws random candidates, adds
 shorter versions of the best instance so far, and starts a chain from each of the best. It cools the
-chains, and drops the weaker half at intervals. At the end the best instance is shrunk, and measured
-again from scratch.
+chains, and drops the weaker half at intervals. At the end the best instance is shrunk, polished, and
+measured again from scratch.
 
 A policy counts as random once the same instance costs it differently on two seeds. It is then run on
 several seeds, which change often, so that the search cannot fit an instance to its lucky draws.
@@ -33,10 +33,11 @@ from cachegym.options import whole
 from cachegym.support.arrays import Longs
 from cachegym.support.interrupts import keyboard_interrupts
 
-_STAGES = {1: 0.8, 4: 0.08, 16: 0.04, 64: 0.02}
-"""For each stage: what the length is divided by, and its share of the budget. Shrinking has the rest."""
+_STAGES = {1: 0.78, 4: 0.07, 16: 0.03, 64: 0.02}
+"""For each stage: what the length is divided by, and its share of the budget."""
+_FINISHING_SHARE = 0.04  # for each of shrinking, polishing and shrinking again
 _DRAWN_SHARE, _MOST_CHAINS, _EVALUATIONS_PER_CHAIN = 0.12, 16, 250
-_TEMPERATURES = {False: (0.1, 0.004), True: (0.03, 0.0005)}
+_TEMPERATURES = {False: (0.1, 0.002), True: (0.03, 0.0005)}
 """The first and the last, by whether the network varies. Its costs need finer tuning than requests do."""
 _TASK_EVALUATIONS, _LEAST_FOR_SHRINKING = 64, 100
 _SEARCH_SEEDS, _VALIDATION_SEEDS, _FINAL_SEEDS, _CHECKED_SEEDS = 8, 32, 100, 10
@@ -86,6 +87,8 @@ class Search:
             with advancing(self._target, whole("jobs", jobs)) as advance:
                 for most, share in self._shares.items():
                     self._stage(most, max(share * self._budget, 1), advance)
+                self._shrink()
+                self._polish(advance)
             self._shrink()
             bar.total = bar.n
         self._is_done = True
@@ -111,6 +114,8 @@ class Search:
             chains = _strongest(chains, math.ceil(len(chains) / 2))
             if self._is_random:
                 self._offer(self._validated(chains[0].candidate))
+            elif _rank(self._best[most]) > _rank(chains[0]):  # a hot chain has left its best behind
+                chains[-1] = self._best[most]
 
     def _round(
         self,
@@ -148,11 +153,19 @@ class Search:
                     self._offer(each)
         return outcomes
 
+    def _polish(self, advance: Advance) -> None:
+        """Climb from the best instance. Shrinking may have made room for more requests."""
+        most, end = max(self._shares), self._used + _FINISHING_SHARE * self._budget
+        while not self._is_random and (left := end - self._used) > 0:
+            self._round([self._best[most]] * 2, left, most, 0, advance)
+
     def _shrink(self) -> None:
         """Delete requests and join runs for as long as the ratio holds, and the budget lasts."""
         best = self._best[max(self._shares)]
         needed, is_shrinking = best.ratio * (1 - _ROUNDING), True
-        limit = max(self._budget, self._used + min(_LEAST_FOR_SHRINKING, self._budget))
+        limit = self._used + max(
+            _FINISHING_SHARE * self._budget, min(_LEAST_FOR_SHRINKING, self._budget)
+        )
         while is_shrinking:
             is_shrinking, edits = False, _simplifications(lambda: best.candidate.requests)  # noqa: B023
             for requests in edits:
@@ -251,9 +264,19 @@ class Search:
 def _simplifications(current: Callable[[], Longs]) -> Iterator[Longs]:
     """Simpler lists than the current one, which may change between two of them.
 
-    First each run of equal requests is joined to an earlier one. Then spans are deleted, the longest
-    first, as in delta debugging.
+    First spans are deleted, the longest first, as in delta debugging. Then each run of equal requests
+    is joined to an earlier one.
     """
+    size = len(current())
+    while size := size // 2:
+        start = 0
+        while start < len(requests := current()) > size:
+            end = start + size
+            if not np.array_equal(
+                requests[start:end], requests[end : end + size]
+            ):  # else tried next
+                yield np.concatenate([requests[:start], requests[end:]])
+            start = end if current() is requests else max(start - size, 0)
     run = 2
     while run < len(borders := run_borders(requests := current())) - 1:
         start, end = borders[run : run + 2]
@@ -262,14 +285,6 @@ def _simplifications(current: Callable[[], Longs]) -> Iterator[Longs]:
             parts = requests[:place], requests[start:end], requests[place:start], requests[end:]
             yield np.concatenate(parts)
         run += current() is requests
-    size = len(current())
-    while size := size // 2:
-        end = len(current())
-        while end > 0 and size < len(requests := current()):
-            start = max(end - size, 0)
-            if not np.array_equal(requests[start:end], requests[end : end + size]):  # tried already
-                yield np.concatenate([requests[:start], requests[end:]])
-            end = start if current() is requests else min(start + size, len(current()))
 
 
 def _default_budget(policy: Policy, space: Space) -> int:
