@@ -6,10 +6,11 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 import cachegym
-from cachegym.experiments.plotting import log_axis, looks_of, styled
+from cachegym.experiments.looks import looks_of
+from cachegym.experiments.plotting import log_axis, styled
 
-GUARDS = {1: "guarded@1", 1.5: "guarded@1.5", 2: "guarded@2", 3: "guarded"}
-OTHERS = ["potential", "learned", "anytime", "forecast"]
+GUARDS = {1: "guarded@1", 1.5: "guarded@1.5", 3: "guarded"}
+OTHERS = ["potential", "learned", "anytime"]
 PANELS = {
     "The search chooses the requests (regional)": {"scenario": "regional"},
     "It also chooses the network (6 stations)": {"vary": "network", "stations": 6, "requests": 341},

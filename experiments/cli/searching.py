@@ -63,13 +63,13 @@ def worst_case(
     --requests is the most that the search may use. Ctrl-C keeps the best so far.
     """
     from cachegym.agents.toolkit import TOOLKITS
-    from cachegym.experiments.studies.study import Study
+    from cachegym.experiments.studies.policies import named_policies
     from cachegym.experiments.worst.search import Search
     from cachegym.experiments.worst.space import Space
 
     space = Space(vary, options)
     names = ",".join(policies) if policies else TOOLKITS[space.base.problem].baseline
-    named = Study(names, 1, {"instance": space.base}, allow_pickle=allow_pickle).policies
+    named = named_policies(names, space.base.problem, allow_pickle)
     found: list[tuple[WorstCase, Path | None]] = []
     with locked(out) if out else contextlib.nullcontext():
         try:

@@ -84,11 +84,11 @@ class Search:
             if not self._target.space.varies_network:  # the result is at least as bad as these
                 requests = np.column_stack([base.request_stations, base.request_contents])
                 self._offer(self._validated(Candidate(requests.astype(np.int64))))
-            with advancing(self._target, whole("jobs", jobs)) as advance:
-                for most, share in self._shares.items():
-                    self._stage(most, max(share * self._budget, 1), advance)
-                self._shrink()
-                self._polish(advance)
+            advance = advancing(self._target, whole("jobs", jobs))
+            for most, share in self._shares.items():
+                self._stage(most, max(share * self._budget, 1), advance)
+            self._shrink()
+            self._polish(advance)
             self._shrink()
             bar.total = bar.n
         self._is_done = True
@@ -208,7 +208,10 @@ class Search:
             n: self._measured(self._best[n]) for n in sorted(self._shares) if n in self._best
         }
         instance, costs, best = measured[max(measured)]
-        cost, notes = mean(costs) if len(costs) > 1 else (costs[0],) * 3, list(_LOWER_BOUND)
+        cost, notes = (
+            mean(costs, least=0) if len(costs) > 1 else (costs[0],) * 3,
+            list(_LOWER_BOUND),
+        )
         ratio, low, high = ratios(cost, best.cost).tolist()
         if len(costs) > 1:
             notes.append(

@@ -4,56 +4,50 @@ import contextlib
 import os
 import sys
 import uuid
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import joblib
 import numpy as np
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from cachegym.experiments.studies.payloads import deserialise, serialise
 from cachegym.experiments.studies.sources import refuse_edited_source, source_version
-from cachegym.experiments.studies.workers import sigint_blocked
+from cachegym.experiments.studies.workers import in_workers
 from cachegym.experiments.worst.chains import Scored, Target, Task, advance
 from cachegym.support.errors import InputError
 
-Advance = Callable[[Sequence[Task]], Iterator[list[Scored]]]
+Advance = Callable[[Sequence[Task]], Iterable[list[Scored]]]
 """Gives the outcome of each task, in the order of the tasks."""
 
 _LOADED: dict[str, Target] = {}
 """In a worker, the target of the latest search by that search's id."""
 
 
-@contextlib.contextmanager
-def advancing(target: Target, jobs: int) -> Iterator[Advance]:
-    """A function that does tasks in `jobs` processes. Leaving the block cancels unfinished tasks."""
+def advancing(target: Target, jobs: int) -> Advance:
+    """A function that does tasks in `jobs` processes."""
     if jobs == 1:
-        yield lambda tasks: (advance(target, task) for task in tasks)
-        return
+        return lambda tasks: (advance(target, task) for task in tasks)
     refuse_edited_source()
     header = uuid.uuid4().hex, source_version(), os.getcwd(), list(sys.path)
-    payload, pending = np.frombuffer(serialise(target), np.uint8), list[Any]()
+    payload = np.frombuffer(serialise(target), np.uint8)
 
-    def in_workers(tasks: Sequence[Task]) -> Iterator[list[Scored]]:
-        with sigint_blocked():
-            pending[:] = [parallel(joblib.delayed(_work)(*header, payload, each) for each in tasks)]
-        return pending[0]
+    def in_order(tasks: Sequence[Task]) -> Iterable[list[Scored]]:
+        calls = ((*header, payload, place, task) for place, task in enumerate(tasks))
+        with contextlib.closing(in_workers(_work, calls, jobs, "try fewer jobs")) as done:
+            outcomes = dict(done)
+        return [outcomes[place] for place in range(len(tasks))]
 
-    parallel = joblib.Parallel(jobs, backend="loky", return_as="generator", batch_size=1)
-    try:
-        yield in_workers
-    except TerminatedWorkerError:
-        raise InputError("a worker process died, perhaps for lack of memory") from None
-    finally:
-        with warnings.catch_warnings(action="ignore"):  # that tasks were left undone
-            for outcomes in pending:
-                outcomes.close()
+    return in_order
 
 
 def _work(
-    search: str, version: str, folder: str, import_paths: list[str], payload: Any, task: Task
-) -> list[Scored]:
+    search: str,
+    version: str,
+    folder: str,
+    import_paths: list[str],
+    payload: Any,
+    place: int,
+    task: Task,
+) -> tuple[int, list[Scored]]:
     if search not in _LOADED:
         if version != source_version():
             raise InputError(f"a worker has cachegym {source_version()}, not {version}")
@@ -63,4 +57,4 @@ def _work(
         _LOADED.clear()
         _LOADED[search], modules = deserialise(payload)
         sys.modules.update(modules)
-    return advance(_LOADED[search], task)
+    return place, advance(_LOADED[search], task)
