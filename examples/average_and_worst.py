@@ -13,7 +13,12 @@ GUARDS = {1: "guarded@1", 1.5: "guarded@1.5", 3: "guarded"}
 OTHERS = ["potential", "learned", "anytime"]
 PANELS = {
     "The search chooses the requests (regional)": {"scenario": "regional"},
-    "It also chooses the network (6 stations)": {"vary": "network", "stations": 6, "requests": 341},
+    "It also chooses the network (6 stations)": {
+        "vary": "network",
+        "stations": 6,
+        "requests": 341,
+        "evaluations": 6_000,
+    },
 }
 
 
@@ -22,11 +27,13 @@ def draw(axes: plt.Axes, average: dict[str, float], worst: dict[str, float]) -> 
     curve = [(average[name], worst[name]) for name in GUARDS.values()]
     axes.plot(*zip(*curve, strict=True), ".-", color="#555555", label="learned, guarded")
     for allowance, point in zip(GUARDS, curve, strict=True):
-        axes.annotate(f"A = {allowance}", point, (6, 2), textcoords="offset points", size=8)
+        axes.annotate(f"A = {allowance}", point, (3, 5), textcoords="offset points", size=8)
     for name, look in looks_of(OTHERS).items():
         axes.plot(average[name], worst[name], **look | {"linestyle": ""}, label=name)
-    log_axis(axes, "y")
-    axes.set(xlabel="average ratio on the suite", ylabel="worst ratio found (log scale)")
+    axes.set(xlabel="average ratio on the suite", ylabel="worst ratio found")
+    if max(worst.values()) > 30:
+        log_axis(axes, "y")
+        axes.set_ylabel("worst ratio found (log scale)")
 
 
 def main() -> None:
@@ -36,6 +43,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default="average_and_worst.png")
     arguments = parser.parse_args()
 
+    budget = {"evaluations": arguments.steps} if arguments.steps else {}
     names = [*OTHERS, *GUARDS.values()]
     suite = cachegym.compare(names, arguments.seeds, suite=True)
     average = {name: suite.means[name].value for name in names}
@@ -45,7 +53,7 @@ def main() -> None:
             print(title)
             worst = {}
             for name in names:
-                found = cachegym.worst_case(name, evaluations=arguments.steps, **options)
+                found = cachegym.worst_case(name, **options | budget)
                 if found.interrupted:
                     raise KeyboardInterrupt
                 worst[name] = found.ratio
