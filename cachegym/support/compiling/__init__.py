@@ -28,7 +28,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from cachegym.support.compiling.interpreted import interpreted
-from cachegym.support.compiling.modes import INTERPRETED, OWN_DISPATCHER
+from cachegym.support.compiling.modes import INTERPRETED, OWN_DISPATCHER, known_options
 
 if OWN_DISPATCHER:
     from numba.core import cgutils
@@ -70,7 +70,7 @@ def _compile(function: F, **options: Any) -> F:
     if INTERPRETED:
         return function if "no_cpython_wrapper" in options else cast(F, interpreted(function))
     if not OWN_DISPATCHER:  # numba's own cache is not used, because it can return outdated code
-        return cast(F, numba.njit(function, error_model="numpy"))
+        return cast(F, numba.njit(function, error_model="numpy", **known_options(options)))
     options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     return cast(F, Dispatcher(function, targetoptions=options))
 
@@ -118,9 +118,9 @@ def _bisection(cases: tuple[Any, ...]) -> Any:
     """`switch` without private parts of numba. Nested calls compile slowly, so it halves the cases."""
     first, half = cases[0], len(cases) // 2
     if all(each is first for each in cases):
-        return jit(lambda number, arguments: first(*arguments))
+        return inline(lambda number, arguments: first(*arguments))
     low, high = _bisection(cases[:half]), _bisection(cases[half:])
-    return jit(
+    return inline(
         lambda number, given: low(number, given) if number < half else high(number - half, given)
     )
 

@@ -6,6 +6,7 @@
 """
 
 import contextlib
+import pkgutil
 from typing import Any
 
 import numba
@@ -43,6 +44,14 @@ OWN_DISPATCHER = not INTERPRETED and has_private_parts(
     "every process compiles the code again, the code is slower, and Ctrl-C can take long",
 )
 """Whether the functions are compiled in the usual way."""
+
+
+def known_options(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that this numba still has. Without `_nrt`, finite caches compile very slowly."""
+    with contextlib.suppress(ImportError, AttributeError):
+        known = pkgutil.resolve_name("numba.core.cpu:CPUTargetOptions")
+        return {name: value for name, value in options.items() if hasattr(known, name)}
+    return {}
 
 
 def numba_events() -> Any:

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from cachegym.support.arrays import Floats
-from cachegym.support.compiling import callable_inline, inline
+from cachegym.support.compiling import callable_inline, inline, jit
 from cachegym.support.compiling.modes import INTERPRETED, OWN_DISPATCHER, numba_events
 
 if OWN_DISPATCHER:
@@ -80,7 +80,7 @@ if OWN_DISPATCHER:
     check_signals, _now = intrinsic(_check_signals), intrinsic(_call_now)
 else:  # Python checks for signals by itself, and plain `numba.njit` has no quick way to check
     check_signals = inline(lambda: None)
-    _now = now if INTERPRETED else inline(_now_in_object_mode)
+    _now = now if INTERPRETED else jit(_now_in_object_mode)
 
 
 @inline
