@@ -3,6 +3,7 @@
 import argparse
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -87,12 +88,16 @@ def report(scenario: str, given: argparse.Namespace, folder: Path) -> None:
         for stop in each[0]
         if given.check and FIRST_CHECKED <= stop < given.steps
     }
+    load = partial(
+        cachegym.make_policy, allow_pickle=True, wrappers=[]
+    )  # this script wrote the zips
+    models = {name: list(map(load, paths)) for name, paths in (groups | earlier).items()}
     first = FIRST_VALIDATION_SEED * given.validation
     table = cachegym.compare(
-        groups | earlier | {rule: rule for rule in rules},
+        models | {rule: rule for rule in rules},
         range(first, first + given.seeds),
         baseline=next(iter(groups)) if len(given.envs or ()) > 1 else rules[0],
-        allow_pickle=True,  # this script wrote the zips
+        time_limit=None,
         **options,
     )
     print(table, end="\n\n")
