@@ -17,17 +17,16 @@ SIZES = (2, 3, 5, 10, 20)  # the seeds in one table
 TINY = {"stations": 4, "contents": 5, "requests": 100}
 ONE_CACHE = {"stations": 1, "contents": 100, "sizes": "equal", "capacity": 8}
 # These simulate the training runs of one agent: the same rule, with 40 values of one setting.
-RUNS = [f"guarded@{each:.3f}:always" for each in np.random.default_rng(0).normal(1.2, 0.1, 40)]
-CASES: dict[
-    str, tuple[Any, int, dict[str, Any]]
-] = {  # the policy, the runs in a table, the options
+RUNS = [f"guarded@{each:.6f}:always" for each in np.random.default_rng(0).normal(1.2, 0.1, 40)]
+# For each case: the policy, the training runs in one table, and the options.
+CASES: dict[str, tuple[Any, int, dict[str, Any]]] = {
     "potential on paper": ("potential", 1, {}),
     "learned on bursty": ("learned", 1, {"scenario": "bursty"}),
     "lru on one cache": ("lru", 1, ONE_CACHE),
     "2 simulated training runs": (RUNS, 2, {}),
     "3 simulated training runs": (RUNS, 3, {}),
     "5 simulated training runs": (RUNS, 5, {}),
-    "1 run, as if it spoke for all": (RUNS, 1, {}),
+    "1 simulated training run": (RUNS, 1, {}),
     "eager on a tiny network": ("eager", 1, TINY),
 }
 
