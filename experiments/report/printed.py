@@ -135,12 +135,13 @@ def _paired(tables: list[Comparison]) -> list[Quantity]:
 
     baselines = " or ".join(dict.fromkeys(each.baseline for each in tables if each.baseline))
     less = paired(lambda table, name: table.cell(table.difference(name).estimate, "+.3f"))
+    at_the_end = " at the end" * tables[0].anytime
     p_value = paired(lambda table, name: p_value_text(table.difference(name).p_value))
     return [
         Quantity(f"difference from {baselines} in {_ratio(tables).heading}", less, None, True),
         *[Quantity(P_VALUE, p_value, None, True)] * any(len(each.seeds) > 1 for each in tables),
-        Quantity("seeds won", paired(lambda table, name: seeds_won(table, name)[0])),
-        Quantity("seeds lost", paired(lambda table, name: seeds_won(table, name)[1])),
+        Quantity(f"seeds won{at_the_end}", paired(lambda table, name: seeds_won(table, name)[0])),
+        Quantity(f"seeds lost{at_the_end}", paired(lambda table, name: seeds_won(table, name)[1])),
     ]
 
 

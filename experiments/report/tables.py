@@ -28,7 +28,10 @@ class Split(NamedTuple):
 def seeds_won(table: Comparison, name: str) -> tuple[int, int]:
     """On how many seeds a policy's total cost is below the baseline's, and on how many it is above."""
     assert table.baseline is not None
-    costs, baseline = table.costs[name], table.costs[table.baseline]
+    costs, baseline = (
+        table.costs[name],
+        table.costs[table.baseline],
+    )  # at the end, with `anytime` too
     return int((costs < baseline).sum()), int((costs > baseline).sum())
 
 

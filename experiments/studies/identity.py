@@ -7,10 +7,12 @@ doubt.
 """
 
 import collections
+import dis
 import functools
 import hashlib
 import inspect
 import os
+import re
 import sys
 import types
 from collections.abc import Iterable, Iterator, Mapping
@@ -30,6 +32,10 @@ _PARTIAL = "?"
 """The suffix of a fingerprint that could not inspect some object, such as another runtime's session."""
 _MOST_OBJECTS = 300_000  # about a second
 _WEIGHT_FILES = (".pt", ".pth", ".ckpt", ".zip", ".npy", ".npz", ".pkl", ".onnx", ".safetensors")
+_READING = re.compile(
+    r"open|load(txt|_\w+)?|read(_\w+)?|fromfile|genfromtxt|memmap|environ|getenv|import_module"
+)
+_LIBRARIES = {"cachegym", "gymnasium", "numpy", "scipy", "torch"}
 _PLAIN = (bool, int, float, complex, bytes, range, np.generic, np.dtype, type(None), type(...))
 # These attributes do not affect what a policy does, and may differ from one process to the next.
 _IGNORED_IN_POLICY = {"rng", "name", "registered_as", "judged_under"}
@@ -91,6 +97,8 @@ class _Hasher:
         if isinstance(value, str | Path):
             is_weights = str(value).endswith(_WEIGHT_FILES) and os.path.isfile(value)
             return f"{value!r} {file_digest(Path(value)) if is_weights else ''}", []
+        if value is os.environ:  # it differs on each node of a cluster
+            return "environment", []
         if type(value) is tuple:
             return "tuple", list(value)
         if id(value) in self._seen:
@@ -99,7 +107,8 @@ class _Hasher:
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}", []
         if isinstance(value, types.ModuleType):
-            return value.__name__, []
+            is_own = value.__name__ in self._own_modules
+            return value.__name__, list(_members(value)) if is_own else []
         if isinstance(value, type | types.FunctionType | types.BuiltinFunctionType):
             return f"{value.__module__}.{value.__qualname__}", self._code_of(value)
         return type(value).__qualname__, [type(value), *self._contents_of(value)]
@@ -107,7 +116,7 @@ class _Hasher:
     def _code_of(self, value: Any) -> list[Any]:
         is_own = value.__module__ in self._own_modules or not _is_importable(value)
         if isinstance(value, type):
-            return [*value.__bases__, *_class_members(value)] if is_own else []
+            return [*value.__bases__, *_members(value)] if is_own else []
         if not isinstance(value, types.FunctionType):
             return []
         bound = [_cell(each) for each in value.__closure__ or ()]
@@ -118,6 +127,7 @@ class _Hasher:
 
     def _contents_of(self, value: Any) -> Iterable[Any]:
         if isinstance(value, types.CodeType):
+            self._is_partial |= _may_read_outside(value)
             return value.co_code, value.co_consts, value.co_names
         if isinstance(value, types.MethodType):
             return value.__func__, value.__self__
@@ -155,9 +165,17 @@ def _state_of(value: Any) -> Iterator[Any]:
             yield tuple(part) if isinstance(part, Iterator) else part
 
 
-def _class_members(kind: type) -> Iterator[tuple[str, Any]]:
-    """The methods and class attributes, without those that Python adds."""
-    for name, member in vars(kind).items():
+def _may_read_outside(code: types.CodeType) -> bool:
+    """Whether code may read a file, the environment or a user's module that it imports itself."""
+    imported = (step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME")
+    return any(map(_READING.fullmatch, code.co_names)) or any(
+        name.partition(".")[0] not in sys.stdlib_module_names | _LIBRARIES for name in imported
+    )
+
+
+def _members(holder: type | types.ModuleType) -> Iterator[tuple[str, Any]]:
+    """The functions and variables of a class or a module, without those that Python adds."""
+    for name, member in vars(holder).items():
         is_added = name.startswith("__") and not isinstance(member, types.FunctionType)
         if not (is_added or name in _IGNORED or inspect.ismemberdescriptor(member)):
             yield name, member

@@ -70,8 +70,8 @@ class OptimumStore(NamedTuple):
 
         fields = self.remembered(instance, ("optimum", time_limit, warmup), search)
         TOOLKITS[instance.problem]  # loads the problem's own kind of solution
-        kinds = {kind.__name__: kind for kind in (Solution, *Solution.__subclasses__())}
-        kind = kinds[fields["class"]]
+        kinds: list[Any] = [Solution, *Solution.__subclasses__()]
+        kind = next(each for each in kinds if each.__name__ == fields["class"])
         return kind(**{each.name: fields[each.name] for each in dataclasses.fields(kind)})
 
     def remembered(

@@ -61,7 +61,7 @@ def listed(specs: Any, folder: Path) -> list[Listed]:
     for spec in specs if isinstance(specs, Iterable) else [specs]:
         first = spec[0] if _is_list(spec) and spec else spec
         text = os.fspath(first) if isinstance(first, str | os.PathLike) else ""
-        match = first is spec and _LABELLED.fullmatch(text)
+        match = _LABELLED.fullmatch(text) if first is spec else None
         if not match or text in POLICIES or _matches(_PLACEHOLDER.sub("*", text), folder):
             entries.append(Listed(text, spec))
         elif (label := match[1].strip()) in labelled:

@@ -56,7 +56,7 @@ class Study:
         checked_options(options)
         entries = None if policies is None else listed(policies, folder)
         count = math.prod(len(each) for each in (grid or {}).values() if isinstance(each, Sized))
-        _check_size(count, count * len(self.seeds) * len(entries or [None]))
+        _check_size(count, count * len(self.seeds) * max(len(entries or ()), 1))
         swept = Grid(grid or {}, options, placeholders(entries or ()))
         self.points = points_of(swept.keys)
         notes = self._make_factories(options, swept)

@@ -352,7 +352,7 @@ def comparisons(results: Results) -> Points:
     for point, notes in zip(results.points, definition["notes"], strict=True):
         runs = results.at(point)
         if any(run.error is None for run in runs):
-            roles = Roles(**stored | {"groups": results.groups(point)})
+            roles = Roles(**stored)._replace(groups=results.groups(point))
             options = options_at(definition, point)
             table = Comparison(runs, notes, options, protocol_of(definition), roles)
             found.append((results.labelled(point), table))

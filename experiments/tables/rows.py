@@ -141,8 +141,8 @@ def metrics_table(rows: Mapping[str, Mapping[str, Any]], corner: str = "policy")
         printed = [list(map(shown, each)) for each in columns.values()]
         if METRICS[name].in_brief and list(map(shown, cells)) not in printed:
             columns[METRICS[name].heading] = cells
-    cells = [list(row) for row in zip(rows, *columns.values(), strict=True)]
-    return Table([corner, *columns], cells) if columns else None
+    lines = [list(row) for row in zip(rows, *columns.values(), strict=True)]
+    return Table([corner, *columns], lines) if columns else None
 
 
 def metrics_legend(table: Table | None) -> list[str]:

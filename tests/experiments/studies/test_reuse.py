@@ -1,8 +1,12 @@
 """Stored runs and stored optima are used again only where they are still right."""
 
+import os
+import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -101,20 +105,49 @@ print(*fingerprints(map(cachegym.make_policy, [P, "guarded", "marginal", "oga"])
     assert first == python(program) and "?" not in first
 
 
-def test_a_policy_that_cannot_be_hashed_is_checked_by_repeating_a_run(tmp_path):
-    class Hidden(cachegym.Policy):
-        state = threading.local()
+@pytest.mark.parametrize(
+    "source",
+    [
+        "return state.station",
+        "return int(Path('station.txt').read_text())",
+        "return int(os.environ['STATION'])",
+        "import settings; return settings.STATION",
+    ],
+)
+def test_what_cannot_be_hashed_is_checked_by_repeating_a_run(tmp_path, monkeypatch, source):
+    names = {"__name__": "__main__", "state": threading.local(), "Path": Path, "os": os}
+    exec(f"def act(self, view): {source}", names)
+    policy = type("Hidden", (cachegym.Policy,), {"act": names["act"]})
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "settings", ModuleType("settings"))
+
+    def choose(station):
+        names["state"].station = sys.modules["settings"].STATION = station
+        Path("station.txt").write_text(str(station))
+        monkeypatch.setenv("STATION", str(station))
+
+    choose(0)
+    first = costs(policy, "out")
+    with pytest.warns(UserWarning, match="whether P"):
+        assert costs(policy, "out") == first
+    choose(1)
+    with pytest.raises(cachegym.InputError, match="choose another folder"):
+        costs(policy, "out")
+
+
+def test_a_module_of_settings_is_part_of_the_policy(tmp_path, monkeypatch):
+    class Configured(cachegym.Policy):
+        settings = ModuleType("settings")
 
         def act(self, view):
-            return self.state.station
+            return self.settings.STATION
 
-    Hidden.state.station = 0
-    first = costs(Hidden, tmp_path)
-    with pytest.warns(UserWarning, match="cannot tell whether P changed"):
-        assert costs(Hidden, tmp_path) == first
-    Hidden.state.station = 1
-    with pytest.raises(cachegym.InputError, match="does not come out the same"):
-        costs(Hidden, tmp_path)
+    vars(Configured.settings).update(__file__=str(tmp_path / "settings.py"), STATION=0)
+    monkeypatch.setitem(sys.modules, "settings", Configured.settings)
+    first = costs(Configured, tmp_path)
+    Configured.settings.STATION = 1
+    with pytest.warns(UserWarning, match="have changed"):
+        assert costs(Configured, tmp_path) == costs(Configured) != first
 
 
 def test_runs_of_an_earlier_release_are_checked_by_repeating_one(tmp_path, monkeypatch):
