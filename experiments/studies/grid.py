@@ -228,4 +228,7 @@ def _digest(instance: Instance) -> str:
         if isinstance(array := getattr(instance, name), np.ndarray) and name not in _NOT_HASHED:
             rounded = array.astype("<f4" if array.dtype.kind == "f" else "<i8")
             digest.update(f"{name}{array.shape}".encode() + rounded.tobytes())
-    return digest.hexdigest()
+    # Release 1.2.0 stored only the first part, so these settings have a part of their own.
+    slot = instance.slot if isinstance(instance.slot, int) else None
+    settings = repr((slot, instance.swaps, instance.catalogue)).encode()
+    return digest.hexdigest() + hashlib.blake2b(settings, digest_size=3).hexdigest()

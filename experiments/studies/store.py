@@ -205,7 +205,7 @@ def _other_meaning(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
                 return f"values for {option} = {key} (it has {then!r}, and this {now!r})"
     drawn = _digests(new)
     for (point, seed), digest in _digests(stored).items():
-        if drawn.get((point, seed), digest) != digest:
+        if not drawn.get((point, seed), digest).startswith(digest):
             return f"instances at {point} (seed {seed} now draws a different instance)"
     return None
 

@@ -249,3 +249,13 @@ def test_many_writers_and_readers_share_a_small_store(solved, tmp_path):
             lambda _: [store.solve(each, None, 0).cost for each in instances], range(4)
         )
     assert list(found) == [expected] * 4
+
+
+@pytest.mark.parametrize("change", [{"swaps": 1}, {"slot": 10}, {"catalogue": "known"}])
+def test_a_named_instance_with_other_settings_is_refused(tmp_path, change):
+    instance = cachegym.make_instance(**SLOTS | {"requests": 20})
+    cachegym.sweep({"instance": {"mine": instance}}, ["never"], 1, out=tmp_path)
+    with pytest.raises(cachegym.InputError, match="other instances"):
+        cachegym.sweep(
+            {"instance": {"mine": instance.replace(**change)}}, ["never"], 1, out=tmp_path
+        )
