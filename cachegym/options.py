@@ -271,7 +271,7 @@ class Options:
     delimiter: str = _reading(str, "The file's separator: one character, ::, tab or space.", text)
     time_format: str = _reading(
         str,
-        "The format of the trace's times: dmy, mdy, a strftime pattern, or a unit such as s or ms.",
+        "The format of the trace's times: dmy, mdy, ymd, a strftime pattern, or a unit such as s or ms.",
         text,
     )
     decimal: str = _reading(

@@ -9,7 +9,7 @@ import cachegym
 class Popular(cachegym.Policy):
     """Keeps the contents that the whole network has requested most, and avoids duplicates."""
 
-    def __init__(self, discount: float = 0.3) -> None:
+    def __init__(self, discount: float = 0.1) -> None:
         self.discount = discount  # the value of a copy that another station also holds
 
     def reset(self, view: Any) -> None:

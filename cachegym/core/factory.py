@@ -1,7 +1,6 @@
 """Makes instances from options. Files are read once, and then each seed gives one instance."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,7 +16,7 @@ from cachegym.scenarios.parts import Demand
 from cachegym.scenarios.presets import DEFAULT_SCENARIO
 from cachegym.scenarios.prices import check_price_table, isolated, spread_prices
 from cachegym.scenarios.slots import SLOTTED_PRICES, renumbered, slots_of, slotted_defaults
-from cachegym.support import limits
+from cachegym.support import limits, notices
 from cachegym.support.arrays import Floats
 from cachegym.support.errors import InputError, unknown
 from cachegym.support.importing import import_attribute
@@ -169,7 +168,7 @@ class InstanceFactory:
                 if warning := capacity_warning(
                     fields["capacity"], fields["sizes"], fields["request_contents"]
                 ):
-                    warnings.warn(warning, stacklevel=3)
+                    notices.warn(warning, stacklevel=3)
         if options.catalogue == "known":
             fields = renumbered(fields, restarted(rng, seed, "catalogue"), not self._built_in)
         return Instance.unchecked(fields)
@@ -186,7 +185,7 @@ def _request_times(demand: Demand, options: Options) -> Floats | None:
     try:
         return validation.checked_times("Demand.seconds", demand.seconds, len(demand.contents))
     except InputError as error:  # not an error, because release 1.2.0 ran such a demand part
-        warnings.warn(f"the instance has no request_times, because {error}", stacklevel=4)
+        notices.warn(f"the instance has no request_times, because {error}", stacklevel=4)
         return None
 
 

@@ -1,7 +1,8 @@
 """What a reader tells the user about a file."""
 
-import warnings
 from dataclasses import dataclass, field
+
+from cachegym.support import notices
 
 
 @dataclass
@@ -28,7 +29,7 @@ class Notes:
         """Issue the remarks that are warnings."""
         for remark, is_warning in self._is_warning.items():
             if is_warning:
-                warnings.warn(f"{self.name}: {remark}", stacklevel=3)
+                notices.warn(f"{self.name}: {remark}", stacklevel=3)
 
     def lines(self) -> tuple[str, ...]:
         """All the remarks, each with the file's name in front."""

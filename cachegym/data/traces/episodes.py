@@ -1,6 +1,5 @@
 """Cutting episodes from a trace, by a split in time, a sample of the contents and a window."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from cachegym.data.traces.clients import assign_stations
 from cachegym.data.traces.reading import read_trace
 from cachegym.options import Options, refuse
 from cachegym.scenarios.parts import Demand, Network
-from cachegym.support import limits
+from cachegym.support import limits, notices
 from cachegym.support.arrays import Ids
 from cachegym.support.errors import InputError
 
@@ -108,9 +107,9 @@ class TraceDemand:
             stations, rule, warning = assign_stations(self._trace, network)
             self._assigned = key, stations, f"{rule}; {warning}" if warning else rule
             if warning:
-                warnings.warn(f"{self._trace.notes.name}: {warning}", stacklevel=2)
+                notices.warn(f"{self._trace.notes.name}: {warning}", stacklevel=2)
             if min(len(stations), len(network.distances)) > 1 and np.ptp(stations) == 0:
-                warnings.warn(
+                notices.warn(
                     f"{self._trace.notes.name}: every request goes to one station, so there is "
                     f"little to collaborate on ({self._assigned[2]}); name another column as "
                     "station in columns, or give station=none",
