@@ -69,9 +69,10 @@ def callable_inline(function: F) -> F:
 def _compile(function: F, **options: Any) -> F:
     if INTERPRETED:
         return function if "no_cpython_wrapper" in options else cast(F, interpreted(function))
+    options["no_cfunc_wrapper"] = True
     if not OWN_DISPATCHER:  # numba's own cache is not used, because it can return outdated code
         return cast(F, numba.njit(function, error_model="numpy", **known_options(options)))
-    options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"nopython": True, "error_model": "numpy"}
     return cast(F, Dispatcher(function, targetoptions=options))
 
 
