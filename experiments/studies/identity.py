@@ -24,7 +24,7 @@ import numpy as np
 from cachegym.agents.adapters.mismatches import is_sb3
 from cachegym.agents.policy import Policy
 from cachegym.experiments.studies.sources import user_modules
-from cachegym.support.compiling.fingerprints import _globals_read
+from cachegym.support.compiling.fingerprints import globals_read
 from cachegym.support.files import file_digest
 from cachegym.support.version import __version__
 
@@ -122,7 +122,7 @@ class _Hasher:
         bound = [_cell(each) for each in value.__closure__ or ()]
         if not is_own or (value.__module__ or "").partition(".")[0] == "cachegym":
             return bound if "<locals>" in value.__qualname__ else []
-        read = _globals_read(value.__code__, value.__globals__)
+        read = globals_read(value.__code__, value.__globals__)
         return [value.__code__, value.__defaults__, value.__kwdefaults__, *bound, *read]
 
     def _contents_of(self, value: Any) -> Iterable[Any]:

@@ -15,11 +15,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cachegym.support.errors import InputError
-from cachegym.support.interrupts import in_thread
 
 T = TypeVar("T")
-interruptibly = in_thread
-
 _FORKED_WITHOUT_EXEC = 0x40  # Linux's PF_FORKNOEXEC
 _ANSWER = b"\0cachegym\0"  # sets the answer apart from whatever a library prints
 _HELPER = (

@@ -12,7 +12,7 @@ import polars as pl
 from cachegym.data.columns.roles import ChosenColumns, column_names, describe_roles
 from cachegym.data.columns.time_choice import gives_only_days
 from cachegym.data.decoding.bytestream import BLOCK_BYTES, RowError
-from cachegym.data.decoding.forks import interruptibly, with_polars
+from cachegym.data.decoding.forks import with_polars
 from cachegym.data.decoding.notes import Notes
 from cachegym.data.traces.arranging import Trace, arrange
 from cachegym.data.traces.collecting import RequestCollector
@@ -25,6 +25,7 @@ from cachegym.options import Options, refuse
 from cachegym.support import limits
 from cachegym.support.errors import InputError
 from cachegym.support.files import file_digest, reading
+from cachegym.support.interrupts import in_thread
 
 _HOW = (
     "header",
@@ -130,7 +131,7 @@ def _read_once(
             notes.add(f"the times are taken as {description}")
     note_files(collector.files, trace_files.unread, columns.get("time"), has_calendar, notes)
     check_copies(collector.files, columns, notes)
-    trace = interruptibly(arrange, columns, unit, bool(options.slot), mixed, notes)
+    trace = in_thread(arrange, columns, unit, bool(options.slot), mixed, notes)
     trace = replace(trace, station_column=column_names(first.table, first.roles.get("station", [])))
     _check_ids(trace, first)
     if trace.inflation > _MOST_INFLATION and not options.sizes:

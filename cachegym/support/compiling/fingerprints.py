@@ -70,11 +70,11 @@ def _of_function(function: Any) -> object:
     if not isinstance(function, FunctionType) or module.partition(".")[0] in _LIBRARIES:
         return module, getattr(function, "__name__", type(function).__name__)
     closure = [cell.cell_contents for cell in function.__closure__ or ()]
-    named = list(_globals_read(function.__code__, function.__globals__))
+    named = list(globals_read(function.__code__, function.__globals__))
     return module, _description([function.__code__, function.__defaults__, closure, named])
 
 
-def _globals_read(code: CodeType, names: dict[str, Any]) -> Iterator[Any]:
+def globals_read(code: CodeType, names: dict[str, Any]) -> Iterator[Any]:
     """The globals that the code reads. Attributes are followed, as in `limits.MAX_VALUE`."""
     value = missing = object()
     for step in dis.get_instructions(code):
@@ -86,4 +86,4 @@ def _globals_read(code: CodeType, names: dict[str, Any]) -> Iterator[Any]:
             value = names.get(step.argval, missing) if step.opname == "LOAD_GLOBAL" else missing
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _globals_read(constant, names)
+            yield from globals_read(constant, names)
