@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from cachegym.agents.running import run, solve
     from cachegym.core.factory import make_instance
     from cachegym.experiments.api import compare, report, sweep
+    from cachegym.experiments.comparisons.comparison import Comparison
     from cachegym.experiments.recording import record
-    from cachegym.experiments.tables.comparison import Comparison
     from cachegym.experiments.worst.api import worst_case
     from cachegym.problem import features, objective
     from cachegym.unlimited.view import View
@@ -56,7 +56,7 @@ __all__ = [
 
 # Loaded on first use, so that importing cachegym stays quick and needs no heavy library.
 _LAZY = {
-    "Comparison": "experiments.tables.comparison",
+    "Comparison": "experiments.comparisons.comparison",
     "Policy": "agents.policy",
     "Result": "agents.result",
     "Solution": "agents.result",

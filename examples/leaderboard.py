@@ -17,7 +17,7 @@ import cachegym
 from cachegym.agents.toolkit import TOOLKITS
 from cachegym.agents.training import CacheVecEnv
 from cachegym.experiments.statistics import geometric_mean_ratio, ratio_of_totals
-from cachegym.experiments.table import Table
+from cachegym.experiments.table_formats import Table
 from cachegym.scenarios.presets import SCENARIOS, SUITES
 
 PLAIN = {"plain PPO": PPO, "plain DQN": DQN}

@@ -7,14 +7,14 @@ from typing import Any, Literal, overload
 
 from cachegym import options as checks
 from cachegym.core.protocol import Protocol
+from cachegym.experiments.comparisons.comparison import Comparison, comparisons
+from cachegym.experiments.comparisons.suite import SuiteTable
+from cachegym.experiments.comparisons.sweep import SweepTable
 from cachegym.experiments.studies.defaults import DEFAULT_SEEDS, DEFAULT_TIME_LIMIT, MOST_POINTS
 from cachegym.experiments.studies.execution import run_study
 from cachegym.experiments.studies.results import Results
 from cachegym.experiments.studies.study import Study, suite_grid
 from cachegym.experiments.studies.study_file import read_study
-from cachegym.experiments.tables.comparison import Comparison, comparisons
-from cachegym.experiments.tables.suite import SuiteTable
-from cachegym.experiments.tables.sweep import SweepTable
 from cachegym.support.errors import InputError
 
 Folder = str | os.PathLike[str]

@@ -16,10 +16,10 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from cachegym.experiments.layout import TERMINAL
 from cachegym.experiments.looks import Looks, looks_of
 from cachegym.experiments.statistics import Estimate
-from cachegym.experiments.table import Table, shown
+from cachegym.experiments.table_formats import Table, shown
+from cachegym.experiments.text_fitting import TERMINAL
 
 COLUMN_POINTS = 252
 """The width of one column of a two-column IEEE article, in TeX points."""

@@ -5,8 +5,8 @@ import time
 
 from cachegym.experiments.api import compare
 from cachegym.experiments.bench.timing import Row, at_least, duration
+from cachegym.experiments.comparisons.suite import SuiteTable
 from cachegym.experiments.studies.optima import OFF, using_store
-from cachegym.experiments.tables.suite import SuiteTable
 
 _POLICIES = {
     "finite": (["lru", "lfu"], ["marginal", "sieve", "gdsf"]),

@@ -13,7 +13,7 @@ from cachegym.experiments.bench import (
     solving,
 )
 from cachegym.experiments.bench.timing import Row
-from cachegym.experiments.table import Table
+from cachegym.experiments.table_formats import Table
 
 
 def measure(name: str, data: Path | None) -> list[Row]:

@@ -19,7 +19,7 @@ from cachegym.experiments.cli.shared import (
     show,
     with_file,
 )
-from cachegym.experiments.layout import paragraphs
+from cachegym.experiments.text_fitting import paragraphs
 from cachegym.instance import Instance
 from cachegym.problem import PROBLEMS
 from cachegym.support.errors import InputError

@@ -18,7 +18,7 @@ from cachegym.experiments.cli.shared import (
     warmup_flag,
     with_file,
 )
-from cachegym.experiments.table import Table
+from cachegym.experiments.table_formats import Table
 from cachegym.registration import REGISTERED, problem_posed_by
 from cachegym.scenarios import SCENARIOS, SUITE
 from cachegym.scenarios.presets import SUITES

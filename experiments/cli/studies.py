@@ -88,10 +88,10 @@ def compare(
     **options: Any,
 ) -> int:
     """Print the competitive ratios of policies."""
+    from cachegym.experiments.comparisons.comparison import comparisons
+    from cachegym.experiments.comparisons.suite import SuiteTable
     from cachegym.experiments.studies.execution import run_study
     from cachegym.experiments.studies.study import Study, suite_grid
-    from cachegym.experiments.tables.comparison import comparisons
-    from cachegym.experiments.tables.suite import SuiteTable
 
     protocol = Protocol.taken_from(options)
     grid = suite_grid(suite, options)

@@ -10,7 +10,7 @@ from cachegym.experiments.paper.design import Schemes
 from cachegym.experiments.paper.measurements import Measurements
 from cachegym.experiments.plotting import line_style, plot_band
 from cachegym.experiments.statistics import mean
-from cachegym.experiments.table import Table
+from cachegym.experiments.table_formats import Table
 
 LABELS = {
     "online": "online collaborative",

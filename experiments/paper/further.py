@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from scipy.stats import binomtest
 
+from cachegym.experiments.comparisons.comparison import comparisons
 from cachegym.experiments.paper import design
 from cachegym.experiments.paper.measurements import Measurements
 from cachegym.experiments.plotting import line_style, log_axis, plot_band
 from cachegym.experiments.statistics import Estimate
-from cachegym.experiments.table import Table
-from cachegym.experiments.tables.comparison import comparisons
+from cachegym.experiments.table_formats import Table
 from cachegym.scenarios import SCENARIOS
 from cachegym.support.arrays import Bools
 

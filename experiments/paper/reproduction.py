@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from cachegym.experiments.layout import TERMINAL, paragraphs
+from cachegym.experiments.comparisons.caveats import FITTED
 from cachegym.experiments.paper import design
 from cachegym.experiments.paper.claims import check_claims
 from cachegym.experiments.paper.design import ACCURATE, MARGIN, RANKING
@@ -17,8 +17,8 @@ from cachegym.experiments.paper.figures import cost_figure, savings_figure
 from cachegym.experiments.paper.further import adversary_figure, map_figure
 from cachegym.experiments.paper.measurements import Measurements
 from cachegym.experiments.plotting import COLUMN_INCHES, PAGE_INCHES, rendered
-from cachegym.experiments.table import Table
-from cachegym.experiments.tables.comparison import FITTED
+from cachegym.experiments.table_formats import Table
+from cachegym.experiments.text_fitting import TERMINAL, paragraphs
 from cachegym.support.files import replacing, write_atomically
 
 _WIDE, _NARROW = (PAGE_INCHES, 2.8), (COLUMN_INCHES, 3.1)

@@ -8,15 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cachegym.agents.metrics import METRICS
+from cachegym.experiments.comparisons.comparison import Comparison
+from cachegym.experiments.comparisons.rows import informative_metrics
+from cachegym.experiments.comparisons.suite import SuiteTable
 from cachegym.experiments.looks import Looks
 from cachegym.experiments.plotting import Panels, add_legend, draw_ratios, rows_of
+from cachegym.experiments.report.csv_tables import split_of
 from cachegym.experiments.report.curves import anytime_chart, estimates_table, ratio_title
 from cachegym.experiments.report.figures import Chart, file_name
-from cachegym.experiments.report.tables import split_of
-from cachegym.experiments.table import Table
-from cachegym.experiments.tables.comparison import Comparison
-from cachegym.experiments.tables.rows import informative_metrics
-from cachegym.experiments.tables.suite import SuiteTable
+from cachegym.experiments.table_formats import Table
 from cachegym.registration import REGISTERED
 
 ANYTIME = "Ratio against the requests served"

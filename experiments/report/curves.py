@@ -9,14 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cachegym.experiments.comparisons.comparison import Comparison, Points, knows
+from cachegym.experiments.comparisons.rows import HIT_RATIOS, informative_metrics
+from cachegym.experiments.comparisons.sweep import along, point_label, varying
 from cachegym.experiments.looks import Looks
 from cachegym.experiments.plotting import add_legend, log_axis, ratio_label, short
 from cachegym.experiments.report.figures import Chart, file_name
 from cachegym.experiments.statistics import Estimate, geometric_mean_ratio
-from cachegym.experiments.table import Table, shown
-from cachegym.experiments.tables.comparison import Comparison, Points, knows
-from cachegym.experiments.tables.rows import HIT_RATIOS, informative_metrics
-from cachegym.experiments.tables.sweep import along, point_label, varying
+from cachegym.experiments.table_formats import Table, shown
 
 Series = Mapping[str, Sequence[Estimate | None]]
 """For each policy, an estimate for each position on the axis."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from cachegym.experiments.plotting import COLUMN_INCHES, rendered
-from cachegym.experiments.table import Table, shown
+from cachegym.experiments.table_formats import Table, shown
 from cachegym.support.errors import InputError
 from cachegym.support.files import read_json, replacing, write_atomically
 

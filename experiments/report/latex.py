@@ -7,7 +7,6 @@ from pathlib import Path
 
 import matplotlib
 
-from cachegym.experiments.layout import Fitted, Layout, lines_of
 from cachegym.experiments.plotting import COLUMN_POINTS
 from cachegym.experiments.report.latex_text import (
     DEFINITION,
@@ -15,7 +14,8 @@ from cachegym.experiments.report.latex_text import (
     may_print_as_code,
     needs_definition,
 )
-from cachegym.experiments.table import Table, is_best, shown
+from cachegym.experiments.table_formats import Table, is_best, shown
+from cachegym.experiments.text_fitting import Fitted, Layout, lines_of
 
 _SIZE, _GAP = 8, 6  # points: \footnotesize in IEEEtran, and twice \tabcolsep
 _SPARE = 2  # points, for kerning

@@ -7,19 +7,24 @@ from typing import Any, NamedTuple
 
 import jinja2
 
+from cachegym.experiments.comparisons.comparison import Points, comparisons
+from cachegym.experiments.comparisons.notes import ratio_legend, shared_notes
+from cachegym.experiments.comparisons.suite import SuiteTable
+from cachegym.experiments.comparisons.sweep import by_label, point_label, varying
 from cachegym.experiments.looks import Looks, looks_of
 from cachegym.experiments.report.charts import ANYTIME, detail_charts, ratio_chart, suite_charts
+from cachegym.experiments.report.csv_tables import data_tables
 from cachegym.experiments.report.curves import anytime_chart, sweep_charts
 from cachegym.experiments.report.figures import Chart, file_name, write_figures
 from cachegym.experiments.report.latex import latex
-from cachegym.experiments.report.printed import BOLD_LEGEND, Titled, printed_suite, printed_tables
-from cachegym.experiments.report.tables import data_tables
+from cachegym.experiments.report.paper_tables import (
+    BOLD_LEGEND,
+    Titled,
+    printed_suite,
+    printed_tables,
+)
 from cachegym.experiments.studies.results import Results
-from cachegym.experiments.table import Table, as_markdown, is_best, shown
-from cachegym.experiments.tables.comparison import Points, comparisons
-from cachegym.experiments.tables.notes import ratio_legend, shared_notes
-from cachegym.experiments.tables.suite import SuiteTable
-from cachegym.experiments.tables.sweep import by_label, point_label, varying
+from cachegym.experiments.table_formats import Table, as_markdown, is_best, shown
 from cachegym.scenarios.presets import SUITES
 from cachegym.support.errors import InputError
 from cachegym.support.files import write_atomically

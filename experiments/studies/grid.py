@@ -18,7 +18,7 @@ import numpy as np
 from cachegym.agents.metrics import METRICS
 from cachegym.core.factory import InstanceFactory
 from cachegym.experiments.studies.runs import RUN_FIELDS
-from cachegym.experiments.table import shown
+from cachegym.experiments.table_formats import shown
 from cachegym.instance import FIELDS, Instance
 from cachegym.options import Options, checked_options
 from cachegym.scenarios import SCENARIOS, Scenario

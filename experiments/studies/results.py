@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from cachegym.experiments.studies.grid import points_of
 from cachegym.experiments.studies.runs import RUN_FIELDS, Key, Run, point_key
 from cachegym.experiments.studies.store import protocol_of, read_definition, read_runs
-from cachegym.experiments.table import Table
+from cachegym.experiments.table_formats import Table
 from cachegym.support.errors import InputError, suggestion
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from cachegym import options
-from cachegym.experiments.layout import paragraphs
-from cachegym.experiments.table import Table
+from cachegym.experiments.table_formats import Table
+from cachegym.experiments.text_fitting import paragraphs
 from cachegym.experiments.worst.space import LEAST_COST, MOST_COST
 from cachegym.instance import Instance
 from cachegym.support.files import write_atomically

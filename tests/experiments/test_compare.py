@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cachegym
-from cachegym.experiments.table import Formatted, Table, shown
+from cachegym.experiments.table_formats import Formatted, Table, shown
 from support.instances import worked_example
 from support.playing import call
 

@@ -27,11 +27,11 @@ from cachegym.experiments.report.curves import sweep_charts
 from cachegym.experiments.report.figures import Chart, file_name, write_figures
 from cachegym.experiments.report.latex import latex
 from cachegym.experiments.report.page import _charts, write_report
-from cachegym.experiments.report.printed import _marked, printed_tables
+from cachegym.experiments.report.paper_tables import _marked, printed_tables
 from cachegym.experiments.studies.execution import run_study
 from cachegym.experiments.studies.results import Results
 from cachegym.experiments.studies.study import Study
-from cachegym.experiments.table import Formatted, Table, is_best
+from cachegym.experiments.table_formats import Formatted, Table, is_best
 from cachegym.instance import prefix
 from support.playing import call, play
 

@@ -2,18 +2,18 @@
 
 from typing import Any
 
-from cachegym.experiments.statistics import Estimate, Scenarios, geometric_mean_ratio
-from cachegym.experiments.studies.results import Results
-from cachegym.experiments.table import Formatted, Table, shown
-from cachegym.experiments.tables.comparison import Comparison, comparisons, knows
-from cachegym.experiments.tables.differences import Family, PairedView
-from cachegym.experiments.tables.notes import ratio_legend, shared_notes
-from cachegym.experiments.tables.rows import (
+from cachegym.experiments.comparisons.comparison import Comparison, comparisons, knows
+from cachegym.experiments.comparisons.differences import Family, PairedView
+from cachegym.experiments.comparisons.notes import ratio_legend, shared_notes
+from cachegym.experiments.comparisons.rows import (
     for_json,
     mean_metrics,
     metrics_legend,
     metrics_table,
 )
+from cachegym.experiments.statistics import Estimate, Scenarios, geometric_mean_ratio
+from cachegym.experiments.studies.results import Results
+from cachegym.experiments.table_formats import Formatted, Table, shown
 
 MEAN = "geometric mean"
 

@@ -9,22 +9,9 @@ import numpy as np
 from cachegym.agents.toolkit import TOOLKITS, Toolkit
 from cachegym.core.protocol import Protocol
 from cachegym.core.view import KNOWLEDGE
-from cachegym.experiments.statistics import (
-    Estimate,
-    Scenarios,
-    geometric_mean,
-    mean,
-    ratio_of_totals,
-    ratios,
-)
-from cachegym.experiments.studies.results import Results
-from cachegym.experiments.studies.runs import Run
-from cachegym.experiments.studies.store import GROUPS_FORMAT, options_at, protocol_of
-from cachegym.experiments.table import Formatted, Table
-from cachegym.experiments.tables import caveats
-from cachegym.experiments.tables.caveats import FITTED as FITTED
-from cachegym.experiments.tables.differences import Family, PairedView
-from cachegym.experiments.tables.rows import (
+from cachegym.experiments.comparisons import caveats
+from cachegym.experiments.comparisons.differences import Family, PairedView
+from cachegym.experiments.comparisons.rows import (
     WORST_SEED,
     LeaderboardRow,
     anytime_legend,
@@ -38,6 +25,18 @@ from cachegym.experiments.tables.rows import (
     stop_headers,
     warmup_legend,
 )
+from cachegym.experiments.statistics import (
+    Estimate,
+    Scenarios,
+    geometric_mean,
+    mean,
+    ratio_of_totals,
+    ratios,
+)
+from cachegym.experiments.studies.results import Results
+from cachegym.experiments.studies.runs import Run
+from cachegym.experiments.studies.store import GROUPS_FORMAT, options_at, protocol_of
+from cachegym.experiments.table_formats import Formatted, Table
 from cachegym.support.arrays import Floats
 from cachegym.support.errors import suggestion
 

@@ -4,8 +4,8 @@ import html
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
-from cachegym.experiments.layout import paragraphs
-from cachegym.experiments.table import Table
+from cachegym.experiments.table_formats import Table
+from cachegym.experiments.text_fitting import paragraphs
 
 if TYPE_CHECKING:
     import pandas

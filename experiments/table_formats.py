@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from tabulate import tabulate
 
-from cachegym.experiments.layout import TERMINAL, Column, Fitted, Layout, lines_of
+from cachegym.experiments.text_fitting import TERMINAL, Column, Fitted, Layout, lines_of
 
 _NUMERIC = re.compile(r"(inf|nan|<0\.|[-+\d.,e%±× \[\]])*")
 ORDINARY_SIZES = (1e-9, 1e15)

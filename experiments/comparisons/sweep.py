@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
+from cachegym.experiments.comparisons.comparison import Comparison, Points, comparisons
+from cachegym.experiments.comparisons.differences import difference_cells, difference_headers
+from cachegym.experiments.comparisons.notes import ratio_legend, shared_notes
+from cachegym.experiments.comparisons.views import RatioView
 from cachegym.experiments.statistics import Estimate
 from cachegym.experiments.studies.results import Results
-from cachegym.experiments.table import Table, shown
-from cachegym.experiments.tables.comparison import Comparison, Points, comparisons
-from cachegym.experiments.tables.differences import difference_cells, difference_headers
-from cachegym.experiments.tables.notes import ratio_legend, shared_notes
-from cachegym.experiments.tables.views import RatioView
+from cachegym.experiments.table_formats import Table, shown
 
 
 class SweepTable(RatioView):

@@ -8,11 +8,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from cachegym.agents.metrics import METRICS
-from cachegym.experiments.report.tables import seeds_won, split_of
-from cachegym.experiments.table import Formatted, Table, shown
-from cachegym.experiments.tables.comparison import Comparison, Points, knows
-from cachegym.experiments.tables.differences import P_VALUE, p_value_text
-from cachegym.experiments.tables.rows import (
+from cachegym.experiments.comparisons.comparison import Comparison, Points, knows
+from cachegym.experiments.comparisons.differences import P_VALUE, p_value_text
+from cachegym.experiments.comparisons.rows import (
     HIT_RATIOS,
     WORST_SEED,
     cost_form,
@@ -21,8 +19,10 @@ from cachegym.experiments.tables.rows import (
     metric_form,
     stop_headers,
 )
-from cachegym.experiments.tables.suite import MEAN, SuiteTable
-from cachegym.experiments.tables.sweep import along, point_label, varying
+from cachegym.experiments.comparisons.suite import MEAN, SuiteTable
+from cachegym.experiments.comparisons.sweep import along, point_label, varying
+from cachegym.experiments.report.csv_tables import seeds_won, split_of
+from cachegym.experiments.table_formats import Formatted, Table, shown
 
 Titled = dict[str, Table]
 """Tables by their titles."""

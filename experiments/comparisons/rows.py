@@ -11,7 +11,7 @@ import numpy as np
 from cachegym.agents.metrics import METRICS
 from cachegym.core.protocol import Protocol
 from cachegym.experiments.statistics import Estimate
-from cachegym.experiments.table import ORDINARY_SIZES, Formatted, Table, shown
+from cachegym.experiments.table_formats import ORDINARY_SIZES, Formatted, Table, shown
 from cachegym.registration import REGISTERED
 
 WORST_SEED = "worst seed"

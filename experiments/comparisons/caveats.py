@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cachegym.experiments.tables.differences import in_words
-from cachegym.experiments.tables.rows import LeaderboardRow
+from cachegym.experiments.comparisons.differences import in_words
+from cachegym.experiments.comparisons.rows import LeaderboardRow
 
 Caveats = dict[str, str]
 """Notes by their subject. A sweep prints each subject once, even if the numbers in it differ."""

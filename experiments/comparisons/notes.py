@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
-from cachegym.experiments.tables.caveats import FITTED
-from cachegym.experiments.tables.comparison import Comparison
+from cachegym.experiments.comparisons.caveats import FITTED
+from cachegym.experiments.comparisons.comparison import Comparison
 
 _MOST_NAMED = 3
 

@@ -5,10 +5,10 @@ from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from cachegym.experiments.comparisons.rows import for_json, interval_text
+from cachegym.experiments.comparisons.views import RatioView
 from cachegym.experiments.statistics import ALPHA, Difference, Scenarios, holm, paired_difference
-from cachegym.experiments.table import Formatted, Table
-from cachegym.experiments.tables.rows import for_json, interval_text
-from cachegym.experiments.tables.views import RatioView
+from cachegym.experiments.table_formats import Formatted, Table
 from cachegym.support.errors import InputError, suggestion
 
 P_VALUE = "p (Holm)"

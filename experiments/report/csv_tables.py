@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from cachegym.agents.metrics import METRICS
-from cachegym.experiments.table import Table
-from cachegym.experiments.tables.comparison import Comparison, Points
-from cachegym.experiments.tables.differences import P_VALUE
-from cachegym.experiments.tables.rows import stop_headers
+from cachegym.experiments.comparisons.comparison import Comparison, Points
+from cachegym.experiments.comparisons.differences import P_VALUE
+from cachegym.experiments.comparisons.rows import stop_headers
+from cachegym.experiments.table_formats import Table
 
 _RELEASED_METRICS = (
     "local_share", "neighbour_share", "origin_share",
