@@ -1,6 +1,7 @@
-"""The manual's leaderboards: a suite, inputs that nothing was trained on, and plain SB3.
+"""The manual's leaderboards: a suite, and inputs that nothing was trained on.
 
-With --stops it trains nothing, and sets `anytime` against `potential` at nine prefixes of each input.
+With --steps it also trains plain PPO and DQN on the cost as the reward, once for each scenario.
+With --stops it compares `anytime` with `potential` at nine prefixes of each input.
 """
 
 import argparse
@@ -25,7 +26,7 @@ ENV_IDS = {
     "paper": {PPO: "CollabCache-v0", DQN: "CollabCachePlacement-v0"},
     "finite": dict.fromkeys((PPO, DQN), "CollabCacheFinite-v0"),
 }
-SEEDS, STEPS = {"paper": 100, "finite": 10}, {"paper": 300_000, "finite": 90_000}
+SEEDS = {"paper": 100, "finite": 10}
 TRACES = {
     "NASA": ("nasa_19950701.tsv", "station=host,content=url,size=bytes"),
     "YouTube": ("youtube_umass.dat", "time=0,station=2,content=4"),
@@ -45,13 +46,13 @@ def train_plain(algorithm: Any, env_id: str, steps: int, options: dict[str, Any]
 
 
 def leaderboard(suite: str, inputs: dict[str, dict[str, Any]], seeds: int, steps: int) -> Table:
-    """A column for each input, with the suite's scenarios first. Each of those trains its models."""
+    """A column for each input, with the suite's scenarios first."""
     models: dict[str, dict[str, Any]] = {}
     results: dict[str, dict[str, Any]] = {}
     knows = {}
     for column, options in inputs.items():
         print(column, file=sys.stderr)
-        if column in SUITES[suite]:
+        if steps and column in SUITES[suite]:
             models[column] = {
                 name: train_plain(each, ENV_IDS[suite][each], steps, options)
                 for name, each in PLAIN.items()
@@ -65,7 +66,8 @@ def leaderboard(suite: str, inputs: dict[str, dict[str, Any]], seeds: int, steps
             results.setdefault(name, {})[column] = costs, table.optima
 
     means = {
-        name: geometric_mean_ratio([row[each] for each in models]) for name, row in results.items()
+        name: geometric_mean_ratio([row[each] for each in SUITES[suite]])
+        for name, row in results.items()
     }
     rows = [
         [name, knows[name], means[name].text()]
@@ -119,9 +121,9 @@ def against_potential(inputs: dict[str, dict[str, Any]], seeds: int) -> Table:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--suite", choices=SUITES, default="paper")
+    parser.add_argument("--suite", choices=SEEDS, default="paper")
     parser.add_argument("--seeds", type=int, help=f"by default {SEEDS}")
-    parser.add_argument("--steps", type=int, help=f"of training for each model, by default {STEPS}")
+    parser.add_argument("--steps", type=int, default=0, help="of training for each plain model")
     parser.add_argument("--traces", type=Path, help="the folder of the NASA and YouTube traces")
     parser.add_argument("--stops", action="store_true", help="anytime against potential, by prefix")
     arguments = parser.parse_args()
@@ -132,11 +134,11 @@ def main() -> None:
     suite = arguments.suite
     scenarios = SUITES[suite] + ("adversary",) * (suite == "paper")
     inputs: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in scenarios}
-    # The traces play on the network of the scenario that the suite is named after, with its models.
+    # The traces run on the network of the scenario that the suite is named after, with its models.
     for name, (file, columns) in TRACES.items() if arguments.traces else ():
         inputs[name] = {"scenario": suite, "trace": arguments.traces / file, "columns": columns}
         inputs[name] |= {"sizes": "equal"} if suite == "finite" else {}
-    seeds, steps = arguments.seeds or SEEDS[suite], arguments.steps or STEPS[suite]
+    seeds, steps = arguments.seeds or SEEDS[suite], arguments.steps
     if arguments.stops:
         print(against_potential(inputs | variations(), seeds).markdown())
     else:
