@@ -21,6 +21,8 @@ plugins:
           options:
             docstring_section_style: list
             docstring_options: {warn_missing_types: false, warnings: false}
+            extensions: [docs/hooks.py:HideInternal]
+            inherited_members: true
             filters: ["!^_"]
             heading_level: 3
             members_order: source

@@ -1,6 +1,6 @@
-"""Hooks for MkDocs. They let the pages link to files outside docs/, as they do on a code host.
+"""Hooks for MkDocs and its API reference.
 
-Such a file becomes a page of the site. If it does not exist, the link is left as it is, and the
+Pages may link to files outside docs/, as they do on a code host. Such a file becomes a page of the site. If it does not exist, the link is left as it is, and the
 strict build fails on it.
 """
 
@@ -8,10 +8,24 @@ import re
 from pathlib import Path
 from typing import Any
 
+import griffe
 from mkdocs.structure.files import File, InclusionLevel
 
 ROOT = Path(__file__).parents[1]
 LINK_OUT = re.compile(r"\]\(\.\./([\w./-]+)\)")
+
+
+class HideInternal(griffe.Extension):
+    """Leaves out of the API reference the members whose docstring calls them internal."""
+
+    def on_class_members(self, *, cls: griffe.Class, **_: Any) -> None:
+        for name, member in list(cls.members.items()):
+            if (
+                not member.is_alias
+                and member.docstring
+                and member.docstring.value.startswith("Internal")
+            ):
+                cls.del_member(name)
 
 
 def on_files(files: Any, config: Any) -> Any:

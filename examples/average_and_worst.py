@@ -60,7 +60,7 @@ def main() -> None:
                 print(f"  {name:12} average {average[name]:.3f}, worst found {found.ratio:,.3f}")
             draw(axes, average, worst)
             axes.set_title(title)
-        panels[0].legend()
+        panels[1].legend(loc="center", frameon=True)
         figure.savefig(arguments.out, dpi=150)
 
 
