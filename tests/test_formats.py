@@ -67,7 +67,7 @@ def test_agent_and_checkpoint_format_1(tmp_path, capsys):
     assert (status, "After 24,576 steps" in output) == (0, True)
 
 
-@pytest.mark.parametrize("study", ["study-1", "study-2", "study-3"])
+@pytest.mark.parametrize("study", ["study-1", "study-2", "study-3", "study-4"])
 def test_study_formats(tmp_path, capsys, study):
     folder = shutil.copytree(FORMATS / study, tmp_path / "study")
     assert call(capsys, "report", folder)[0] == 0

@@ -136,7 +136,8 @@ class Study:
 
     def _about_policies(self) -> dict[str, Any]:
         """What a report needs to know about the policies, besides their labels."""
-        first = self.lineups[0].policies
+        labels, policies, _ = self.lineups[0]
+        first = {label: policies[label] for label in labels if label in policies}
         return {
             "groups": {
                 point_key(point): lineup.groups

@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 import cachegym
 
 HERE, FORMATS = Path(__file__).parent, Path(__file__).parents[1] / "formats"
-RELEASES = ("1.0", "1.1", "1.2")
+RELEASES = ("1.0", "1.1", "1.2", "1.3")
 SEEN = {release: json.loads((HERE / f"seen-{release}.0.json").read_text()) for release in RELEASES}
 
 
@@ -49,6 +49,7 @@ def test_its_program_sees_the_same(release, part):
         ("ppo-1.0.0", 120250.65359268703),
         ("dqn-1.0.0", 120841.42998326781),
         ("ppo-1.2.0", 45256.49194849995),
+        ("ppo-1.3.0", 74820.098754763),
     ],
 )
 def test_models_load(name, cost):
