@@ -8,6 +8,7 @@ import numpy as np
 from cachegym.core.engine import Episode
 from cachegym.problem import PROBLEMS
 from cachegym.support.errors import unknown
+from cachegym.support.terminal import printable
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 RENDER_FPS = 4
@@ -32,7 +33,7 @@ class Viewer:
         problem = PROBLEMS[episode.engine.problem]
         scene = problem.scene(episode)
         if self._mode == "ansi":
-            return problem.text(scene)
+            return printable(problem.text(scene))
         self._figure = self._figure or self._open()
         problem.picture(self._figure, scene)
         canvas = self._figure.canvas

@@ -1,6 +1,5 @@
 """Makes standard output accept any text, and keeps everything but a command's result out of it."""
 
-import codecs
 import contextlib
 import io
 import os
@@ -8,25 +7,14 @@ import sys
 from collections.abc import Iterator
 from typing import TextIO
 
-_PLAIN = {
-    "≥": ">=", "≤": "<=", "×": "x", "·": "*", "−": "-", "–": "-", "—": "-", "±": "+/-", "≈": "~",
-    "→": "->", "…": "...", "’": "'", "∞": "inf", "₂": "2", "²": "^2", "ζ": "zeta", "É": "E",
-}  # fmt: skip
-"""How to write our own symbols in ASCII. Any other missing character is written as an escape."""
-
-
-def _plainly(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeEncodeError)
-    lacking = error.object[error.start : error.end]
-    return "".join(_PLAIN.get(each) or ascii(each)[1:-1] for each in lacking), error.end
+from cachegym.support.terminal import IN_ASCII
 
 
 def accept_any_text() -> None:
     """If the encoding of stdout or stderr lacks a character, write it in ASCII instead of failing."""
-    codecs.register_error("cachegym", _plainly)
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and stream.errors != "cachegym":
-            stream.reconfigure(errors="cachegym")
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != IN_ASCII:
+            stream.reconfigure(errors=IN_ASCII)
 
 
 @contextlib.contextmanager

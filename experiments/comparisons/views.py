@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cachegym.experiments.table_formats import Table
 from cachegym.experiments.text_fitting import paragraphs
+from cachegym.support.terminal import printable
 
 if TYPE_CHECKING:
     import pandas
@@ -32,9 +33,10 @@ class RatioView(ABC):
         """Internal: the notes on the input and the method."""
 
     def __repr__(self) -> str:
-        return "\n\n".join(
-            paragraphs(part) if isinstance(part, str) else part.text() for part in self.parts()
+        parts = (
+            paragraphs(each) if isinstance(each, str) else each.text() for each in self.parts()
         )
+        return printable("\n\n".join(parts))
 
     def _repr_html_(self) -> str:
         # The classes keep a notebook from typesetting a name with $ in it.

@@ -16,6 +16,7 @@ from cachegym.experiments.text_fitting import paragraphs
 from cachegym.experiments.worst.space import LEAST_COST, MOST_COST
 from cachegym.instance import Instance
 from cachegym.support.files import write_atomically
+from cachegym.support.terminal import printable
 
 FORMAT = 1
 _LONGEST_CYCLE, _MOST_CHARACTERS, _MOST_STATIONS_SHOWN = 64, 600, 12
@@ -56,7 +57,7 @@ class WorstCase:
     notes: tuple[str, ...] = field(repr=False)
 
     def __str__(self) -> str:
-        return as_text([self])
+        return printable(as_text([self]))
 
     def ratio_text(self) -> str:
         """The ratio as tables show it, with a margin if the policy is random."""

@@ -7,8 +7,10 @@ import os
 import subprocess
 import sys
 
+import gymnasium as gym
 import pytest
 
+import cachegym
 from cachegym.experiments.cli import cli
 from support.playing import COMMAND, call, python
 
@@ -109,3 +111,17 @@ def test_help_and_lists_need_no_escapes_on_a_windows_code_page(capsys, monkeypat
         stream.flush()
         text = stream.buffer.getvalue().decode(encoding)
         assert len(text) > 100 and "\\u" not in text and "\\x" not in text, arguments
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp1251", "cp874", "ascii"])
+def test_what_a_script_prints_works_on_any_code_page(encoding, monkeypatch):
+    env = gym.make("CollabCache-v0", render_mode="ansi")
+    env.reset(seed=0), env.step([10, 11])
+    small = {"stations": 2, "contents": 2, "requests": 20}
+    table = cachegym.sweep({"caching_cost": [50]}, {"k≥2": "random"}, 2, **small)
+    worst = cachegym.worst_case("never", evaluations=20, **small)
+    monkeypatch.setattr(sys, "stdout", stdout := io.TextIOWrapper(io.BytesIO(), encoding))
+    print(env.render(), table, worst, flush=True)
+    assert all(
+        each in stdout.buffer.getvalue() for each in (b"origin -> ", b"k>=2", b"worst ratio")
+    )
