@@ -1,7 +1,7 @@
 """Hooks for MkDocs and its API reference.
 
-Pages may link to files outside docs/, as they do on a code host. Such a file becomes a page of the site. If it does not exist, the link is left as it is, and the
-strict build fails on it.
+Pages may link to files outside docs/, as they do on a code host. Such a file becomes a page of
+the site. If it does not exist, the link is left as it is, and the strict build fails on it.
 """
 
 import re

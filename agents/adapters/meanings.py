@@ -4,7 +4,6 @@ Equal shapes do not prove that. For example, action 6 of `action="swap"` names a
 another place when the capacity changes.
 """
 
-import warnings
 from typing import Any, NamedTuple
 
 from gymnasium import spaces
@@ -12,6 +11,7 @@ from gymnasium import spaces
 from cachegym.agents.adapters.mismatches import is_sb3, shape_of
 from cachegym.core.conditions import conditions_of
 from cachegym.problem import description_of
+from cachegym.support import notices
 from cachegym.support.errors import InputError
 
 _SAME_SIZES = (
@@ -68,10 +68,10 @@ def check_settings(name: str, model: Any, engine: Any, space: Any) -> None:
             )
             if observations != space:
                 raise InputError(f"{message}; use the value from its training")
-            warnings.warn(message, stacklevel=2)
+            notices.warn(message, stacklevel=2)
     # Before release 1.3.0, every catalogue was "seen".
     if (trained := conditions.get("catalogue", "seen")) != engine.catalogue:
-        warnings.warn(
+        notices.warn(
             f"policy {name!r} was made with catalogue={trained!r}, but is evaluated with "
             f"catalogue={engine.catalogue!r}. Only with 'known' can a candidate be a content that "
             "nobody has requested",
@@ -97,7 +97,7 @@ def check_actions(name: str, model: Any, engine: Any, wrapped: Any = None) -> No
     )
     if observations is not None:
         raise InputError(message)
-    warnings.warn(message, stacklevel=2)  # it may adapt to the size of its observations
+    notices.warn(message, stacklevel=2)  # it may adapt to the size of its observations
 
 
 def check_sizes(name: str, made_for: Sizes, engine: Any, space: Any) -> None:

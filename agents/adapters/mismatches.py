@@ -1,7 +1,6 @@
 """Detects that a model would see other observations than in its training, and explains the cause."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ from cachegym.agents.adapters.wrapping import ADVICE, Wrapping
 from cachegym.core.graph import are_equal, parts_of
 from cachegym.problem import PROBLEMS, description_of
 from cachegym.registration import PROBLEM_OF_ID
+from cachegym.support import notices
 from cachegym.support.errors import InputError
 
 
@@ -143,13 +143,13 @@ def check_normalisation(name: str, model: Any, wrapping: Wrapping, is_given: boo
         )
     elif not hasattr(model, "learn") and not is_given:
         warning = (
-            "came without its model, so it is judged on raw observations, even if it was trained "
+            "came without its model, so it is evaluated on raw observations, even if it was trained "
             f"under VecNormalize; give the model, or {ADVICE}"
         )
     elif count is None and raw is not None and changed is None:
         if not is_off_policy(model):
             warning = (
-                "was trained under VecNormalize and loaded without it, so it is judged on raw "
+                "was trained under VecNormalize and loaded without it, so it is evaluated on raw "
                 f"observations; unless that had norm_obs=False, {ADVICE}"
             )
         elif not is_given and seen is None:
@@ -159,11 +159,11 @@ def check_normalisation(name: str, model: Any, wrapping: Wrapping, is_given: boo
             )
         elif not is_given and getattr(model, "env", None) is None:
             warning = (
-                "does not show whether it was trained under VecNormalize, and is judged on raw "
+                "does not show whether it was trained under VecNormalize, and is evaluated on raw "
                 f"observations; {ADVICE}"
             )
     if warning:
-        warnings.warn(f"policy {name!r} {warning}", stacklevel=2)
+        notices.warn(f"policy {name!r} {warning}", stacklevel=2)
 
 
 def _are_changed(model: Any, observations: Any) -> bool | None:

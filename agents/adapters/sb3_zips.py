@@ -3,7 +3,6 @@
 import json
 import pickle
 import re
-import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from cachegym.agents.adapters.mismatches import (
 )
 from cachegym.agents.adapters.transforms import Normalised
 from cachegym.core.graph import parts_of
+from cachegym.support import notices
 from cachegym.support.errors import InputError, missing_extra
 from cachegym.support.importing import look_in_current_folder
 
@@ -117,14 +117,14 @@ def saved_statistics(path: Path, model: Any) -> Any:
             fitting.append((rank, file, wrapper))
     best = [(file, wrapper) for rank, file, wrapper in fitting if rank == fitting[0][0]]
     if len(best) == 1:
-        warnings.warn(
-            f"{path} is judged with the statistics in {best[0][0]}, which were not saved at the "
+        notices.warn(
+            f"{path} is evaluated with the statistics in {best[0][0]}, which were not saved at the "
             "same step; if they are not from its run, the ratio is wrong",
             stacklevel=2,
         )
         return best[0][1]
     if causes := [f"{file} is one of several that may be meant" for file, _ in best] or unreadable:
-        warnings.warn(f"no statistics are read for {path}: {'; '.join(causes)}", stacklevel=2)
+        notices.warn(f"no statistics are read for {path}: {'; '.join(causes)}", stacklevel=2)
     return None
 
 

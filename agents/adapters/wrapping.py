@@ -2,7 +2,6 @@
 
 import copy
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
@@ -18,6 +17,7 @@ from cachegym.agents.adapters.transforms import (
     require_statistics,
     stacking,
 )
+from cachegym.support import notices
 from cachegym.support.errors import InputError
 from cachegym.wrappers import PASSIVE, is_passive
 
@@ -32,7 +32,7 @@ _PASSIVE_AEC = {
     "parallel_to_aec_wrapper",
 }  # fmt: skip
 ADVICE = (
-    "say what to judge it under with make_policy(model, wrappers=...), which takes its training "
+    "say what to evaluate it under with make_policy(model, wrappers=...), which takes its training "
     "environment, a list of functions that each wrap an environment, or [] for none"
 )
 
@@ -123,8 +123,8 @@ def _read(env: Any) -> Wrapping:
             )
             return Wrapping([], transforms[::-1], inner, count, is_whole="engine" in attributes)
         elif type(env).__name__ not in _PASSIVE_VECTOR_WRAPPERS:
-            warnings.warn(
-                f"the agent was trained under {type(env).__name__}, and is judged without it; if that "
+            notices.warn(
+                f"the agent was trained under {type(env).__name__}, and is evaluated without it; if that "
                 f"changes observations or actions, {ADVICE}",
                 stacklevel=2,
             )
@@ -189,8 +189,8 @@ def _check_subprocesses(env: Any) -> None:
     if ask := getattr(env, "env_method", None) or getattr(env, "call", None):
         names = re.findall(r"<(\w+)", ask("__str__")[0].partition("<CollabCache")[0])
         if unknown := [name for name in names if name not in PASSIVE]:
-            warnings.warn(
-                f"the agent was trained under {', '.join(unknown)} in another process, and is judged "
+            notices.warn(
+                f"the agent was trained under {', '.join(unknown)} in another process, and is evaluated "
                 f"without; if that changes observations, actions or masks, or skips steps, {ADVICE}",
                 stacklevel=2,
             )
@@ -244,7 +244,7 @@ class Parallel:
 
     def __call__(self, env: Any) -> NoReturn:
         raise InputError(
-            f"the agent was trained on {self.__name__}, as a single station; judge it with "
+            f"the agent was trained on {self.__name__}, as a single station; evaluate it with "
             f'multiagent.joint_policy(model, observation="{self.observation}")'
         )
 

@@ -143,7 +143,7 @@ def make_stations(reward: str = "team", observation: str = "full", **arguments: 
     if factory.problem not in problems_with_agents():
         scenarios = " or ".join(repr(REGISTERED[name].scenario) for name in problems_with_agents())
         raise InputError(
-            f"these options pose {REGISTERED[factory.problem].title}, where a station does not decide "
+            f"these options are for {REGISTERED[factory.problem].title}, where a station does not decide "
             f"for itself and so is no agent; give a capacity, or a scenario such as {scenarios}"
         )
     if factory.fixed is not None:

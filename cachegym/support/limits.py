@@ -1,7 +1,6 @@
 """The largest problems that cachegym accepts, checked before anything is allocated."""
 
 import math
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -83,16 +82,16 @@ def check_memory(what: str, n_bytes: float, advice: str) -> None:
 
 def _address_space() -> tuple[float, int]:
     """The limit on this process's address space, and the bytes in use. Only Linux tells both."""
-    if sys.platform != "linux":
+    try:
+        import resource
+    except ImportError:  # Windows has no such limit
         return math.inf, 0
-    import resource
-
     if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) == resource.RLIM_INFINITY:
         return math.inf, 0
     try:
         return limit, int(Path("/proc/self/statm").read_bytes().split()[0]) * resource.getpagesize()
     except OSError:
-        return limit, 0
+        return math.inf, 0
 
 
 @contextmanager

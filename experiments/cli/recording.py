@@ -55,7 +55,11 @@ from cachegym.registration import ENV_IDS
     type=click.Choice(["scores", "swap"]),
     help="The kind of action in time slots.  [default: scores]",
 )
-@click.option("--reward", type=click.Choice(["cost", "hindsight"]), help="[default: the id's]")
+@click.option(
+    "--reward",
+    type=click.Choice(["cost", "hindsight", "clipped-hindsight"]),
+    help="[default: the id's]",
+)
 @click.option("--observation", type=click.Choice(["flat", "graph"]), help="[default: flat]")
 @click.option("--anytime", is_flag=True, help="Hide the horizon, and stop at a random time.")
 @click.option(

@@ -34,7 +34,7 @@ from cachegym.experiments.statistics import (
     ratios,
 )
 from cachegym.experiments.studies.results import Results
-from cachegym.experiments.studies.runs import Run
+from cachegym.experiments.studies.runs import Run, renamed_note
 from cachegym.experiments.studies.store import GROUPS_FORMAT, options_at, protocol_of
 from cachegym.experiments.table_formats import Formatted, Table
 from cachegym.support.arrays import Floats
@@ -119,7 +119,7 @@ class Comparison(PairedView):
         self.is_ordered, self.has_chosen_baseline = roles.ordered, roles.baseline is not None
         self.baseline = self._baseline(roles)
         Family([self])
-        self.caveats = {note: note for run in runs for note in run.notes or () if note not in notes}
+        self.caveats = _notes_of(runs, label_of, notes)
         """Internal: the notes on the limits of the numbers, by subject."""
         self.caveats |= (
             caveats.about_optima(int((~proven).sum()), self.gap)
@@ -362,6 +362,15 @@ def comparisons(results: Results) -> Points:
 def knows(name: str, tables: Iterable[Comparison]) -> str:
     """The highest level of `knows` that a policy has in any of these comparisons."""
     return max((each[name].knows for each in tables if name in each.costs), key=KNOWLEDGE.index)
+
+
+def _notes_of(
+    runs: Sequence[Run], label_of: Mapping[str, str], known: Sequence[str]
+) -> caveats.Caveats:
+    """The runs' own notes. A note that the training runs of one agent share is given once."""
+    pairs = dict.fromkeys((run.policy, note) for run in runs for note in run.notes or ())
+    notes = (renamed_note(note, name, label_of.get(name, name)) for name, note in pairs)
+    return {note: note for note in notes if note not in known}
 
 
 def _on_common_seeds(runs: Sequence[Run]) -> dict[str, list[Run]]:

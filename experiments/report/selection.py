@@ -6,7 +6,7 @@ from typing import Any
 
 from cachegym.experiments.studies.policies import listed
 from cachegym.experiments.studies.results import Results, find_label
-from cachegym.experiments.studies.runs import Run
+from cachegym.experiments.studies.runs import Run, renamed_note
 from cachegym.support.errors import InputError
 
 
@@ -71,9 +71,5 @@ def _with_labels(results: Results, renamed: dict[str, str]) -> Results:
 
 
 def _renamed_run(run: Run, name: str) -> Run:
-    """Notes that start with the policy's name get the new name too."""
-    notes = [
-        name + note.removeprefix(run.policy) if note.startswith(f"{run.policy} is ") else note
-        for note in run.notes or ()
-    ]
+    notes = [renamed_note(note, run.policy, name) for note in run.notes or ()]
     return dataclasses.replace(run, policy=name, notes=notes)

@@ -75,3 +75,8 @@ def point_key(point: dict[str, Any]) -> str:
         if isinstance(value, float) and value.is_integer()
     }
     return json.dumps(point | whole, sort_keys=True)
+
+
+def renamed_note(note: str, old: str, new: str) -> str:
+    """A run's note, with the policy's new name if the note starts with its old one."""
+    return new + note.removeprefix(old) if note.startswith(f"{old} is ") else note

@@ -309,3 +309,17 @@ def test_an_oversized_study_file_is_refused(text):
     Path("study.toml").write_text(text)
     with pytest.raises(cachegym.InputError, match=r"study\.toml: .*limit"):
         cachegym.sweep("study.toml")
+
+
+def test_warnings_about_a_model_or_a_capacity_are_among_the_notes():
+    sb3 = pytest.importorskip("stable_baselines3")
+    models = [sb3.PPO("MlpPolicy", "cachegym:CollabCacheFiniteTrain-v0", seed=0).policy]
+    with pytest.warns(UserWarning) as caught:
+        table = cachegym.compare(models, 1, **CLASSICAL | {"capacity": 0.5})
+    assert len(caught) == 2 and {str(each.message) for each in caught} <= set(table.notes)
+
+
+def test_training_runs_share_their_notes():
+    agents = [lambda observation, at=at: [at, 5] for at in range(3)]
+    notes = cachegym.compare({"A": agents}, 1, **SMALL).notes
+    assert [each[:5] for each in notes if "horizon" in each] == ["A is "]

@@ -21,7 +21,7 @@ PAPER = {"stations": 4, "contents": 5, "requests": 120}
 FINITE = {"scenario": "finite", "stations": 3, "contents": 40, "requests": 90, "capacity": 6}
 SLOTS = {**FINITE, "scenario": "slots", "capacity": 3, "slot": 10}
 SWAPS = {**SLOTS, "swaps": 1}
-PLACEMENT, TRAIN = "CollabCachePlacement-v0", "CollabCacheTrain-v0"
+PLACEMENT, TRAIN = "CollabCachePlacement-v0", "CollabCacheTrain-v1"
 
 
 @pytest.fixture(autouse=True)
@@ -99,7 +99,7 @@ def test_other_environments(arguments):
     [
         ("potential", PAPER, {"env_id": TRAIN, "candidates": 4}),
         ("oracle", PAPER, {"env_id": TRAIN, "candidates": None, "observation": "graph"}),
-        ("lru", FINITE, {"env_id": "CollabCacheFiniteTrain-v0", "observation": "graph"}),
+        ("lru", FINITE, {"env_id": "CollabCacheFiniteTrain-v1", "observation": "graph"}),
         ("greedy", SLOTS, {"candidates": 40, "reward": "hindsight", "observation": "graph"}),
         ("static", SLOTS, {"candidates": 40}),
         *(
