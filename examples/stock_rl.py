@@ -1,4 +1,4 @@
-"""Train several runs of a stock Stable-Baselines3 agent, and print the tables of docs/stock-rl.md."""
+"""Train several runs of a stock Stable-Baselines3 agent, and print the tables of docs/results.md."""
 
 import argparse
 import sys

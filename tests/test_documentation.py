@@ -109,3 +109,37 @@ def test_everything_is_documented(page, names):
     text = (ROOT / "docs" / page).read_text()
     firsts = [re.sub(r"_\d$", "_0", name) for name in names]  # as in "`worth_0` to `worth_3`"
     assert [name for name in firsts if f"`{name}`" not in text] == []
+
+
+def test_the_api_page_has_every_public_function_and_class():
+    listed = {
+        each.rpartition(".")[2]
+        for each in re.findall("::: (.*)", (ROOT / "docs/api.md").read_text())
+    }
+    public = {
+        name
+        for module in (cachegym, cachegym.scenarios, cachegym.multiagent)
+        for name in module.__all__
+        if callable(getattr(module, name))
+    }
+    assert public - listed == set()
+
+
+def test_the_project_shows_the_example_policy():
+    (block,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/project.md").read_text(), re.DOTALL)
+    exec(block, shown := {})
+    example = runpy.run_path(str(ROOT / "examples/popular.py"))
+    instance = cachegym.make_instance(scenario="finite", requests=400, stations=3, capacity=4)
+    assert (
+        len({cachegym.run(each["Popular"], instance).total_cost for each in (shown, example)}) == 1
+    )
+
+
+def test_the_source_names_pages_that_exist():
+    files = [
+        file for top in ("cachegym", "agents", "experiments") for file in (ROOT / top).rglob("*.py")
+    ]
+    named = {
+        name for file in files for name in re.findall(r"docs/[\w-]+\.md", file.read_text("utf-8"))
+    }
+    assert named and [name for name in named if not (ROOT / name).exists()] == []

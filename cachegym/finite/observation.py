@@ -111,7 +111,7 @@ def observe(caches: Caches, history: History, out: Observation) -> None:
 
 @callable_inline
 def make_relative(out: Observation) -> None:
-    """Rescale an observation in place, as docs/stock-rl.md defines `relative`.
+    """Rescale an observation in place, as docs/training-ids.md defines `relative`.
 
     A decision depends on how the copies compare with the requested content. In the plain observation, a
     factor of two is a difference of only 1/32. A network without normalisation learns that very slowly.

@@ -1,6 +1,6 @@
 """The candidates: the few stations that an agent chooses among, and their features.
 
-docs/stock-rl.md defines each feature; a change needs a new environment id.
+docs/training-ids.md defines each feature; a change needs a new environment id.
 
 Each feature is a *payoff*: an estimate of what a copy would save, divided by its price. It is
 shown as a clipped logarithm, so every feature is positive if a copy pays and negative if it does not.

@@ -14,13 +14,13 @@ import cachegym
 HERE, FORMATS = Path(__file__).parent, Path(__file__).parents[1] / "formats"
 RELEASES = ("1.0", "1.1", "1.2", "1.3")
 SEEN = {release: json.loads((HERE / f"seen-{release}.0.json").read_text()) for release in RELEASES}
+# The bootstrap intervals of releases before 1.3 were too narrow. Release 1.3 pins its own by other keys.
+INTERVALS = ("/ratio_ci", "/row/1", "/ratio_low", "/ratio_high")
 
 
 def differences(then, now, where=""):
     """A later release may add keys, but neither drop one nor change a value."""
-    if where.endswith(
-        ("/ratio_ci", "/row/1", "/ratio_low", "/ratio_high")
-    ):  # corrected: the bootstrap's intervals were too narrow
+    if where.endswith(INTERVALS):
         assert len(now) == len(then)
     elif isinstance(then, dict) and isinstance(now, dict):
         for key, value in then.items():
