@@ -23,7 +23,8 @@ types: $(DEV)/installed | $(LINKS)
 	$(DEV)/bin/mypy --package cachegym
 
 docs: $(DOCS)/installed | $(LINKS)
-	$(DOCS)/bin/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(DOCS)/bin/mkdocs build --strict
+	@echo "To read it with search, run: $(PYTHON) -m http.server --bind 127.0.0.1 --directory site"
 
 # Install the newest versions, and write them to constraints.txt only if the tests pass with them.
 constraints:

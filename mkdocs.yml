@@ -1,6 +1,6 @@
 site_name: cachegym
 site_description: The Gymnasium benchmark for collaborative edge caching
-use_directory_urls: false  # so that site/index.html also opens from disk
+use_directory_urls: false  # the pages then also open from disk, but search needs a server
 
 theme:
   name: material
@@ -29,6 +29,7 @@ plugins:
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
+            show_overloads: false
             show_root_heading: true
             show_root_full_path: false
             show_source: false
