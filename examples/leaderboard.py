@@ -66,7 +66,7 @@ def leaderboard(suite: str, inputs: dict[str, dict[str, Any]], seeds: int, steps
             results.setdefault(name, {})[column] = costs, table.optima
 
     means = {
-        name: geometric_mean_ratio([row[each] for each in SUITES[suite]])
+        name: geometric_mean_ratio([row[each] for each in inputs if each in SUITES[suite]])
         for name, row in results.items()
     }
     rows = [

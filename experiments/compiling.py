@@ -142,6 +142,7 @@ def _inputs() -> None:
         trace = Path(folder, "trace.csv")
         trace.write_text("station,content\n" + "".join(f"{t % 3},{t % 40}\n" for t in range(200)))
         make_instance(trace=trace, sample="50%")
+        make_instance(trace=trace, columns="station=none,content=content,count=station")
 
 
 def _stations() -> None:

@@ -1,4 +1,4 @@
-"""What other RL libraries rely on, tested without them. docs/libraries.md says how to use each."""
+"""What other RL libraries rely on, tested without them. docs/agent-details.md says how to use each."""
 
 import re
 from pathlib import Path
@@ -53,7 +53,7 @@ def test_tianshou_can_stack_what_any_reset_or_step_returns(env_id):
 
 @pytest.mark.parametrize("env_id", ["Paper-v0", "Finite-v0"])
 def test_cleanrl_gets_what_it_reads_from_the_ids_in_the_manual(env_id, monkeypatch):
-    page = (Path(__file__).parents[1] / "docs/libraries.md").read_text()
+    page = (Path(__file__).parents[1] / "docs/agent-details.md").read_text()
     for name in ("Paper-v0", "Finite-v0"):
         monkeypatch.delitem(gym.registry, name, raising=False)
     exec(re.search(r"# mine.py\n(.*?)```", page, re.DOTALL)[1], {})

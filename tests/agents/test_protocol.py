@@ -11,7 +11,6 @@ from cachegym import InputError
 from cachegym.agents.finite import offline
 from cachegym.agents.metrics import METRICS
 from cachegym.agents.unlimited import replay
-from cachegym.experiments.studies import playing
 from support.instances import awkward_instance
 from support.playing import FINITE, FULL, call, play
 
@@ -156,7 +155,7 @@ def test_compare_stops_if_a_policy_pays_less_than_a_bound(capsys, monkeypatch):
         cost = cachegym.run("lfu", instance).total_cost * 1.000001
         return offline.FiniteSolution(cost, cost, True, None, schedule=None)
 
-    monkeypatch.setattr(playing, "solve", false_proof)
+    monkeypatch.setattr("cachegym.experiments.studies.optima.solve", false_proof)
     status, output, errors = call(capsys, "compare", *FLAGS, "--policies", "never,lfu")
     assert (status, output) == (1, "")
     assert "policy 'lfu' paid" in errors and "less than the lower bound" in errors

@@ -120,7 +120,7 @@ def test_where_observations_show_nothing_a_file_decides_or_there_is_a_warning(al
     env = VecNormalize(env, norm_obs_keys=["candidates"], clip_obs=2.5)
     instance = cachegym.make_instance(0, **SMALL | IN_CACHES)
     live = cachegym.run(saved(tmp_path, algorithm, env), instance).total_cost
-    with pytest.warns(UserWarning, match="VecNormalize.* judged on raw observations"):
+    with pytest.warns(UserWarning, match="VecNormalize.* evaluated on raw observations"):
         raw = cachegym.run(make_policy(tmp_path / "model.zip", allow_pickle=True), instance)
     env.save(tmp_path / "vecnormalize.pkl")
     policy = make_policy(tmp_path / "model.zip", allow_pickle=True)

@@ -300,7 +300,7 @@ def test_the_page_opens_with_the_result():
         "[options]\ncapacity = " + "{a=" * 1000 + "1" + "}" * 1000,
         "a" + ".a" * 100_000 + " = 1",
         "seeds = " + "9" * 5_000,
-        f"seeds = 100\n[grid]\ncaching_cost = {list(range(20_000))}",
+        f"seeds = 1000\n[grid]\ncaching_cost = {list(range(6_000))}",
         f"seeds = 1\n[grid]\ncaching_cost = {list(range(400))}\nzipf = {list(range(400))}",
     ],
     ids=range(7),

@@ -8,6 +8,7 @@ import cachegym
 from cachegym.agents.metrics import METRICS
 from cachegym.experiments.bench import models, simulation, solving
 from cachegym.experiments.bench.table import table_of
+from cachegym.experiments.comparisons.caveats import FITTED
 from support.instances import worked_example
 from support.playing import call
 
@@ -43,6 +44,7 @@ def test_compare_json_is_the_documented_shape(capsys):
         "seeds": 3,
         "optimal": True,
         "instance": {"stations": 10, "contents": 20, "requests": 1000},
+        "notes": [FITTED],
     }
 
 

@@ -99,7 +99,7 @@ def test_other_environments(arguments):
     [
         ("potential", PAPER, {"env_id": TRAIN, "candidates": 4}),
         ("oracle", PAPER, {"env_id": TRAIN, "candidates": None, "observation": "graph"}),
-        ("lru", FINITE, {"env_id": "CollabCacheFiniteTrain-v1", "observation": "graph"}),
+        ("lru", FINITE, {"env_id": "CollabCacheFiniteTrain-v0", "observation": "graph"}),
         ("greedy", SLOTS, {"candidates": 40, "reward": "hindsight", "observation": "graph"}),
         ("static", SLOTS, {"candidates": 40}),
         *(
@@ -117,7 +117,8 @@ def test_other_rewards_observations_and_actions(policy, posed, arguments):
     assert episode.infos["total_cost"][-1] == pytest.approx(cost)
     assert isinstance(episode.observations, dict) == ("observation" in arguments)
     if posed is PAPER:  # the optimum of each content, in the units of the hindsight reward
-        best = record("oracle", "best-v0", episodes=1, reward="hindsight", scores=False, **posed)
+        reward = "clipped-hindsight"
+        best = record("oracle", "best-v0", episodes=1, reward=reward, scores=False, **posed)
         assert dataset.storage.metadata["ref_max_score"] == pytest.approx(best[0].rewards.sum())
         assert 0 < episode.rewards.sum() <= best[0].rewards.sum() + 1e-9
 

@@ -172,9 +172,9 @@ def test_actions_outside_the_space_are_refused(action):
 @pytest.mark.parametrize(
     ("env_id", "options", "message"),
     [
-        (FULL, {"capacity": 50}, "CollabCacheFinite-v0 plays"),
+        (FULL, {"capacity": 50}, "use CollabCacheFinite-v0"),
         (FULL, {"candidates": 5}, "belongs to CollabCacheFinite-v0"),
-        (FINITE, {"scenario": "paper"}, "CollabCache-v0 plays"),
+        (FINITE, {"scenario": "paper"}, "use CollabCache-v0"),
         (FINITE, {"instance": worked_example()}, "whether there is a capacity"),
         (FINITE, {"one_content": True}, "belongs to CollabCache-v0"),
         (FINITE, {"candidates": 0}, "candidates must be"),

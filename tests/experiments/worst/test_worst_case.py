@@ -151,7 +151,9 @@ class Interrupted(cachegym.Policy):
         return view.n_stations
 
 
-def test_ctrl_c_keeps_the_best_so_far(tmp_path, capsys, monkeypatch):
+def test_ctrl_c_keeps_the_best_so_far(tmp_path, capsys, monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     monkeypatch.setattr(Interrupted, "episodes", 0)
     with pytest.warns(UserWarning, match="interrupted"):
         worst = cachegym.worst_case(Interrupted, evaluations=100, **SMALL)
