@@ -266,13 +266,13 @@ def _look_up(name: str) -> Any:
             f"{name} is a module; name a class or function in it, as in {path.stem}:MyPolicy"
             + f", from the folder {path.parent}" * (path.parent != Path())
         )
+    if os.path.isfile(f"{name}.zip") and not os.path.exists(path):
+        raise InputError(f"unknown policy {name!r}; for the saved model, write {name}.zip")
     if name and (os.path.exists(path) or path.suffix == ".json" or os.sep in name):
         return load_agent(path, (each for kit in TOOLKITS.values() for each in kit.architectures))
     base, written = _split_settings(name)
     if ":" in name and not written:
         return import_attribute(name)
-    if os.path.isfile(f"{name}.zip"):
-        raise InputError(f"unknown policy {name!r}; for the saved model, write {name}.zip")
     built_ins = {each for toolkit in TOOLKITS.values() for each in toolkit.policies}
     raise unknown("policy", base.partition(":")[0], built_ins | POLICIES.keys())
 

@@ -283,7 +283,8 @@ class Options:
 _BESIDE = "give it to compare, or write it above the [options] of a study file"
 _ELSEWHERE = {
     "seed": "give it to reset(seed=...) or make_instance, or give compare seeds=[...]",
-    **dict.fromkeys(("seeds", "policies", "time_limit", "warmup", "stops"), _BESIDE),
+    **dict.fromkeys(("seeds", "policies", "time_limit", "warmup", "stops", "baseline"), _BESIDE),
+    "wrappers": "give it to make_policy, and give compare the policy that make_policy returns",
 }
 _CHECKS = {field.name: field.metadata["check"] for field in dataclasses.fields(Options)}
 

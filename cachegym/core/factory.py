@@ -130,6 +130,11 @@ class InstanceFactory:
         if not self._built_in:
             network = network._replace(distances=validation.checked_distances(network.distances))
         demand = scenario.demand(restarted(rng, seed, "demand"), network, options)
+        if not hasattr(demand, "sizes"):
+            raise InputError(
+                "the scenario's demand must return cachegym.scenarios.Demand(stations, contents, "
+                f"sizes), not a {type(demand).__name__}"
+            )
         if options.sizes or options.slot:
             demand = _with_equal_sizes(demand, options)
         prices = scenario.prices(restarted(rng, seed, "prices"), network, demand, options)
@@ -203,6 +208,11 @@ def _find_scenario(scenario: object) -> Scenario:
         scenario = import_attribute(scenario)
     if isinstance(scenario, Scenario):
         return scenario
+    if callable(scenario):
+        raise InputError(
+            "scenario must be a name or a Scenario, not a function. For a demand of your own, give "
+            'dataclasses.replace(cachegym.scenarios.SCENARIOS["paper"], demand=function)'
+        )
     if not isinstance(scenario, str) or scenario not in SCENARIOS:
         raise unknown("scenario", scenario, SCENARIOS)
     return SCENARIOS[scenario]

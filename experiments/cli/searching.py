@@ -85,10 +85,18 @@ def worst_case(
                 found.append((result, out and result.save(out)))
         finally:  # after Ctrl-C or a policy's error too
             if found:
-                _print(found, as_json, allow_pickle)
+                _print(
+                    found, {name: each.name for name, each in named.items()}, as_json, allow_pickle
+                )
 
 
-def _print(found: list[tuple["WorstCase", Path | None]], as_json: bool, allow_pickle: bool) -> None:
+def _print(
+    found: list[tuple["WorstCase", Path | None]],
+    given_as: dict[str, str],
+    as_json: bool,
+    allow_pickle: bool,
+) -> None:
+    """`given_as` has, for each label, the name or file that the policy was made from."""
     from cachegym.experiments.worst.result import FORMAT, as_text
 
     results = [each for each, _ in found]
@@ -101,7 +109,7 @@ def _print(found: list[tuple["WorstCase", Path | None]], as_json: bool, allow_pi
         show(as_text(results))
     for each, file in found:
         if file:
-            flags = ["--instance", str(file), "--policies", each.policy]
+            flags = ["--instance", str(file), "--policies", given_as[each.policy]]
             flags += ["--allow-pickle"] * allow_pickle + [
                 "--seeds",
                 str(100 if each.ratio_ci else 1),

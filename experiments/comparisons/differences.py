@@ -186,5 +186,5 @@ def _verdict(difference: Difference) -> str:
             f"{{names}} {{be}} shown to be {'better' if is_ahead else 'worse'} than {{baseline}}."
         )
     if is_ahead:
-        return "{names} {be} ahead of {baseline}, but the lead is not shown: it could be chance."
-    return "{names} {be} behind {baseline}, but the difference is not shown: it could be chance."
+        return "{names} {be} ahead of {baseline}, but the lead is not shown to be real."
+    return "{names} {be} behind {baseline}, but that is not shown to be real."

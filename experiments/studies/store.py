@@ -29,15 +29,9 @@ STUDY_FILE, RUNS_FILE, RESULTS_FILE = "study.json", "runs.jsonl", "results.csv"
 REPLACED_FILE = "replaced.jsonl"
 _DEFINITION = ("policies", "seeds", "options", "grid", "time_limit", "inputs", "notes")
 _OPTIONAL = (
-    *PROTOCOL_KEYS,
-    "labels",
-    "named",
-    "instances",
-    "groups",
-    "built_in",
-    "trained",
-    "baseline",
-)
+    *PROTOCOL_KEYS, "labels", "named", "instances",
+    "groups", "built_in", "trained", "baseline", "policy_files",
+)  # fmt: skip
 _NAMED_FORMAT = 3  # an earlier release would mistake a name for the option's value
 GROUPS_FORMAT = 4  # an earlier release would not find the training runs of an agent
 
@@ -187,8 +181,11 @@ def _difference(stored: dict[str, Any], new: dict[str, Any]) -> str | None:
         _keys(values) - _keys(new["grid"][name]) for name, values in stored["grid"].items()
     ):
         return f"grid values ({stored['grid']})"
+    # A changed policy file is no new study. Its fingerprint changes, so that policy is run again.
     changed = [
-        name for name, digest in stored["inputs"].items() if new["inputs"].get(name) != digest
+        name
+        for name, digest in stored["inputs"].items()
+        if new["inputs"].get(name) != digest and name not in stored.get("policy_files", ())
     ]
     return f"contents in {changed[0]}" if changed else _other_meaning(stored, new)
 

@@ -105,7 +105,7 @@ class Study:
                 factory = InstanceFactory(self._inputs.options(given))
                 first = factory.draw(self.seeds[0])
             self.protocol.warmup_of(first)  # a bad warm-up fails before any work is done
-            made[key] = factory, list(dict.fromkeys([*first.notes, *warned]))
+            made[key] = factory, _with_warnings(first.notes, warned)
         self.factories = [made[key][0] for key in keys]
         return [made[key][1] for key in keys]
 
@@ -150,6 +150,7 @@ class Study:
                 if (name := _built_in_name(policy)) not in (None, label)
                 and all(each.policies.get(label) is policy for each in self._same_problem())
             },
+            "policy_files": sorted(self._inputs.policy_files),
             "trained": [label for label, policy in first.items() if _is_trained(policy)],
         }
 
@@ -170,6 +171,12 @@ def suite_grid(suite: object, options: Mapping[str, Any]) -> dict[str, list[Any]
             f"--suite runs its scenarios as they are, without --{given[0].replace('_', '-')}"
         )
     return {"scenario": list(SUITES[name])}
+
+
+def _with_warnings(notes: tuple[str, ...], warned: list[str]) -> list[str]:
+    """An instance's notes, and the warnings that they do not repeat. Both may start with a file's name."""
+    known = "\n".join(notes)
+    return [*notes, *(each for each in warned if each.split(": ", 1)[-1] not in known)]
 
 
 def _built_in_name(policy: Policy) -> str | None:

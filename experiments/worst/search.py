@@ -238,7 +238,9 @@ class Search:
             cost=cost[0],
             optimum=best.cost,
             optimal=best.optimal,
-            instance=instance.replace(notes=[f"the worst instance found for {name}"]),
+            instance=instance.replace(
+                notes=[f"This is the worst instance that a search found for {name}."]
+            ),
             growth={
                 n: float(ratios(np.mean(paid), solution.cost))
                 for n, (_, paid, solution) in measured.items()

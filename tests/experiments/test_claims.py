@@ -1,8 +1,10 @@
 """What a table says about training runs, baselines and the limits of its numbers."""
 
 import csv
+import dataclasses
 import json
 import re
+import shlex
 import shutil
 import sys
 import warnings
@@ -14,6 +16,7 @@ import pytest
 import cachegym
 from cachegym.experiments.report import page
 from cachegym.experiments.statistics import holm
+from cachegym.scenarios import SCENARIOS
 from support.playing import call
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -323,3 +326,45 @@ def test_training_runs_share_their_notes():
     agents = [lambda observation, at=at: [at, 5] for at in range(3)]
     notes = cachegym.compare({"A": agents}, 1, **SMALL).notes
     assert [each[:5] for each in notes if "horizon" in each] == ["A is "]
+
+
+def test_a_retrained_file_is_run_again_and_a_pattern_may_fill_a_setting():
+    agents = Path(cachegym.agents.unlimited.__path__[0])
+    Path("loader.py").write_text(
+        "import cachegym\ndef load(path): return cachegym.make_policy(path)"
+    )
+    policies = ["A=agent_*.json", "B=loader:load@path=agent_*.json"]
+    for source in ("learned", "anytime"):
+        shutil.copy(agents / f"{source}.json", "agent_0.json")
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            table = cachegym.compare(policies, 2, out="out", **SMALL)
+        assert table.costs["A"].tolist() == table.costs["B"].tolist() == costs_of(source, 2)
+        assert any("have changed" in str(each.message) for each in caught) == (source == "anytime")
+    del sys.modules["loader"]
+
+
+def test_a_logs_stations_are_not_merged_silently():
+    Path("log.csv").write_text(
+        "station,content\n" + "".join(f"bs{t % 15},{t % 4}\n" for t in range(60))
+    )
+    with pytest.warns(UserWarning, match="give stations=15"):
+        notes = cachegym.compare(["never"], 1, trace="log.csv").notes
+    assert sum("give stations=15" in each for each in notes) == 1
+    with warnings.catch_warnings(action="error"):
+        cachegym.make_instance(trace="log.csv", stations=15)
+
+
+def test_the_command_that_worst_case_suggests_runs(capsys):
+    flags = "--policies", "Mine=mine:Patient@after=2", "--requests", 10, "--evaluations", 5
+    status, _, errors = call(capsys, "worst-case", *flags, "--out", "out")
+    suggested = shlex.split(errors.partition("Run it:  cachegym")[2].splitlines()[0])
+    assert (status, call(capsys, *suggested)[0]) == (0, 0)
+
+
+def test_mistakes_in_a_scenario_are_named():
+    def demand(rng, network, options):
+        return [0], [0], [1]
+
+    for scenario in (demand, dataclasses.replace(SCENARIOS["paper"], demand=demand)):
+        with pytest.raises(cachegym.InputError, match="demand"):
+            cachegym.make_instance(scenario=scenario)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachegym.data.graphs.geography import nearest
+from cachegym.data.tables.names import normalised
 from cachegym.data.traces.arranging import Trace
 from cachegym.data.traces.contents import is_placeholder
 from cachegym.scenarios.parts import Network
@@ -18,6 +19,7 @@ _EDGE_LOCATION = re.compile(r"^([A-Z]{3})\d+(-\w+)?$")
 _FLOAT = re.compile(r"\d{1,15}\.\d+(e\+0\d)?")
 _TESTED_REQUESTS = 2**20  # set by hand, to bound the cost of sorting
 _FALSE_ALARMS = 1e-6  # the largest chance that an independent spread is replaced; set by hand
+_STATION_NAME = re.compile(r"((base)?station|bs|cell|site|node|pop|edge)(id|name)?")
 _ANONYMOUS = re.compile(r"0|-1|anon(ymous)?|guest|0\.0\.0\.0|0[0-]{8,}", re.IGNORECASE)
 
 
@@ -57,6 +59,8 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str, str]:
             warning = _warning_about_placeholder(
                 trace, np.bincount(clients[left], minlength=len(named))
             )
+        if network.users is None and len(named) > len(asking) > 1:
+            warning = warning or _warning_about_merging(trace, len(asking))
         unclaimed_first = asking[np.argsort(np.isin(asking, named), kind="stable")]
         named[others] = np.resize(unclaimed_first, len(others))
         stations[left] = named[clients[left]]
@@ -64,6 +68,17 @@ def assign_stations(trace: Trace, network: Network) -> tuple[Ids, str, str]:
             f"{len(others):,} are dealt to {targets} in turn, in the order of their first requests"
         )
     return stations, "; ".join(rules), warning
+
+
+def _warning_about_merging(trace: Trace, stations: int) -> str:
+    """A warning if the column's name says that its values are stations, and several must share one."""
+    if not _STATION_NAME.fullmatch(normalised(trace.station_column)):
+        return ""
+    return (
+        f"the column {trace.station_column} has {len(trace.client_names):,} different values, but the "
+        f"network has {stations:,} stations, so several values share a station; give "
+        f"stations={len(trace.client_names)}, or a topology whose stations have these names"
+    )
 
 
 def _warning_about_placeholder(trace: Trace, requests: NDArray[np.intp]) -> str:
