@@ -69,10 +69,8 @@ def listed(specs: Any, folder: Path) -> list[Listed]:
         else:
             labelled[label] = [match[2].strip()]
             entries.append(Listed(label, labelled[label]))
-    return [
-        Listed(label, spec[0] if spec is labelled.get(label) and len(spec) == 1 else spec)
-        for label, spec in entries
-    ]
+    single = {label: texts[0] for label, texts in labelled.items() if len(texts) == 1}
+    return [Listed(label, single.get(label, spec)) for label, spec in entries]
 
 
 def placeholders(entries: Iterable[Listed]) -> set[str]:

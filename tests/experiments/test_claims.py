@@ -19,7 +19,7 @@ from cachegym.experiments.statistics import holm
 from cachegym.scenarios import SCENARIOS
 from support.playing import call
 
-FORMATS = Path(__file__).parents[1] / "formats"
+SHIPPED = Path(__file__).parents[2] / "agents/unlimited"
 SMALL = {"stations": 4, "contents": 5, "requests": 100}
 CLASSICAL = {"stations": 1, "contents": 20, "requests": 150, "sizes": "equal", "capacity": 3}
 MINE = """
@@ -142,7 +142,7 @@ def test_a_pattern_gives_training_runs_on_the_command_line_and_in_a_study_file(c
     for seed, source in ((10, "anytime"), (2, "learned")):
         Path(f"runs/agent_{seed}").mkdir(parents=True)
         shutil.copy(
-            Path(cachegym.agents.unlimited.__path__[0], f"{source}.json"),
+            SHIPPED / f"{source}.json",
             f"runs/agent_{seed}/agent.json",
         )
     arguments = ["--policies", "Ours=runs/agent_*,Paper=potential", "--baseline", "Paper"]
@@ -179,9 +179,7 @@ def test_settings_in_names_and_placeholders_are_one_mechanism(mine):
 
 def test_a_sweep_takes_each_points_own_file():
     for stations, source in ((3, "learned"), (5, "anytime")):
-        shutil.copy(
-            Path(cachegym.agents.unlimited.__path__[0], f"{source}.json"), f"agent_{stations}.json"
-        )
+        shutil.copy(SHIPPED / f"{source}.json", f"agent_{stations}.json")
     sweep = cachegym.sweep(
         {"stations": [3, 5]}, {"A": "agent_{stations}.json"}, 2, contents=5, requests=100
     )
@@ -329,13 +327,12 @@ def test_training_runs_share_their_notes():
 
 
 def test_a_retrained_file_is_run_again_and_a_pattern_may_fill_a_setting():
-    agents = Path(cachegym.agents.unlimited.__path__[0])
     Path("loader.py").write_text(
         "import cachegym\ndef load(path): return cachegym.make_policy(path)"
     )
     policies = ["A=agent_*.json", "B=loader:load@path=agent_*.json"]
     for source in ("learned", "anytime"):
-        shutil.copy(agents / f"{source}.json", "agent_0.json")
+        shutil.copy(SHIPPED / f"{source}.json", "agent_0.json")
         with warnings.catch_warnings(record=True, action="always") as caught:
             table = cachegym.compare(policies, 2, out="out", **SMALL)
         assert table.costs["A"].tolist() == table.costs["B"].tolist() == costs_of(source, 2)
