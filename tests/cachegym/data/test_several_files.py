@@ -130,7 +130,7 @@ def test_movielens_archives_give_their_ratings(write, ratings, content, larger):
     assert requests(write(zipped({larger: "1,2\n" * 99, ratings: content}))) == "67"
 
 
-LONG = "station,url\n" + "".join(f"{i},a\n" for i in range(300))
+LONG = "station,url\n" + "".join(f"{i % 10},a\n" for i in range(300))
 PACKED = {
     "bzip2": lambda: bz2.compress(LONG.encode()),
     "xz": lambda: lzma.compress(LONG.encode(), preset=0),
@@ -150,6 +150,15 @@ def test_every_packing_notices_truncation_and_keeps_the_limit(write, monkeypatch
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1_000)
     with pytest.raises(InputError, match="unpacks to more"):
         requests(write(packed), columns="station=station")
+
+
+def test_a_warning_when_a_log_names_more_stations_than_the_network_has(write):
+    rows = "".join(f"{i},a\n" for i in range(12))
+    log = write("station,url\n" + rows)
+    with pytest.warns(UserWarning, match="12 different values.* 10 stations.*give stations=12"):
+        make_instance(trace=log)
+    assert len(set(make_instance(trace=log, stations=12).request_stations)) == 12
+    assert requests(write("user,url\n" + rows)) == "a" * 12  # Users may share a station.
 
 
 def test_workbooks(write):
